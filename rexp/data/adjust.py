@@ -1,0 +1,125 @@
+"""
+What is done to the values before they are compared: reweight, winsorize, remove the shock.
+
+Each step estimates something, so each is repeated in every bootstrap draw.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rexp._typing import Floats, Ints, ShockForm, Winsorize
+from rexp.data.checks import check_number
+from rexp.data.propensity import Propensity
+from rexp.data.quantiles import quantile_of_draws
+from rexp.data.sample import Sample, refuse_constant
+from rexp.data.shocks import Shock
+
+
+@dataclass(frozen=True)
+class Adjustments:
+    winsorize: tuple[float, float] | None = None
+    shock: ShockForm | None = None
+    shock_degree: int = 1
+
+    def adjusters(self, sample: Sample) -> list["Adjuster"]:
+        variables = zip(sample.values, sample.names, strict=True)
+        return [Adjuster(sample, values, name, self) for values, name in variables]
+
+
+class Adjusted(NamedTuple):
+    """Draws × rows. ``weights`` are those of one copy of a row; ``mass`` counts its copies."""
+
+    values: Floats
+    weights: Floats
+    mass: Floats
+
+
+def winsorizing_levels(winsorize: Winsorize) -> tuple[float, float] | None:
+    if winsorize is None:
+        return None
+    pair = winsorize if isinstance(winsorize, tuple | list) else (0.0, winsorize)
+    levels = [check_number("winsorize", level, 0, 1) for level in pair]
+    if len(levels) != 2 or not levels[0] < 0.5 < levels[1]:
+        raise ValueError(
+            "winsorize is the upper quantile, such as 0.95, or the lower and upper ones, such as "
+            f"(0.01, 0.99); got {winsorize!r}."
+        )
+    return None if levels == [0, 1] else (levels[0], levels[1])
+
+
+class Adjuster:
+    """Adjusts one variable of a sample. ``observed`` is the result on the sample itself."""
+
+    def __init__(self, sample: Sample, values: Floats, name: str, adjustments: Adjustments) -> None:
+        self.sample, self.values, self.name = sample, values, name
+        self.winsorize = adjustments.winsorize
+        self.propensity: Propensity | None = None
+        self.shock: Shock | None = None
+        ones = np.broadcast_to(1.0, (1, sample.nobs))
+        self.weights = weights = ones if sample.weights is None else sample.weights[None]
+        if sample.propensity is not None:
+            self.propensity = Propensity(sample.propensity.basis(), sample.n_outcomes, weights)
+            weights = weights * self.propensity.factors()
+        self.capped = adjusted = self._cap(weights, ones)
+        if adjustments.shock is not None:
+            form, degree = adjustments.shock, adjustments.shock_degree
+            self.shock = Shock(sample, form, degree, self.capped, weights, name)
+            adjusted = self._remove(self.shock, self.capped, self.shock.by_row())
+        self.observed = Adjusted(adjusted, weights, weights)
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.sample.weights is not None or self.propensity is not None
+
+    def check(self) -> None:
+        if self.winsorize:
+            refuse_constant(self.capped[0, self.sample.sides[0]], self.name, " once winsorized")
+        if self.propensity:
+            self.propensity.check_overlap()
+
+    def __call__(self, counts: Floats) -> Adjusted:
+        """Adjust the draws given as draws × rows of counts."""
+        weights, mass = self.weights, counts * self.weights
+        if self.propensity:
+            weights = weights * self.propensity.factors(mass)
+            mass = counts * weights
+        values = self._cap(mass, counts)
+        if self.shock:
+            values = self._remove(self.shock, values, self.shock.by_row(values, mass))
+        return Adjusted(values, weights, mass)
+
+    @cached_property
+    def _orders(self) -> list[Ints]:
+        return [side.start + np.argsort(self.values[side]) for side in self.sample.sides]
+
+    def _cap(self, mass: Floats, counts: Floats) -> Floats:
+        if self.winsorize is None:
+            return self.values[None]
+        capped = np.empty(mass.shape)
+        for side, order in zip(self.sample.sides, self._orders, strict=True):
+            cumulative, sizes = np.cumsum(mass[:, order], axis=1).T, counts[:, side].sum(axis=1)
+            low, high = caps_of_draws(self.values[order], cumulative, sizes, self.winsorize)
+            np.clip(self.values[side], low[:, None], high[:, None], out=capped[:, side])
+        return capped
+
+    def _remove(self, shock: Shock, values: Floats, by_row: Floats) -> Floats:
+        outcomes, beliefs = self.sample.sides
+        adjusted = np.empty((len(by_row), self.sample.nobs))
+        adjusted[:, outcomes] = shock.remove(values[:, outcomes], by_row)
+        adjusted[:, beliefs] = values[:, beliefs]
+        return adjusted
+
+
+def caps_of_draws(
+    values: Floats, cumulative: Floats, sizes: Floats, levels: tuple[float, float]
+) -> list[Floats]:
+    """The lower and upper caps in each draw. A level of 0 or 1 caps nothing."""
+    return [
+        quantile_of_draws(values, cumulative, sizes, level)
+        if 0 < level < 1
+        else np.full(len(sizes), values[-1 if level else 0])
+        for level in levels
+    ]

@@ -1,0 +1,74 @@
+"""Checks of options and of the size of a request, and the package's warning."""
+
+import difflib
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+#: The most that one fit may allocate beyond its copies of the data.
+MEMORY_LIMIT = 4 * 2**30
+
+
+class RexpWarning(UserWarning):
+    """
+    A result was computed, but something in the data weakens it.
+
+    Examples
+    --------
+    >>> import warnings, rexp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rexp.RexpWarning)
+    """
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rexp":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RexpWarning, stacklevel=level)
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
+    """A sentence naming the nearest known word, or nothing."""
+    lowered = {str(item).lower(): item for item in known}
+    close = difflib.get_close_matches(str(word).lower(), lowered, n=1)
+    return f" Did you mean {lowered[close[0]]!r}?" if close else ""
+
+
+def check_choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
+    if not any(type(value) is type(item) and value == item for item in allowed):
+        listed = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.{suggest(value, allowed)}")
+
+
+def check_count(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """Return a finite number within the bounds, which ``strict`` excludes."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (low < number < high if strict else low <= number <= high):
+            return number
+    left, right = "()" if strict else "[]"
+    raise ValueError(
+        f"{name} must be a finite number in {left}{low:g}, {high:g}{right}; got {value!r}."
+    )
+
+
+def check_memory(floats: float, request: str, fix: str) -> None:
+    """Refuse a request for more than `MEMORY_LIMIT`, before anything is allocated."""
+    if 8 * floats > MEMORY_LIMIT:
+        raise ValueError(
+            f"{request} would need about {8 * floats / 2**30:,.0f} GiB of memory, and the limit "
+            f"is {MEMORY_LIMIT // 2**30} GiB. {fix}"
+        )

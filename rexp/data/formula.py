@@ -1,0 +1,176 @@
+"""
+Formulas and expressions, evaluated to named columns.
+
+Every function returns all the rows of the data, with NaN where an input was missing or a
+transform gave none. Dropping and counting those rows is left to `rexp.data.rows`.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from rexp._typing import Columns
+from rexp.data.checks import suggest
+from rexp.data.columns import as_frame, plain, refuse_numbers_as_text
+
+# A `quoted` or Q("quoted") name, a string to skip, or a name that is not called or assigned.
+_NAMES = re.compile(
+    r"""`(?P<a>[^`]*)`|Q\((['"])(?P<b>.*?)\2\)|(['"]).*?\4"""
+    r"""|(?<![\w.])(?P<c>[^\W\d]\w*)\b(?!\s*(?:\(|=[^=]))"""
+)
+_PATSY_NAMES = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+
+
+class Evaluator:
+    """
+    Evaluates formulas on one frame, with the names that the user's code can see.
+
+    ``depth`` counts the calls between the user's code and this constructor's caller.
+    """
+
+    def __init__(self, data: Columns, depth: int = 1) -> None:
+        if not isinstance(data, pd.DataFrame | dict):
+            raise ValueError(f"data must be a pandas DataFrame; got {type(data).__name__}.")
+        self.data = as_frame(data, "data")
+        self.env = patsy.EvalEnvironment.capture(depth + 1).with_outer_namespace(
+            {"np": np, **_PATSY_NAMES}
+        )
+
+    def sides(self, formula: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The variables on the left and on the right of ``~``."""
+        parsed = parse(formula)
+        if not parsed.lhs_termlist:
+            raise ValueError(f"The formula {formula!r} names no outcome. Write it as 'y ~ 1'.")
+        return self._variables(parsed.lhs_termlist), self._variables(parsed.rhs_termlist)
+
+    def column(self, spec: Columns) -> Columns:
+        """A column's name or an expression, evaluated. Anything else is returned as it is."""
+        if not isinstance(spec, str):
+            return spec
+        if spec in self.data.columns:
+            return self._lookup(spec)
+
+        def compute(frame: pd.DataFrame) -> Any:
+            names = {m["c"] for m in _NAMES.finditer(spec)} | set(re.findall(r"\w+(?=\()", spec))
+            seen = self.env.namespace
+            outer = {name: seen[name] for name in names if name in seen and name not in frame}
+            return frame.eval(spec, engine="python", resolvers=[outer])
+
+        return self._evaluate(spec, compute).iloc[:, 0]
+
+    def columns(self, spec: Columns) -> Columns:
+        """As `column`, but also takes a list of names."""
+        if isinstance(spec, list) and all(isinstance(s, str) and s in self.data for s in spec):
+            return self.data[spec]
+        return self.column(spec)
+
+    def regressors(self, spec: Columns) -> Columns:
+        """
+        A right-hand side such as ``"age + I(age**2)"``, as columns for a regression.
+
+        A formula with one coefficient for each cell gives its categorical variables
+        instead, since cell means need no matrix of dummies.
+        """
+        if not isinstance(spec, str):
+            return spec
+        terms = parse(spec).rhs_termlist
+        variables = self._variables(terms)
+        saturated = max((len(term.factors) for term in terms), default=0) == variables.shape[1]
+        if saturated and all(str(dtype) == "category" for dtype in variables.dtypes):
+            return variables
+        return self.design(terms)
+
+    def design(self, terms: list[patsy.Term]) -> pd.DataFrame:
+        """Patsy's design matrix."""
+        self._variables(terms)  # for its clearer errors
+
+        def compute(frame: pd.DataFrame) -> pd.DataFrame:
+            for name in frame.select_dtypes("category"):
+                frame[name] = frame[name].cat.remove_unused_categories()
+            description = patsy.ModelDesc([], terms)
+            return patsy.dmatrix(description, frame, eval_env=self.env, return_type="dataframe")
+
+        return self._evaluate(" + ".join(term.name() for term in terms), compute)
+
+    def _variables(self, terms: list[patsy.Term]) -> pd.DataFrame:
+        factors = dict.fromkeys(factor for term in terms for factor in term.factors)
+        frames = [self._factor(factor).reset_index(drop=True) for factor in factors]
+        if not frames:
+            return pd.DataFrame(index=self.data.index)
+        return (pd.concat(frames, axis=1) if frames[1:] else frames[0]).set_axis(self.data.index)
+
+    def _factor(self, factor: patsy.EvalFactor) -> pd.DataFrame:
+        if factor.code in self.data.columns:
+            return self._lookup(factor.code).to_frame()
+
+        def compute(frame: pd.DataFrame) -> Any:
+            state: dict[str, Any] = {}
+            for step in range(factor.memorize_passes_needed(state, self.env)):
+                factor.memorize_chunk(state, step, frame)
+                factor.memorize_finish(state, step)
+            value = factor.eval(state, frame)
+            if hasattr(value, "contrast"):  # the box that C() returns
+                name = getattr(value.data, "name", None)
+                name = name if factor.code == f"C({name})" else factor.code
+                return pd.Series(pd.Categorical(value.data), index=frame.index).to_frame(name)
+            return value
+
+        return self._evaluate(factor.code, compute)
+
+    def _lookup(self, name: str) -> pd.Series:
+        column = self.data[name]
+        if isinstance(column, pd.DataFrame):
+            raise ValueError(f"The data has {column.shape[1]} columns named {name!r}. Rename them.")
+        return column
+
+    def _evaluate(self, code: str, compute: Callable[[pd.DataFrame], Any]) -> pd.DataFrame:
+        # Transforms see complete rows only: one NaN would spoil all of center(x).
+        names = dict.fromkeys(m["a"] or m["b"] or m["c"] for m in _NAMES.finditer(code))
+        used = {n: self._lookup(n).reset_index(drop=True) for n in names if n in self.data.columns}
+        everything = pd.RangeIndex(len(self.data))
+        frame = pd.DataFrame(used, index=everything).dropna()
+        frame = pd.DataFrame({name: plain(frame[name]) for name in used}, index=frame.index)
+        try:
+            with np.errstate(all="ignore"):
+                value = compute(frame)
+        except Exception as error:
+            raise self._explain(code, frame, error) from error
+        if isinstance(value, pd.Series):
+            value = value.rename(code)
+        if np.ndim(value) == 0:
+            raise ValueError(f"{code!r} is not a column of the data, nor does it give one.")
+        result = as_frame(value, code)
+        if not (isinstance(value, pd.Series | pd.DataFrame) and used):
+            if len(result) != len(frame):
+                raise ValueError(f"{code!r} gives {len(result):,} values for {len(frame):,} rows.")
+            result = result.set_axis(frame.index)
+        if len(result) < len(everything):
+            # Nullable dtypes, so that the gaps do not turn labels into floats or objects.
+            nullable = {"b": "boolean", "i": "Int64"}
+            result = result.astype({n: nullable.get(t.kind, t) for n, t in result.dtypes.items()})
+        return result.reindex(everything).set_axis(self.data.index)
+
+    def _explain(self, code: str, frame: pd.DataFrame, error: Exception) -> ValueError:
+        if unknown := re.search(r"name '([^']*)' is not defined", str(error)):
+            hint = suggest(unknown[1], self.data.columns)
+            return ValueError(f"Column {unknown[1]!r} is not in the data.{hint}")
+        for name in frame:
+            refuse_numbers_as_text(frame[name])
+        reason = str(error).partition("\n")[0]
+        return ValueError(
+            f"Could not evaluate {code!r}: {reason}{suggest(code, self.data.columns)}"
+        )
+
+
+def parse(formula: str) -> patsy.ModelDesc:
+    if not isinstance(formula, str):
+        raise ValueError(f"A formula is text such as 'y ~ 1'; got {type(formula).__name__}.")
+    try:
+        return patsy.ModelDesc.from_formula(formula)
+    except patsy.PatsyError as error:
+        raise ValueError(f"Could not read the formula {formula!r}: {error}") from error

@@ -1,0 +1,224 @@
+"""The constructors that all two-sample estimators share."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, ShockForm, Winsorize
+from rexp.data.adjust import Adjustments, winsorizing_levels
+from rexp.data.checks import check_choice
+from rexp.data.columns import as_frame
+from rexp.data.formula import Evaluator
+from rexp.data.info import SampleInfo
+from rexp.data.rows import align
+from rexp.data.sample import build_sample
+from rexp.data.shocks import default_degree
+
+Model = TypeVar("Model", bound="TwoSampleModel")
+_PAIRED = ("exog", "weights", "cluster", "shock_by", "propensity", "id")
+
+
+class TwoSampleModel:
+    """A model of stacked outcomes and beliefs. `rexp.RETest` documents the options."""
+
+    def __init__(
+        self,
+        endog: Columns,
+        source: Columns,
+        exog: Columns = None,
+        *,
+        weights: Columns = None,
+        cluster: Columns = None,
+        shock: ShockForm | None = None,
+        shock_by: Columns = None,
+        winsorize: Winsorize = None,
+        propensity: Columns = None,
+        missing: str = "drop",
+    ) -> None:
+        if not callable(shock):
+            check_choice("shock", shock, (None, "additive", "multiplicative"))
+        if shock is None and shock_by is not None:
+            raise ValueError("shock_by needs a shock: pass shock='additive' or 'multiplicative'.")
+        levels = winsorizing_levels(winsorize)
+        inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights}
+        inputs |= {"cluster": cluster, "shock_by": shock_by, "propensity": propensity}
+        for role in ("shock_by", "propensity"):
+            if isinstance(inputs[role], str):
+                data = as_frame(endog, "y").iloc[:, :0] if exog is None else as_frame(exog, "x")
+                columns = Evaluator(data, 0).regressors(inputs[role])
+                labelled = isinstance(exog, pd.Series | pd.DataFrame)
+                inputs[role] = columns if labelled else _by_position(columns, endog)
+        self._sample, self._index, self._source = build_sample(self._inputs(inputs), missing)
+        sample = self._sample
+        degree = default_degree(sample.covariates) if sample.shock_by is None else 1
+        self._adjustments = Adjustments(levels, shock, degree)
+        self._check()
+        # Estimated now, so that a shock or propensity that cannot be is refused at once.
+        self._adjusters = self._adjustments.adjusters(sample)
+        for adjuster in self._adjusters:
+            adjuster.check()
+
+    def _inputs(self, inputs: dict[str, Columns]) -> dict[str, Columns]:
+        """Where a subclass adds columns of its own."""
+        return inputs
+
+    def _check(self) -> None:
+        """Where a subclass refuses what it cannot handle."""
+        if len(self._sample.names) != 1:
+            raise ValueError(
+                f"{type(self).__name__} takes one variable on the left of the formula; got "
+                f"{', '.join(self._sample.names)}. Fit them one at a time."
+            )
+
+    @property
+    def _info(self) -> SampleInfo:
+        sample, shock = self._sample, self._adjustments.shock
+        return SampleInfo(
+            names=sample.names,
+            nobs_outcomes=sample.n_outcomes,
+            nobs_beliefs=sample.n_beliefs,
+            n_clusters=None if sample.clusters is None else sample.n_units,
+            weighted=sample.weights is not None,
+            covariates=sample.covariates.names,
+            shock="user-defined" if callable(shock) else shock or "none",
+            shock_estimate=self._shock,
+            shock_by=() if shock is None else (sample.shock_by or sample.covariates).names,
+            winsorize=self._adjustments.winsorize,
+            propensity=sample.propensity is not None,
+            dropped=sample.dropped,
+        )
+
+    @property
+    def _shock(self) -> Any:
+        """The estimated shock: a number, one for each cell or row, or a dict of those."""
+        estimates = {}
+        for name, adjuster in zip(self._sample.names, self._adjusters, strict=True):
+            if adjuster.shock is None:
+                return None
+            terms, estimate = adjuster.shock.terms, adjuster.shock.estimate
+            if not terms.names:
+                estimates[name] = float(estimate[0])
+            else:
+                by_row = adjuster.shock.basis is not None
+                index = self._index[self._source] if by_row else terms.labels
+                estimates[name] = pd.Series(estimate, index=index, name="shock")
+        return estimates if len(estimates) > 1 else estimates[name]
+
+    def __repr__(self) -> str:
+        info = self._info
+        return (
+            f"<{type(self).__name__} of {', '.join(info.names)}: {info.nobs_outcomes:,} outcomes, "
+            f"{info.nobs_beliefs:,} beliefs>"
+        )
+
+    @classmethod
+    def from_formula(
+        cls: type[Model], formula: str, data: pd.DataFrame, source: Columns = "D", **options: Any
+    ) -> Model:
+        """
+        Build the model from a formula and a long frame.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ 1"`` or ``"np.log(y) ~ age + C(education)"``. Text, boolean and
+            categorical columns are categorical; wrap numeric codes in ``C()``.
+        data : DataFrame
+            One row for each outcome and each belief, as `rexp.stack` gives.
+        source : str or array_like
+            True or 1 for outcomes: a column, or an expression such as ``"survey == 'tax'"``.
+        **options
+            The constructor's keyword options. Columns may be given by name, and ``shock_by``
+            and ``propensity`` as the right-hand side of a formula.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> data = rexp.datasets.simulate_dgm(500, seed=0)
+        >>> rexp.RETest.from_formula("y ~ 1", data, source="D", winsorize=0.99)
+        <RETest of y: 500 outcomes, 500 beliefs>
+        """
+        return cls(**evaluate_arguments(Evaluator(data), formula, source, options))
+
+    @classmethod
+    def from_samples(
+        cls: type[Model], outcomes: Columns, beliefs: Columns, **options: Any
+    ) -> Model:
+        """
+        Build the model from two separate samples.
+
+        Parameters
+        ----------
+        outcomes, beliefs : array_like
+            What happened, and what people expected. Their lengths may differ.
+        **options
+            The constructor's options. Those with a value for each row (``exog``,
+            ``weights``, ``cluster``) are pairs: the outcomes' and then the beliefs'.
+            ``bounds`` is the beliefs' lower and upper ends.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> rexp.RETest.from_samples([1, 5, 9], [4, 6], weights=([1, 2, 1], None))
+        <RETest of y: 3 outcomes, 2 beliefs>
+        """
+        sides = as_frame(outcomes, "y"), as_frame(beliefs, "y")
+        sizes = len(sides[0]), len(sides[1])
+        endog = _stack_pair("y", sides, sides)
+        for role in _PAIRED:
+            pair = options.get(role)
+            if pair is None or isinstance(pair, str):
+                continue
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise ValueError(f"{role} must be a pair: (for the outcomes, for the beliefs).")
+            if role == "weights":
+                pair = [np.ones(n) if w is None else w for w, n in zip(pair, sizes, strict=True)]
+            options[role] = _stack_pair("x" if role == "exog" else role, pair, sides)
+        if options.get("bounds") is not None:
+            unused = np.full(sizes[0], np.nan)
+            options["bounds"] = [
+                _stack_pair("bounds", (unused, b), sides) for b in options["bounds"]
+            ]
+        source = np.repeat([True, False], sizes)
+        return cls(endog, source, **options)
+
+
+def evaluate_arguments(
+    evaluator: Evaluator, formula: str, source: Columns, options: dict[str, Any]
+) -> dict[str, Any]:
+    """The constructor's arguments, with names and formulas replaced by their columns."""
+    endog, exog = evaluator.sides(formula)
+    readers = {"weights": evaluator.column, "cluster": evaluator.columns, "id": evaluator.columns}
+    readers |= {"shock_by": evaluator.regressors, "propensity": evaluator.regressors}
+    arguments = {key: readers[key](val) if key in readers else val for key, val in options.items()}
+    if isinstance(bounds := options.get("bounds"), tuple | list):
+        arguments["bounds"] = [evaluator.column(bound) for bound in bounds]
+    return dict(endog=endog, source=evaluator.column(source), exog=exog, **arguments)
+
+
+def _by_position(columns: pd.DataFrame, endog: Columns) -> pd.DataFrame:
+    labelled = isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(columns)
+    return columns.set_axis(endog.index) if labelled else columns
+
+
+def _stack_pair(name: str, pair: Any, sides: tuple[pd.DataFrame, pd.DataFrame]) -> pd.DataFrame:
+    """Put the beliefs' values under the outcomes', keeping the index of each sample."""
+    frames = []
+    for data, side in zip(pair, sides, strict=True):
+        frame = (
+            align({"endog": side, name: data})[name] if _has_index(data) else as_frame(data, name)
+        )
+        if len(frame) != len(side):
+            raise ValueError(f"{name} has {len(frame):,} rows for a sample of {len(side):,}.")
+        frames.append(frame.set_axis(side.index))
+    first, second = frames
+    if first.shape[1] != second.shape[1]:
+        raise ValueError(f"{name} must have as many columns for the beliefs as for the outcomes.")
+    if set(first.columns) != set(second.columns):
+        second = second.set_axis(first.columns, axis=1)
+    return pd.concat([first, second])
+
+
+def _has_index(data: Columns) -> bool:
+    return isinstance(data, pd.Series | pd.DataFrame) and not isinstance(data.index, pd.RangeIndex)

@@ -1,0 +1,45 @@
+"""Newton's method for a series regression, in many draws at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rexp._typing import Bools, Floats
+
+_MAX_STEPS = 50
+
+
+def solve_series(
+    basis: Floats,
+    mass: Floats,
+    start: Floats,
+    residual: Callable[[Floats], tuple[Floats, Floats]],
+    largest_step: float = np.inf,
+) -> tuple[Floats, Bools]:
+    """
+    Solve Σ mass·basis·residual(basis·θ) = 0 for θ, in each line of ``mass``.
+
+    ``residual`` maps the index to the residuals and to minus their derivatives. A trace of
+    ridge keeps the starting value in directions that a draw does not identify. Returns θ
+    and whether each draw converged.
+    """
+    size = basis.shape[1]
+    products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+    theta = np.tile(start, (len(mass), 1))
+    with np.errstate(all="ignore"):
+        for _ in range(_MAX_STEPS):
+            errors, slopes = residual(theta @ basis.T)
+            score = (mass * errors) @ basis
+            hessian = ((mass * slopes) @ products).reshape(-1, size, size)
+            ridge = 1e-10 * np.trace(hessian, axis1=1, axis2=2)
+            broken = ~np.isfinite(ridge + score.sum(axis=1)) | (ridge == 0)
+            hessian += ridge[:, None, None] * np.eye(size)
+            hessian[broken], score[broken] = np.eye(size), 0
+            step = np.linalg.solve(hessian, score[:, :, None])[:, :, 0]
+            length = np.linalg.norm(step, axis=1)
+            theta += step / np.maximum(1, length / largest_step)[:, None]
+            # Convergence is quadratic: after a step this small, the error is its square.
+            done = length <= 1e-6 * np.maximum(np.linalg.norm(theta, axis=1), 1e-3)
+            if done.all():
+                break
+    return theta, done & ~broken

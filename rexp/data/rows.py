@@ -1,0 +1,116 @@
+"""Line up an estimator's inputs, and decide which rows it uses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Bools, Columns
+from rexp.data.checks import check_choice
+from rexp.data.columns import as_frame, as_series, to_weights
+
+_ONE_COLUMN = ("source", "weights")
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """How many rows were left out, and why."""
+
+    missing: int = 0
+    zero_weight: int = 0
+    columns: tuple[str, ...] = ()
+
+    @property
+    def total(self) -> int:
+        return self.missing + self.zero_weight
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.missing:
+            where = ", ".join(self.columns)
+            notes.append(f"{self.missing:,} row(s) dropped for missing values in: {where}.")
+        if self.zero_weight:
+            notes.append(f"{self.zero_weight:,} row(s) dropped for a weight of zero.")
+        return notes
+
+
+def align(inputs: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:
+    """
+    Give each input as a frame with the same rows. Inputs that are None are left out.
+
+    Arrays match by position. A pandas object whose index differs from the first one's
+    is matched by label.
+    """
+    frames: dict[str, pd.DataFrame] = {}
+    index = None
+    for role, data in inputs.items():
+        if data is None:
+            continue
+        name = {"endog": "y", "exog": "x"}.get(role, role)
+        frame = as_series(data, name).to_frame() if role in _ONE_COLUMN else as_frame(data, name)
+        if isinstance(data, pd.Series | pd.DataFrame):
+            if index is None:
+                index = frame.index
+            elif not frame.index.equals(index):
+                if not (frame.index.is_unique and index.isin(frame.index).all()):
+                    raise ValueError(
+                        f"The index of {role} does not match that of the data. Reindex it, or "
+                        "pass .to_numpy() to match the rows by position."
+                    )
+                frame = frame.reindex(index)
+        frames[role] = frame
+    first, *others = frames
+    for role in others:
+        if len(frames[role]) != len(frames[first]):
+            raise ValueError(
+                f"{role} has {len(frames[role]):,} rows and {first} has {len(frames[first]):,}. "
+                "Give one value for each row."
+            )
+    if index is not None:
+        frames = {role: frame.set_axis(index) for role, frame in frames.items()}
+    return frames
+
+
+def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools, Dropped]:
+    """Mark the rows that are complete and have a positive weight, and count the others."""
+    check_choice("missing", missing, ("drop", "raise"))
+    keep = np.ones(len(next(iter(frames.values()))), bool)
+    names = []
+    for frame in frames.values():
+        for name, column in frame.items():
+            absent = _is_missing(column)
+            if absent.any():
+                if missing == "raise":
+                    raise ValueError(
+                        f"Column {name!r} has {absent.sum():,} missing value(s). Fill them, or "
+                        "pass missing='drop'."
+                    )
+                keep &= ~absent
+                names.append(str(name))
+    complete = np.count_nonzero(keep)
+    if "weights" in frames:
+        keep &= to_weights(frames["weights"].iloc[:, 0]) != 0
+    kept = np.count_nonzero(keep)
+    dropped = Dropped(int(len(keep) - complete), int(complete - kept), tuple(dict.fromkeys(names)))
+    if not kept:
+        raise ValueError(" ".join(["The sample is empty: no rows are left.", *dropped.notes()]))
+    return keep, dropped
+
+
+def complete_rows(
+    inputs: Mapping[str, Columns], missing: str
+) -> tuple[dict[str, pd.DataFrame], Dropped]:
+    """Align the inputs and drop the rows that cannot be used."""
+    frames = align(inputs)
+    keep, dropped = usable_rows(frames, missing)
+    if dropped.total:
+        frames = {role: frame.loc[keep] for role, frame in frames.items()}
+    return frames, dropped
+
+
+def _is_missing(column: pd.Series) -> Bools:
+    if column.dtype.kind == "f":  # nullable and Arrow floats can hold NaN as well as NA
+        nullable = not isinstance(column.dtype, np.dtype)
+        return np.isnan(column.to_numpy(float, na_value=np.nan) if nullable else column.to_numpy())
+    return column.isna().to_numpy()

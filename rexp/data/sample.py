@@ -1,0 +1,165 @@
+"""The checked sample that every two-sample estimator works on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.data.checks import warn
+from rexp.data.columns import to_codes, to_flags, to_floats, to_weights
+from rexp.data.covariates import Covariates, check_rank
+from rexp.data.rows import Dropped, complete_rows
+
+SIDE_NAMES = ("outcomes", "beliefs")
+FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True)
+class Sample:
+    """
+    Complete rows, the outcomes first and then the beliefs.
+
+    ``values`` has one line for each outcome variable. Each side's ``weights`` sum to its
+    size. ``bounds`` holds the lower and upper ends of interval beliefs, and repeats the
+    outcomes. Rows that share a code in ``links`` are one person's belief and outcome.
+    """
+
+    values: Floats
+    names: tuple[str, ...]
+    n_outcomes: int
+    covariates: Covariates
+    dropped: Dropped
+    weights: Floats | None = None
+    clusters: Ints | None = None
+    shock_by: Covariates | None = None
+    propensity: Covariates | None = None
+    bounds: Floats | None = None
+    links: Ints | None = None
+
+    @property
+    def nobs(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def n_beliefs(self) -> int:
+        return self.nobs - self.n_outcomes
+
+    @property
+    def sides(self) -> tuple[slice, slice]:
+        return slice(0, self.n_outcomes), slice(self.n_outcomes, self.nobs)
+
+    @property
+    def n_units(self) -> int:
+        """How many things the bootstrap draws from: clusters, or else rows."""
+        return self.nobs if self.clusters is None else int(self.clusters.max()) + 1
+
+    def row_counts(self, counts: Floats) -> Floats:
+        """From units × draws to draws × rows."""
+        return np.ascontiguousarray((counts if self.clusters is None else counts[self.clusters]).T)
+
+    def units_by_side(self) -> list[slice | Ints]:
+        clusters = self.clusters
+        return [side if clusters is None else np.unique(clusters[side]) for side in self.sides]
+
+    def cell_sizes(self, covariates: Covariates) -> Ints:
+        """The rows of each side in each cell."""
+        if covariates.cells is None:
+            return np.array([[self.n_outcomes], [self.n_beliefs]])
+        size = len(covariates.labels)
+        return np.array([np.bincount(covariates.cells[s], minlength=size) for s in self.sides])
+
+    def require_both_sides(self, covariates: Covariates, purpose: str) -> None:
+        for side, cell in np.argwhere(self.cell_sizes(covariates) == 0):
+            raise ValueError(
+                f"The cell {covariates.describe(cell)} has no {SIDE_NAMES[side]}, so {purpose} "
+                "cannot be estimated there. Merge it with another cell, or drop its rows."
+            )
+
+    def sorted(self) -> "Sample":
+        """Sort each side by its first variable, so that draws do not depend on row order."""
+        arrays = ("weights", "clusters", "bounds", "links")
+        tables = ("covariates", "shock_by", "propensity")
+        changes = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
+        riders = {name: t for name in tables if (t := getattr(self, name)) and t.names}
+        if len(self.names) == 1 and not changes and not riders:
+            values = self.values.copy()
+            for side in self.sides:
+                values[0, side].sort()
+            return replace(self, values=values)
+        order = np.concatenate([s.start + np.argsort(self.values[0, s]) for s in self.sides])
+        changes = {name: array[..., order] for name, array in changes.items()}
+        changes |= {name: table.take(order) for name, table in riders.items()}
+        return replace(self, values=self.values[:, order], **changes)
+
+
+def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, pd.Index, Bools]:
+    """Check the inputs. Also returns the index and the source of the rows that were kept."""
+    frames, dropped = complete_rows(inputs, missing)
+    column = frames["source"].iloc[:, 0]
+    source = to_flags(column, "1 for an outcome, 0 for a belief")
+    order = np.concatenate([np.flatnonzero(source), np.flatnonzero(~source)])
+    n_outcomes = int(np.count_nonzero(source))
+    sides = slice(0, n_outcomes), slice(n_outcomes, None)
+    for name, code, side in zip(SIDE_NAMES, (1, 0), sides, strict=True):
+        if (size := len(order[side])) < 2:
+            state = "has one row" if size else "is empty"
+            cause = f"The sample of {name} ({column.name!r} equal to {code}) {state}."
+            raise ValueError(" ".join([cause, "Each side needs two or more.", *dropped.notes()]))
+
+    def floats(role: str) -> Floats:
+        table = np.empty(frames[role].shape[::-1])
+        for line, (_, column) in zip(table, frames[role].items(), strict=True):
+            to_floats(column).take(order, out=line, mode="clip")
+        return table
+
+    def covariates(role: str) -> Covariates | None:
+        return Covariates.from_frame(frames[role]).take(order) if role in frames else None
+
+    def codes(role: str) -> Ints | None:
+        return to_codes(frames[role])[0][order] if role in frames else None
+
+    weights = None
+    if "weights" in frames:
+        weights = to_weights(frames["weights"].iloc[:, 0])[order]
+        for side in sides:
+            weights[side] /= weights[side].mean()
+    has_exog = "exog" in frames and frames["exog"].shape[1] > 0
+    sample = Sample(
+        values=floats("endog"),
+        names=tuple(map(str, frames["endog"].columns)),
+        n_outcomes=n_outcomes,
+        covariates=(has_exog and covariates("exog")) or Covariates(np.empty((len(order), 0))),
+        dropped=dropped,
+        weights=weights,
+        clusters=codes("cluster"),
+        shock_by=covariates("shock_by"),
+        propensity=covariates("propensity"),
+        bounds=floats("bounds") if "bounds" in frames else None,
+        links=codes("id"),
+    )
+    for name, values in zip(sample.names, sample.values, strict=True):
+        refuse_constant(values[sides[0]], name)
+    check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
+    if sample.clusters is not None:
+        fewest = min(np.count_nonzero(np.bincount(sample.clusters[side])) for side in sides)
+        check_clusters(int(fewest), frames["cluster"].columns[0])
+    return sample, frames["endog"].index, source
+
+
+def refuse_constant(outcomes: Floats, name: str, when: str = "") -> None:
+    if (outcomes == outcomes[0]).all():
+        raise ValueError(
+            f"The outcomes in {name!r} are constant{when}: all equal {outcomes[0]:g}. "
+            "Check the column, and the rows that were selected."
+        )
+
+
+def check_clusters(count: int, name: object) -> None:
+    if count < 2:
+        raise ValueError(
+            f"Column {name!r} puts a whole sample in one cluster. Cluster on people, not surveys."
+        )
+    if count < FEW_CLUSTERS:
+        warn(f"Column {name!r} gives a sample only {count} clusters; inference is unreliable.")

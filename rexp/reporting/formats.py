@@ -1,0 +1,107 @@
+"""Numbers as text, and text made safe for each output format."""
+
+import math
+import re
+import unicodedata
+
+MISSING = "–"
+STARS_NOTE = "* p < 0.10, ** p < 0.05, *** p < 0.01."
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "<": "$<$",
+    ">": "$>$",
+    "[": "{[}",  # these two would be read as arguments of the line break before them
+    "*": "{*}",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "≠": r"$\neq$",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
+    "−": "$-$",
+    "–": "--",
+    "ĝ": r"$\hat{g}$",
+    "ĥ": r"$\hat{h}$",
+    "\n": " ",
+}
+_GREEK_CAPITALS = {"gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega"}
+_NUMBER = re.compile(r"(\(?<?-?[\d,]*\.?\d+(?:e[-+]\d+)?\)?)(\**)")
+
+
+def number(value: float) -> str:
+    """At least three significant digits, and whole numbers with separators from 1,000."""
+    if math.isnan(value):
+        return MISSING
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:#.3g}"
+
+
+def decimals(value: float) -> str:
+    return MISSING if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}"
+
+
+def count(value: float) -> str:
+    return MISSING if math.isnan(value) else f"{value:,.0f}"
+
+
+def percent(value: float) -> str:
+    return MISSING if math.isnan(value) else f"{value:.1%}"
+
+
+def pvalue(value: float) -> str:
+    return "<0.001" if value < 0.001 else decimals(value)
+
+
+def stars(value: float) -> str:
+    return "*" * sum(int(value < level) for level in (0.10, 0.05, 0.01))
+
+
+def starred_pvalue(value: float) -> str:
+    return pvalue(value) + stars(value)
+
+
+def verdict(value: float) -> str:
+    """What a p-value says of the null, at the usual levels."""
+    rejected = [level for level in (0.01, 0.05, 0.10) if value <= level]
+    if rejected:
+        return f"The null is rejected at the {rejected[0]:.0%} level."
+    return "The null is not rejected at the 10% level."
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(c) or _latex_greek(c) for c in unicodedata.normalize("NFC", text))
+
+
+def latex_cell(text: str) -> str:
+    """Numbers get true minus signs and raised stars."""
+    if match := _NUMBER.fullmatch(text):
+        digits = latex_text(match[1].replace("-", "−"))
+        return digits + (f"$^{{{match[2]}}}$" if match[2] else "")
+    return latex_text(text)
+
+
+def _latex_greek(character: str) -> str:
+    match = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
+    if not match:
+        return character
+    name = match[2].lower().replace("lamda", "lambda")
+    if match[1] == "SMALL":
+        return "o" if name == "omicron" else f"$\\{name}$"
+    if name in _GREEK_CAPITALS:
+        return f"$\\{name.title()}$"
+    return {"eta": "H", "rho": "P", "chi": "X", "upsilon": "Y"}.get(name, name[0].upper())
+
+
+def spreadsheet_cell(text: str) -> str:
+    """Keep a spreadsheet from running a label as a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if risky else text
+
+
+def plot_text(text: object) -> str:
+    """Keep matplotlib from reading a label as mathematics."""
+    return str(text).replace("$", r"\$")

@@ -1,0 +1,1 @@
+"""Seeds, bootstrap draws and parallel work, for every estimator."""

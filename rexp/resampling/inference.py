@@ -1,0 +1,36 @@
+"""From bootstrap draws to p-values, critical values, intervals and bands."""
+
+import numpy as np
+
+from rexp._typing import Floats
+from rexp.data.checks import check_number
+
+LEVELS = (0.10, 0.05, 0.01)
+#: The η of Andrews and Shi (2017), which breaks ties at zero in favour of the null.
+ETA = 1e-6
+
+
+def bootstrap_pvalue(statistic: float, draws: Floats, eta: float = ETA) -> float:
+    return (1 + int(np.count_nonzero(draws + eta >= statistic))) / (len(draws) + 1)
+
+
+def critical_values(draws: Floats, eta: float = ETA) -> Floats:
+    """The values that the statistic must exceed for a p-value of at most each of `LEVELS`."""
+    ranks = np.maximum(np.floor(np.array(LEVELS) * (len(draws) + 1) + 1e-9).astype(int), 1)
+    return np.sort(draws)[-ranks] + eta
+
+
+def percentile_interval(draws: Floats, alpha: float) -> Floats:
+    """Lower and upper limits for each column of ``draws``."""
+    alpha = check_number("alpha", alpha, 0, 1, strict=True)
+    return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
+
+
+def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
+    """A sup-t band over all columns of ``draws``, never inside their percentile intervals."""
+    lower, upper = percentile_interval(draws, alpha)
+    errors = draws - estimate
+    scale = np.sqrt(np.mean(errors**2, axis=0))
+    largest = np.max(np.abs(errors) / np.where(scale > 0, scale, np.inf), axis=1)
+    width = np.quantile(largest, 1 - alpha) * scale
+    return np.array([np.minimum(estimate - width, lower), np.maximum(estimate + width, upper)])
