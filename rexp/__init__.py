@@ -1,0 +1,25 @@
+"""Tests of rational expectations, and deviations from them, for surveys that are not linked."""
+
+from rexp import datasets
+from rexp._version import __version__
+from rexp.data.checks import RexpWarning
+from rexp.data.stack import stack
+from rexp.deviations.model import MinimalDeviation
+from rexp.deviations.results import MinimalDeviationResults
+from rexp.rationality.model import RETest
+from rexp.rationality.results import RETestResults
+from rexp.reporting.results import compare
+from rexp.reporting.summary import Summary
+
+__all__ = [
+    "MinimalDeviation",
+    "MinimalDeviationResults",
+    "RETest",
+    "RETestResults",
+    "RexpWarning",
+    "Summary",
+    "__version__",
+    "compare",
+    "datasets",
+    "stack",
+]

@@ -1,0 +1,47 @@
+"""The points at which a fitted map is evaluated, and the shape in which answers go back."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, Floats
+
+
+class Points:
+    """``values`` is flat and finite; a missing point is given a stand-in, and masked again."""
+
+    def __init__(self, t: Columns) -> None:
+        self.series = t if isinstance(t, pd.Series) else None
+        try:
+            array = np.asarray(
+                t if self.series is None else t.astype("Float64").to_numpy(float, na_value=np.nan),
+                float,
+            )
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"The points to evaluate must be numbers: {error}") from error
+        self.shape, self.given = array.shape, array.ravel()
+        self.absent = np.isnan(self.given)
+        self.values = np.nan_to_num(self.given)
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.Index(self.given) if self.series is None else self.series.index
+
+    def masked(self, values: Floats) -> Floats:
+        values[self.absent] = np.nan
+        return values
+
+    def like_input(self, values: Floats) -> Any:
+        values = self.masked(values)
+        if self.series is not None:
+            return pd.Series(values, self.series.index, name=self.series.name)
+        return values.reshape(self.shape) if self.shape else float(values[0])
+
+    def intervals(self, limits: Floats) -> pd.DataFrame:
+        return pd.DataFrame(self.masked(limits), self.index, ["lower", "upper"])
+
+
+def require_draws(draws: Floats) -> None:
+    if len(draws) < 2:
+        raise ValueError("Intervals need bootstrap draws. Fit again with n_boot=200 or more.")

@@ -1,0 +1,83 @@
+"""The rational beliefs closest to the stated ones: IZA (7), as an isotonic regression."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from rexp._typing import Floats
+
+
+class Steps(NamedTuple):
+    """ĝ* at each distinct belief, and that belief's share of the weight."""
+
+    beliefs: Floats
+    rational: Floats
+    shares: Floats
+
+    def __call__(self, t: Floats) -> Floats:
+        """The value at the next belief up, or at the last one beyond it."""
+        return self.rational[next_step(self.beliefs, t)]
+
+    def deviation(self, t: Floats) -> Floats:
+        """ψ − ĝ*(ψ), which is continuous, joined by lines and held flat beyond the ends."""
+        return np.interp(t, self.beliefs, self.beliefs - self.rational)
+
+
+def next_step(points: Floats, t: Floats) -> np.ndarray:
+    return np.minimum(np.searchsorted(points, t), len(points) - 1)
+
+
+def project(
+    outcomes: Floats, outcome_mass: Floats | None, beliefs: Floats, belief_mass: Floats | None
+) -> Steps:
+    """
+    Find the g closest to the identity such that outcomes are a mean-preserving spread of g(ψ).
+
+    Both samples are sorted, with positive mass. Each distinct belief takes a stretch of
+    ranks, and is matched with the mean outcome over those ranks. The non-increasing fit of
+    the differences is what must be added to beliefs.
+    """
+    ends = np.append(beliefs[1:] != beliefs[:-1], True)
+    if (
+        outcome_mass is None
+        and belief_mass is None
+        and len(outcomes) == len(beliefs)
+        and ends.all()
+    ):
+        matched, shares = outcomes, np.full(len(beliefs), 1 / len(beliefs))
+    else:
+        ranks, outcome_ranks = (
+            _ranks(belief_mass, len(beliefs)),
+            _ranks(outcome_mass, len(outcomes)),
+        )
+        ranks, beliefs = ranks[np.append(True, ends)], beliefs[ends]
+        middle = outcomes[len(outcomes) // 2]
+        area = np.append(0, np.cumsum((outcomes - middle) * np.diff(outcome_ranks)))
+        shares = np.maximum(np.diff(ranks), 1e-300)
+        matched = middle + np.diff(np.interp(ranks, outcome_ranks, area)) / shares
+    rational = beliefs + isotonic_regression(matched - beliefs, weights=shares, increasing=False).x
+    return Steps(beliefs, np.maximum.accumulate(rational), shares)  # monotone despite rounding
+
+
+def _ranks(mass: Floats | None, size: int) -> Floats:
+    cumulative = np.arange(size + 1.0) if mass is None else np.append(0, np.cumsum(mass))
+    return cumulative / cumulative[-1]
+
+
+def project_unsorted(
+    outcomes: Floats, outcome_mass: Floats | None, beliefs: Floats, belief_mass: Floats | None
+) -> Steps:
+    return project(*_in_order(outcomes, outcome_mass), *_in_order(beliefs, belief_mass))
+
+
+def _in_order(values: Floats, mass: Floats | None) -> tuple[Floats, Floats | None]:
+    if mass is not None:
+        drawn = np.flatnonzero(mass)
+        values, mass = values[drawn], mass[drawn]
+    if (values[1:] >= values[:-1]).all():
+        return values, mass
+    if mass is None:
+        return np.sort(values), None
+    order = np.argsort(values)
+    return values[order], mass[order]

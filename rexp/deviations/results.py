@@ -1,0 +1,289 @@
+"""The results of `MinimalDeviation`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.data.covariates import describe_cell
+from rexp.data.info import SampleInfo, TwoSampleResults
+from rexp.deviations.points import Points, require_draws
+from rexp.deviations.projection import Steps
+from rexp.reporting import formats
+from rexp.reporting.plots import BLUE, GREY, finish, panels
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import percentile_interval, uniform_band
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLUMNS = {
+    "mean": ("Mean", formats.number),
+    "mean_abs": ("Mean abs.", formats.number),
+    "rms": ("RMS", formats.number),
+    "max_abs": ("Max abs.", formats.number),
+    "share_pessimistic": ("Pessimistic", formats.percent),
+    "share_optimistic": ("Optimistic", formats.percent),
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MinimalDeviationResults(TwoSampleResults, Comparable):
+    """
+    What `MinimalDeviation.fit` returns.
+
+    Attributes
+    ----------
+    cells : Index or None
+        The labels of the cells, if there are covariates.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> data = rexp.datasets.simulate_dgm(800, rho=0.3, seed=0)
+    >>> res = rexp.MinimalDeviation.from_formula("y ~ 1", data).fit(seed=0)
+    >>> res.conf_int([-1.0, 1.0]).columns.tolist()
+    ['lower', 'upper']
+    """
+
+    info: SampleInfo
+    cells: pd.Index | None
+    _curves: list[Steps]
+    _knots: list[Floats]
+    _draws: Floats
+    _beliefs: Floats
+    _belief_cells: Ints | None
+    _index: pd.Index
+    _source: Bools
+    _notes: tuple[str, ...]
+
+    @property
+    def n_boot(self) -> int:
+        """The number of draws."""
+        return len(self._draws)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """ĝ*(ψ) for each belief used, under the data's own index."""
+        fitted = self._by_cell(self._beliefs, self._belief_cells, lambda c, t: self._curves[c](t))
+        return pd.Series(fitted, self._index[~self._source], name="rational")
+
+    @property
+    def deviations(self) -> pd.Series:
+        """ψ − ĝ*(ψ) for each belief used: positive if too optimistic."""
+        return (self._beliefs - self.fittedvalues).rename("deviation")
+
+    @property
+    def bootstrap_distribution(self) -> pd.DataFrame:
+        """ĝ* in each draw (rows) at the distinct beliefs of each cell, 2,000 at most."""
+        columns = pd.Index(np.concatenate(self._knots), name="belief")
+        if self.cells is not None:
+            cells = self.cells.repeat(list(map(len, self._knots))).to_frame(index=False)
+            columns = pd.MultiIndex.from_arrays([*(c for _, c in cells.items()), columns])
+        return pd.DataFrame(self._draws.copy(), columns=columns)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The size of the deviations in each cell, and the shares on either side."""
+        rows = []
+        for curve in self._curves:
+            gap, shares = curve.beliefs - curve.rational, curve.shares
+            low, high = _sides(curve)
+            sizes = [shares @ gap, shares @ abs(gap), np.sqrt(shares @ gap**2), abs(gap).max()]
+            rows.append([*sizes, shares[low].sum(), shares[high].sum()])
+        return pd.DataFrame(rows, self._names(), list(_COLUMNS))
+
+    def predict(self, t: Columns, cell: Any = None) -> Any:
+        """
+        ĝ*(t): the rational belief that replaces t.
+
+        This is the paper's step function: the value at the next observed belief, or at the
+        largest one beyond it. A missing t gives a missing value.
+
+        Parameters
+        ----------
+        t : float or array_like
+            A Series keeps its index.
+        cell : label or array_like, optional
+            With covariates: one cell's label, or one for each t. Left out, the result is a
+            frame with a column for each cell.
+        """
+        points = Points(t)
+        if self.cells is not None and cell is None:
+            columns = np.column_stack(
+                [points.masked(curve(points.values)) for curve in self._curves]
+            )
+            return pd.DataFrame(columns, points.index, self.cells)
+        codes = self._codes(cell, len(points.values))
+        return points.like_input(
+            self._by_cell(points.values, codes, lambda c, t: self._curves[c](t))
+        )
+
+    def conf_int(
+        self, t: Columns, alpha: float = 0.05, *, uniform: bool = False, cell: Any = None
+    ) -> pd.DataFrame:
+        """
+        Percentile intervals for g*(t), as columns ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        t : float or array_like
+        alpha : float
+            One less the coverage.
+        uniform : bool
+            Give a band that holds at all the beliefs of a cell at once.
+        cell : label or array_like, optional
+            As in `predict`. Left out, the cells are stacked.
+        """
+        require_draws(self._draws)
+        if self.cells is not None and cell is None:
+            frames = [self.conf_int(t, alpha, uniform=uniform, cell=label) for label in self.cells]
+            return pd.concat(frames, keys=self.cells)
+        points = Points(t)
+
+        def limits(code: int, t: Floats) -> Floats:
+            lower, upper = t - self._band(code, t, alpha, uniform)[::-1]
+            # Where beliefs are sparse the step function overshoots; the interval still holds it.
+            step = self._curves[code](t)
+            return np.column_stack([np.minimum(lower, step), np.maximum(upper, step)])
+
+        return points.intervals(
+            self._by_cell(points.values, self._codes(cell, len(points.values)), limits)
+        )
+
+    def summary(self) -> Summary:
+        """How large the deviations are, and who is too optimistic or too pessimistic."""
+        facts = [
+            *self.info.facts(),
+            ("Shock", self.info.describe_shock()),
+            ("Draws", f"{self.n_boot:,}"),
+        ]
+        tables = [Table.of(self.table, _COLUMNS, "ψ − ĝ*(ψ)")]
+        if self.cells is None:
+            tables.append(Table.of(self._at_quantiles(), corner="Quantile"))
+        notes = [
+            "ĝ*(ψ) is the closest belief that could be rational. A positive deviation is "
+            "optimism: the belief is too high."
+        ]
+        for name, curve in zip(self._names(), self._curves, strict=True):
+            notes.append(("" if self.cells is None else f"{name}: ") + _who(curve))
+        notes += [*self.info.notes(), *self._notes]
+        return Summary("Minimal deviations from rational expectations", facts, tables, notes)
+
+    def plot(self, alpha: float = 0.05, ax: Any = None) -> "Figure":
+        """
+        Plot ψ − ĝ*(ψ) with its intervals and its uniform band, a panel for each cell.
+
+        Parameters
+        ----------
+        alpha : float
+        ax : Axes or sequence of Axes, optional
+        """
+        figure, axes = panels(ax, len(self._curves))
+        for code, (own, name) in enumerate(zip(axes, self._names(), strict=True)):
+            self._plot_cell(own, code, alpha)
+            title = "Minimal deviation from rational expectations" if self.cells is None else name
+            finish(own, title, f"Belief ψ ({self.info.names[0]})", "ψ − ĝ*(ψ): optimism above 0")
+        return figure
+
+    def _plot_cell(self, ax: "Axes", code: int, alpha: float) -> None:
+        t = self._knots[code]
+        ax.axhline(0, color="black", linewidth=0.8)
+        if self.n_boot:
+            for uniform, color, label in (True, GREY, "uniform band"), (False, BLUE, "intervals"):
+                band, label = self._band(code, t, alpha, uniform), f"{100 * (1 - alpha):g}% {label}"
+                ax.fill_between(t, band[0], band[1], color=color, alpha=0.2, lw=0, label=label)
+        ax.plot(t, self._curves[code].deviation(t), color=BLUE, label="Estimate")
+
+    def _band(self, code: int, t: Floats, alpha: float, uniform: bool) -> Floats:
+        """Limits of the deviation t − g*(t)."""
+        curve, knots = self._curves[code], self._knots[code]
+        start = sum(map(len, self._knots[:code]))
+        estimate, draws = curve.deviation(knots), knots - self._draws[:, start : start + len(knots)]
+        limits = (
+            uniform_band(estimate, draws, alpha) if uniform else percentile_interval(draws, alpha)
+        )
+        return curve.deviation(t) + np.array(
+            [np.interp(t, knots, end - estimate) for end in limits]
+        )
+
+    def _at_quantiles(self) -> pd.DataFrame:
+        curve, levels = self._curves[0], [0.05, 0.25, 0.5, 0.75, 0.95]
+        at = np.searchsorted(np.cumsum(curve.shares), levels)
+        t, rational = curve.beliefs[at], curve.rational[at]
+        columns = {"Belief ψ": t, "ĝ*(ψ)": rational, "Deviation": t - rational}
+        if self.n_boot:
+            columns["[2.5%"], columns["97.5%]"] = self._band(0, t, 0.05, False)
+        return pd.DataFrame(columns, [f"{level:.0%}" for level in levels])
+
+    def _names(self) -> list[str]:
+        cells = self.cells
+        return ["All"] if cells is None else [describe_cell(cells, j) for j in range(len(cells))]
+
+    def _codes(self, cell: Any, size: int) -> Ints | None:
+        if self.cells is None:
+            if cell is not None:
+                raise ValueError(
+                    "This model has no covariates, so it has no cells. Leave out cell."
+                )
+            return None
+        if isinstance(cell, pd.DataFrame):
+            cell = cell.iloc[:, 0] if cell.shape[1] == 1 else pd.MultiIndex.from_frame(cell)
+        labels = [cell] if isinstance(cell, tuple) or np.isscalar(cell) else list(cell)
+        if len(labels) not in (1, size):
+            raise ValueError(
+                f"cell must be one label, or one for each of the {size:,} values of t."
+            )
+        known = {label: code for code, label in enumerate(self.cells)}
+        for label in set(labels) - set(known):
+            raise ValueError(f"There is no cell {label!r}. The cells are {list(known)}.")
+        return np.broadcast_to([known[label] for label in labels], size)
+
+    @staticmethod
+    def _by_cell(
+        t: Floats, codes: Ints | None, function: Callable[[int, Floats], Floats]
+    ) -> Floats:
+        if codes is None or not len(t):
+            return function(0, t)
+        parts = [function(code, t[codes == code]) for code in np.unique(codes)]
+        return np.concatenate(parts)[np.argsort(np.argsort(codes, kind="stable"))]
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        values = {
+            (label if self.cells is None else f"{label}, {name}"): row[key]
+            for name, row in self.table.iterrows()
+            for key, (label, _) in _COLUMNS.items()
+        }
+        return (
+            self.info.names[0],
+            estimates(list(values), list(values.values())),
+            self.info.counts(),
+        )
+
+
+def _sides(curve: Steps) -> tuple[Bools, Bools]:
+    """Which beliefs are too low and which too high, beyond rounding error."""
+    gap, noise = curve.beliefs - curve.rational, 1e-10 * np.abs(curve.beliefs).max()
+    return gap < -noise, gap > noise
+
+
+def _who(curve: Steps) -> str:
+    # The deviation rises with the belief, so each side is one stretch of beliefs.
+    low, high = _sides(curve)
+    if low.all() or high.all():
+        return f"All beliefs are too {'pessimistic' if low.all() else 'optimistic'}."
+    sentences = []
+    if low.any():
+        sentences.append(
+            f"Beliefs up to {formats.number(curve.beliefs[low][-1])} are too pessimistic."
+        )
+    if high.any():
+        sentences.append(
+            f"Beliefs from {formats.number(curve.beliefs[high][0])} are too optimistic."
+        )
+    return " ".join(sentences) or "No belief needs to change."

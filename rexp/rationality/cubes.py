@@ -1,0 +1,94 @@
+"""The instruments of Andrews and Shi: indicators of cubes in the covariates (QE section 3)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+
+from rexp._typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Cubes:
+    """
+    The cubes that hold data.
+
+    An atom is a set of rows that no cube splits. Sums are taken once over ``atoms``, which
+    gives each row's atom, and ``membership`` (cubes × atoms) adds them up to cubes. Each cube
+    has a resolution ``r``, a ``position`` on each axis and a categorical ``cell``.
+    ``filled`` is the share of the paper's weights that falls on cubes with data.
+    """
+
+    atoms: Ints | None
+    membership: sparse.csr_array
+    weights: Floats
+    r: Ints
+    position: Ints
+    cell: Ints
+    filled: float
+
+    @property
+    def n_atoms(self) -> int:
+        return self.membership.shape[1]
+
+    def add_up(self, by_atom: Floats) -> Floats:
+        if self.atoms is None:
+            return by_atom
+        flat = self.membership @ by_atom.reshape(self.n_atoms, -1)
+        return flat.reshape(-1, *by_atom.shape[1:])
+
+
+def default_r_max(nobs: int, dimension: int) -> int:
+    return math.ceil((min(nobs, 50) / 2) ** (1 / (2 * dimension)) / 2) if dimension else 1
+
+
+def standardize(continuous: Floats) -> Floats:
+    """Σ^(−1/2)(X − mean), with the symmetric root. The SVD keeps mixed units accurate."""
+    left, _, right = np.linalg.svd(continuous - continuous.mean(axis=0), full_matrices=False)
+    return math.sqrt(len(continuous) - 1) * left @ right
+
+
+def make_cubes(continuous: Floats, cells: Ints | None, r_max: int, split: Ints | None) -> Cubes:
+    """Cross the cells with the cubes. ``split`` names further groups that atoms must respect."""
+    dimension = continuous.shape[1]
+    resolutions = range(1, r_max + 1) if dimension else range(1, 2)
+    axes = standardize(continuous).T if dimension else []
+    # Cubes are closed on the right. The margin keeps a value at the mean from wavering.
+    edges = [ndtri(np.arange(1, 2 * r) / (2 * r)) + 1e-9 for r in resolutions]
+    finest = np.unique(np.concatenate(edges))
+    keys = [np.searchsorted(finest, axis) for axis in axes]
+    keys += [codes for codes in (cells, split) if codes is not None]
+    atoms, example = _combine(keys) if keys else (None, np.zeros(1, np.intp))
+    cell = np.zeros_like(example) if cells is None else cells[example]
+    n_cells = cell.max() + 1
+    member, described, weights, total = [], [], [], 0.0
+    for r, cuts in zip(resolutions, edges, strict=True):
+        place = [np.searchsorted(cuts, axis[example]) for axis in axes]
+        cube, first = _combine([cell, *place])
+        member.append(cube + sum(map(len, described)))
+        described.append(np.column_stack([np.full_like(cell, r), cell, *place])[first])
+        level = 1 / (r**2 + 100) if dimension else 1.0
+        weights.append(np.full(len(first), level * (2.0 * r) ** -dimension / n_cells))
+        total += level
+    rows, columns = np.concatenate(member), np.tile(np.arange(len(example)), len(member))
+    membership = sparse.csr_array((np.ones(len(rows)), (rows, columns)))
+    table, weight = np.concatenate(described), np.concatenate(weights)
+    return Cubes(
+        atoms, membership, weight, table[:, 0], table[:, 2:], table[:, 1], weight.sum() / total
+    )
+
+
+def _combine(keys: list[Ints]) -> tuple[Ints, Ints]:
+    """Number the combinations of keys that occur, and give one example of each."""
+    codes = np.zeros_like(keys[0])
+    for key in keys:
+        codes = codes * (key.max() + 1) + key
+        if codes.max() < 4 * len(codes):
+            codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+        else:
+            codes = np.unique(codes, return_inverse=True)[1]
+    example = np.zeros(codes.max() + 1, np.intp)
+    example[codes] = np.arange(len(codes))
+    return codes, example

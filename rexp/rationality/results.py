@@ -1,0 +1,164 @@
+"""The results of the test of rational expectations."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rexp._typing import Floats
+from rexp.data.checks import check_choice
+from rexp.data.info import SampleInfo, TwoSampleResults
+from rexp.rationality import plots
+from rexp.rationality.diagnostics import Evidence
+from rexp.rationality.tuning import Tuning
+from rexp.reporting import formats
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import LEVELS, bootstrap_pvalue, critical_values
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RETestResults(TwoSampleResults, Comparable):
+    """
+    What `RETest.fit` returns.
+
+    Attributes
+    ----------
+    statistic : float
+        The paper's T.
+    bootstrap_distribution : ndarray
+        The draws T*.
+    tuning : Tuning
+        The method, and the values of ``p``, ``epsilon``, ``b0``, ``kappa`` and ``eta`` used.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> data = rexp.datasets.simulate_dgm(1200, rho=0.3, seed=0)
+    >>> res = rexp.RETest.from_formula("y ~ 1", data).fit(seed=0)
+    >>> bool(res.statistic > res.critical_values[0.05])
+    True
+    >>> list(res.moments)
+    ['y', 'gap', 'moment', 'std_error', 't', 'violated', 'slack']
+    """
+
+    statistic: float
+    bootstrap_distribution: Floats
+    info: SampleInfo
+    tuning: Tuning
+    bootstrap: str
+    _evidence: Evidence
+    _notes: tuple[str, ...]
+
+    _title = "Test of rational expectations"
+
+    @property
+    def n_boot(self) -> int:
+        """The number of draws."""
+        return len(self.bootstrap_distribution)
+
+    @property
+    def pvalue(self) -> float:
+        """(1 + the number of draws with T* + η ≥ T) / (n_boot + 1)."""
+        return bootstrap_pvalue(self.statistic, self.bootstrap_distribution, self.tuning.eta)
+
+    @property
+    def critical_values(self) -> pd.Series:
+        """The critical values, indexed by the levels 0.10, 0.05 and 0.01."""
+        values = critical_values(self.bootstrap_distribution, self.tuning.eta)
+        return pd.Series(values, pd.Index(LEVELS, name="level"), name="critical_value")
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """
+        The inequalities, one row for each grid point ``y`` and each ``cube``.
+
+        ``gap`` is the integrated cdf gap E(y − Y)⁺ − E(y − ψ)⁺, and ``moment`` the form of
+        it that the method tests. ``t`` is ``moment`` over ``std_error``, the statistic's own
+        denominator. ``violated`` marks those below zero, and ``slack`` those that moment
+        selection set aside.
+        """
+        return self._evidence.frame()
+
+    @property
+    def null_hypothesis(self) -> str:
+        """The null, in words."""
+        info = self.info
+        outcomes = (
+            "outcomes" if info.shock == "none" else f"outcomes, net of the {info.shock} shock,"
+        )
+        beliefs = "some beliefs within the bounds" if self._evidence.intervals else "beliefs"
+        scope = ", given the covariates" if info.covariates else ""
+        scope += ", for every variable" if len(info.names) > 1 else ""
+        return (
+            f"Beliefs can be rational: {outcomes} are a mean-preserving spread of {beliefs}{scope}."
+        )
+
+    def summary(self) -> Summary:
+        """The result as a table, with the null in words."""
+        tuning, critical = self.tuning, self.critical_values
+        facts = [
+            *self.info.facts(),
+            ("Method", "published (dgm)" if tuning.method == "dgm" else tuning.method),
+            ("Shock", self.info.describe_shock()),
+            ("Draws", f"{self.n_boot:,} ({self.bootstrap})"),
+            ("Grid points", f"{next(iter(self._evidence.panels.values()))['y'].shape[1]:,}"),
+            ("p, ε", f"{tuning.p:g}, {tuning.epsilon:g}"),
+            ("b0, κ", f"{tuning.b0:g}, {tuning.kappa:g}"),
+            *self._more_facts(),
+        ]
+        row = {"statistic": self.statistic, "pvalue": self.pvalue}
+        row |= {f"critical_{level:.0%}": value for level, value in critical.items()}
+        columns = {
+            "statistic": ("Statistic", formats.number),
+            "pvalue": ("p-value", formats.pvalue),
+        }
+        columns |= {f"critical_{a:.0%}": (f"Critical {a:.0%}", formats.number) for a in LEVELS}
+        table = Table.of(pd.DataFrame(row, index=["T"]), columns)
+        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        if self.pvalue * (self.n_boot + 1) < 1.5:
+            notes.append("No draw reached the statistic; more draws may give a smaller p-value.")
+        notes += [*self._describe_evidence(), *self.info.notes(), *self._notes]
+        return Summary(self._title, facts, [table], notes)
+
+    def plot(self, kind: str = "both", ax: Any = None) -> "Figure":
+        """
+        Plot the integrated cdf gap, and the statistic among its bootstrap draws.
+
+        Parameters
+        ----------
+        kind : {"both", "gap", "bootstrap"}
+        ax : Axes or sequence of Axes, optional
+            One for each panel: a gap for each variable, then the bootstrap.
+        """
+        check_choice("kind", kind, ("both", "gap", "bootstrap"))
+        return plots.plot_test(self, self._evidence, kind, ax)
+
+    def _more_facts(self) -> list[tuple[str, str]]:
+        return []
+
+    def _describe_evidence(self) -> list[str]:
+        notes, several = [], len(self._evidence.panels) > 1
+        for name, means in self._evidence.means.items():
+            if self.info.shock == "none":
+                outcome, belief = map(formats.number, means)
+                which = f" ({name})" if several else ""
+                notes.append(f"Mean outcome {outcome}, mean belief{which} {belief}.")
+        moments = self.moments
+        failed = moments[moments["violated"]]
+        if len(failed):
+            worst = failed.loc[failed["t"].idxmin()]
+            where = "".join(f" ({worst[key]})" for key in ("variable", "cube") if key in worst)
+            notes.append(
+                f"In the sample, {len(failed):,} of {len(moments):,} inequalities fail, most "
+                f"clearly at y = {formats.number(worst['y'])}{where}."
+            )
+        return notes
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        facts = {"p-value": self.pvalue, "Method": self.tuning.method, "Shock": self.info.shock}
+        table = estimates(["Statistic"], self.statistic, p=self.pvalue)
+        return ", ".join(self.info.names), table, facts | self.info.counts()

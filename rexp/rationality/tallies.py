@@ -1,0 +1,160 @@
+"""
+Partial sums of one sample's values, in many draws at once.
+
+Every moment and variance of the test follows from sums of ω·(1, v, v²) and ω²·(1, v, v²) over
+the rows below a threshold. Arrays hold these powers on their first axis, as ``[:3]`` and
+``[-3:]``, which coincide when there are no weights. Draws are on the last axis.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from rexp._typing import Floats, Ints
+from rexp.data.adjust import caps_of_draws
+
+# np.cumsum adds one number at a time. Laid out in this many strides, a running sum becomes
+# a few additions of whole arrays, which is several times faster.
+_STRIDES = 16
+
+
+class Tally(Protocol):
+    #: Powers × atoms × draws.
+    total: Floats
+
+    def below(self, thresholds: Floats) -> Floats:
+        """Powers × atoms × thresholds × draws."""
+
+
+def powers(values: Floats, mass: Floats | None, weights: Floats | None) -> list[Floats]:
+    terms = [np.ones_like(values), values] if mass is None else [mass, mass * values]
+    terms.append(terms[1] * values)
+    return terms if weights is None else terms + [term * weights for term in terms]
+
+
+def summing_matrix(
+    terms: list[Floats], slots: Ints, n_slots: int, units: Ints | None, n_units: int
+) -> sparse.csc_array:
+    """The matrix that takes counts of units to the sum of each term in each slot."""
+    size = len(terms)
+    kind = np.int32 if size * max(n_slots, len(slots)) < 2**31 else np.int64
+    rows = (slots.astype(kind)[:, None] + np.arange(size, dtype=kind) * kind(n_slots)).ravel()
+    entries = np.stack(terms, axis=1).ravel()
+    if units is None:
+        starts = np.arange(0, len(rows) + 1, size, dtype=kind)
+        return sparse.csc_array((entries, rows, starts), shape=(size * n_slots, len(slots)))
+    columns = np.repeat(units.astype(kind), size)
+    return sparse.csc_array((entries, (rows, columns)), shape=(size * n_slots, n_units))
+
+
+def bin_of(values: Floats, atoms: Ints | None, cuts: Floats) -> Ints:
+    """Each value's slot among atoms × bins. Bin j ends at cut j."""
+    bins = np.searchsorted(cuts, values)
+    return bins if atoms is None else bins + atoms * (len(cuts) + 1)
+
+
+class BinnedTally:
+    """From sums within bins (powers × atoms × bins × draws), whose edges are the thresholds."""
+
+    def __init__(self, bins: Floats) -> None:
+        self.running = np.cumsum(bins, axis=2)
+        self.total = self.running[:, :, -1]
+
+    def below(self, thresholds: Floats) -> Floats:
+        return self.running[:, :, :-1]
+
+
+class FixedBins:
+    """Tallies for thresholds that are the same in every draw."""
+
+    def __init__(
+        self, terms: list[Floats], slots: Ints, shape: tuple[int, int], units: Ints | None, n: int
+    ) -> None:
+        self.shape = (len(terms), *shape, -1)
+        self.matrix = summing_matrix(terms, slots, shape[0] * shape[1], units, n)
+
+    def __call__(self, counts: Floats) -> BinnedTally:
+        return BinnedTally((self.matrix @ counts).reshape(self.shape))
+
+
+class RunningSums:
+    """Tallies for thresholds that move: running sums over the distinct values of each atom."""
+
+    def __init__(
+        self,
+        terms: list[Floats],
+        values: Floats,
+        atoms: Ints | None,
+        n_atoms: int,
+        units: Ints | None,
+        n_units: int,
+    ) -> None:
+        self.distinct, steps = np.unique(values, return_inverse=True)
+        self.keys = self.origins = None
+        self.edges = np.array([0, len(self.distinct)])
+        if atoms is not None:
+            origins = np.arange(n_atoms + 1) * len(self.distinct)
+            self.keys, steps = np.unique(origins[atoms] + steps, return_inverse=True)
+            self.edges, self.origins = np.searchsorted(self.keys, origins), origins[:-1, None, None]
+        # Position p is the sum of the first p steps, so position 0 stays empty.
+        positions = np.arange(self.edges[-1] + 1)
+        length = positions[-1] // _STRIDES + 1
+        self.slot = positions % _STRIDES * length + positions // _STRIDES
+        self.shape = (len(terms), _STRIDES, length, -1)
+        self.matrix = summing_matrix(terms, self.slot[steps + 1], _STRIDES * length, units, n_units)
+
+    def __call__(self, counts: Floats) -> "RunningTally":
+        running = (self.matrix @ counts).reshape(self.shape)
+        running[:, 0, 1:] += np.cumsum(running[:, :, :-1].sum(axis=1), axis=1)
+        for power in running:
+            for stride in range(1, _STRIDES):
+                power[stride] += power[stride - 1]
+        return RunningTally(self, running)
+
+
+class RunningTally:
+    def __init__(self, layout: RunningSums, running: Floats) -> None:
+        self.layout, self.running = layout, running
+        size, *_, self.n_draws = running.shape
+        self.at_edges = running.reshape(size, -1, self.n_draws)[:, layout.slot[layout.edges]]
+        self.total = np.diff(self.at_edges, axis=1)
+
+    def below(self, thresholds: Floats) -> Floats:
+        layout = self.layout
+        positions = np.searchsorted(layout.distinct, thresholds, side="right")
+        if layout.keys is not None:
+            positions = np.searchsorted(layout.keys, layout.origins + positions)
+        index = (layout.slot * self.n_draws).take(positions) + np.arange(self.n_draws)
+        found = self.running.reshape(len(self.running), -1).take(index, axis=1)
+        return found if layout.keys is None else found - self.at_edges[:, :-1, None]
+
+    def cumulative_weights(self) -> Floats:
+        in_order = self.running[0].transpose(1, 0, 2).reshape(-1, self.n_draws)
+        return in_order[1 : len(self.layout.distinct) + 1]
+
+
+class CappedTally:
+    """A `RunningTally` of one atom, winsorized at each draw's own quantiles."""
+
+    def __init__(self, tally: RunningTally, rows: Floats, levels: tuple[float, float]) -> None:
+        self.tally, self.caps_below = tally, levels[0] > 0
+        caps = caps_of_draws(tally.layout.distinct, tally.cumulative_weights(), rows, levels)
+        self.low, self.high = caps
+        at_low, at_high = np.moveaxis(tally.below(np.array([caps])), 2, 0)
+        self.raised = _moved_to(at_low, self.low) - at_low
+        self.total = at_high + self.raised + _moved_to(tally.total - at_high, self.high)
+
+    def below(self, thresholds: Floats) -> Floats:
+        found = self.tally.below(thresholds)
+        if self.caps_below:
+            found += self.raised[:, :, None]
+            found *= thresholds >= self.low
+        np.copyto(found, self.total[:, :, None], where=thresholds >= self.high)
+        return found
+
+
+def _moved_to(sums: Floats, cap: Floats) -> Floats:
+    """The sums that these rows would have if all their values were ``cap``."""
+    steps = np.array([np.ones_like(cap), cap, cap**2])[:, None]
+    return (sums[::3, None] * steps).reshape(sums.shape)
