@@ -7,6 +7,7 @@ from rexp.data.stack import stack
 from rexp.deviations.model import MinimalDeviation
 from rexp.deviations.results import MinimalDeviationResults
 from rexp.rationality.model import RETest
+from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
 from rexp.reporting.results import compare
 from rexp.reporting.summary import Summary
@@ -14,6 +15,7 @@ from rexp.reporting.summary import Summary
 __all__ = [
     "MinimalDeviation",
     "MinimalDeviationResults",
+    "PowerResults",
     "RETest",
     "RETestResults",
     "RexpWarning",
@@ -21,5 +23,6 @@ __all__ = [
     "__version__",
     "compare",
     "datasets",
+    "power_study",
     "stack",
 ]

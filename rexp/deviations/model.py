@@ -8,7 +8,8 @@ from rexp.data.checks import check_count, check_memory, warn
 from rexp.data.model import TwoSampleModel
 from rexp.deviations.projection import Steps, project_unsorted
 from rexp.deviations.results import MinimalDeviationResults
-from rexp.resampling.bootstrap import Resampler, block_size, resampled, run_draws
+from rexp.resampling.bootstrap import block_size, resampled, run_draws
+from rexp.resampling.counts import Resampler
 
 #: Draws are kept at this many beliefs of a cell at most, evenly spaced in rank.
 MOST_KNOTS = 2000

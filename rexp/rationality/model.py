@@ -19,7 +19,8 @@ from rexp.rationality.gaussian import check_gaussian, refuse_gaussian
 from rexp.rationality.intervals import bound_adjusters, with_bounds
 from rexp.rationality.results import RETestResults
 from rexp.rationality.tuning import LARGEST_R, Tuning, make_grid
-from rexp.resampling.bootstrap import Resampler, block_size, resampled, run_draws
+from rexp.resampling.bootstrap import block_size, resampled, run_draws
+from rexp.resampling.counts import Resampler
 
 
 class Part(Protocol):

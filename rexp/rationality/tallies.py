@@ -115,9 +115,9 @@ class RunningSums:
 
 class RunningTally:
     def __init__(self, layout: RunningSums, running: Floats) -> None:
-        self.layout, self.running = layout, running
-        size, *_, self.n_draws = running.shape
-        self.at_edges = running.reshape(size, -1, self.n_draws)[:, layout.slot[layout.edges]]
+        self.layout, self.n_draws = layout, running.shape[-1]
+        self.running = running.reshape(len(running), -1, self.n_draws)
+        self.at_edges = self.running[:, layout.slot[layout.edges]]
         self.total = np.diff(self.at_edges, axis=1)
 
     def below(self, thresholds: Floats) -> Floats:
@@ -125,13 +125,15 @@ class RunningTally:
         positions = np.searchsorted(layout.distinct, thresholds, side="right")
         if layout.keys is not None:
             positions = np.searchsorted(layout.keys, layout.origins + positions)
-        index = (layout.slot * self.n_draws).take(positions) + np.arange(self.n_draws)
-        found = self.running.reshape(len(self.running), -1).take(index, axis=1)
+        if positions.shape[-1] == 1:  # the same in every draw
+            found = self.running.take(layout.slot[positions[..., 0]], axis=1)
+        else:
+            index = (layout.slot * self.n_draws).take(positions) + np.arange(self.n_draws)
+            found = self.running.reshape(len(self.running), -1).take(index, axis=1, mode="clip")
         return found if layout.keys is None else found - self.at_edges[:, :-1, None]
 
     def cumulative_weights(self) -> Floats:
-        in_order = self.running[0].transpose(1, 0, 2).reshape(-1, self.n_draws)
-        return in_order[1 : len(self.layout.distinct) + 1]
+        return self.running[0].take(self.layout.slot[1:], axis=0)
 
 
 class CappedTally:
