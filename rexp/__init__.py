@@ -6,20 +6,30 @@ from rexp.data.checks import RexpWarning
 from rexp.data.stack import stack
 from rexp.deviations.model import MinimalDeviation
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.rationality.combined import CombinedTest, CombinedTestResults
+from rexp.rationality.direct import DirectTest, DirectTestResults
 from rexp.rationality.model import RETest
 from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
+from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
 from rexp.reporting.results import compare
 from rexp.reporting.summary import Summary
 
 __all__ = [
+    "CombinedTest",
+    "CombinedTestResults",
+    "DirectTest",
+    "DirectTestResults",
     "MinimalDeviation",
     "MinimalDeviationResults",
+    "MomentTestResults",
+    "NaiveTest",
     "PowerResults",
     "RETest",
     "RETestResults",
     "RexpWarning",
     "Summary",
+    "VarianceTest",
     "__version__",
     "compare",
     "datasets",

@@ -27,7 +27,7 @@ def as_frame(data: Columns, name: str) -> pd.DataFrame:
             "Pass the values, or use from_formula."
         )
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if np.ndim(data) == 1:
         return pd.Series(data, name=name, copy=False).to_frame()
     if np.ndim(data) != 2:

@@ -16,7 +16,7 @@ import patsy.builtins
 
 from rexp._typing import Columns
 from rexp.data.checks import suggest
-from rexp.data.columns import as_frame, plain, refuse_numbers_as_text
+from rexp.data.columns import as_frame, is_numeric, plain, refuse_numbers_as_text
 
 # A `quoted` or Q("quoted") name, a string to skip, or a name that is not called or assigned.
 _NAMES = re.compile(
@@ -69,6 +69,15 @@ class Evaluator:
             return self.data[spec]
         return self.column(spec)
 
+    def options(self, options: dict[str, Any]) -> dict[str, Any]:
+        """A model's options, with the names and formulas among them evaluated."""
+        readers = {"weights": self.column, "cluster": self.columns, "id": self.columns}
+        readers |= {"shock_by": self.regressors, "propensity": self.regressors}
+        values = {key: readers[key](v) if key in readers else v for key, v in options.items()}
+        if isinstance(bounds := options.get("bounds"), tuple | list):
+            values["bounds"] = [self.column(bound) for bound in bounds]
+        return values
+
     def regressors(self, spec: Columns) -> Columns:
         """
         A right-hand side such as ``"age + I(age**2)"``, as columns for a regression.
@@ -81,19 +90,23 @@ class Evaluator:
         terms = parse(spec).rhs_termlist
         variables = self._variables(terms)
         saturated = max((len(term.factors) for term in terms), default=0) == variables.shape[1]
-        if saturated and all(str(dtype) == "category" for dtype in variables.dtypes):
+        if saturated and not any(is_numeric(plain(c.dropna())) for _, c in variables.items()):
             return variables
         return self.design(terms)
 
     def design(self, terms: list[patsy.Term]) -> pd.DataFrame:
-        """Patsy's design matrix."""
-        self._variables(terms)  # for its clearer errors
+        """Patsy's design matrix for a model with an intercept, less that column."""
+        terms = [term for term in terms if term.factors]
+        for name, column in self._variables(terms).items():
+            refuse_numbers_as_text(column, f" If they are labels, write C({name}).")
 
         def compute(frame: pd.DataFrame) -> pd.DataFrame:
             for name in frame.select_dtypes("category"):
                 frame[name] = frame[name].cat.remove_unused_categories()
-            description = patsy.ModelDesc([], terms)
-            return patsy.dmatrix(description, frame, eval_env=self.env, return_type="dataframe")
+            description = patsy.ModelDesc([], [patsy.INTERCEPT, *terms])
+            return patsy.dmatrix(
+                description, frame, eval_env=self.env, return_type="dataframe"
+            ).iloc[:, 1:]
 
         return self._evaluate(" + ".join(term.name() for term in terms), compute)
 

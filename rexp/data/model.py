@@ -139,7 +139,9 @@ class TwoSampleModel:
         >>> rexp.RETest.from_formula("y ~ 1", data, source="D", winsorize=0.99)
         <RETest of y: 500 outcomes, 500 beliefs>
         """
-        return cls(**evaluate_arguments(Evaluator(data), formula, source, options))
+        evaluator = Evaluator(data)
+        endog, exog = evaluator.sides(formula)
+        return cls(endog, evaluator.column(source), exog, **evaluator.options(options))
 
     @classmethod
     def from_samples(
@@ -182,19 +184,6 @@ class TwoSampleModel:
             ]
         source = np.repeat([True, False], sizes)
         return cls(endog, source, **options)
-
-
-def evaluate_arguments(
-    evaluator: Evaluator, formula: str, source: Columns, options: dict[str, Any]
-) -> dict[str, Any]:
-    """The constructor's arguments, with names and formulas replaced by their columns."""
-    endog, exog = evaluator.sides(formula)
-    readers = {"weights": evaluator.column, "cluster": evaluator.columns, "id": evaluator.columns}
-    readers |= {"shock_by": evaluator.regressors, "propensity": evaluator.regressors}
-    arguments = {key: readers[key](val) if key in readers else val for key, val in options.items()}
-    if isinstance(bounds := options.get("bounds"), tuple | list):
-        arguments["bounds"] = [evaluator.column(bound) for bound in bounds]
-    return dict(endog=endog, source=evaluator.column(source), exog=exog, **arguments)
 
 
 def _by_position(columns: pd.DataFrame, endog: Columns) -> pd.DataFrame:

@@ -42,3 +42,13 @@ def quantiles(values: Floats, weights: Floats | None, levels: Floats | list[floa
     ordered, cumulative = values[order], np.cumsum(weights[order])[:, None]
     size = np.array([float(len(values))])
     return np.array([quantile_of_draws(ordered, cumulative, size, level)[0] for level in levels])
+
+
+def winsorized(
+    values: Floats, weights: Floats | None, levels: tuple[float, float] | None
+) -> Floats:
+    """A copy of one sample, capped at its own quantiles."""
+    if levels is None:
+        return values.copy()
+    low, high = quantiles(values, weights, list(levels))
+    return np.clip(values, low if levels[0] > 0 else -np.inf, high if levels[1] < 1 else np.inf)

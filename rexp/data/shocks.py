@@ -49,6 +49,12 @@ class Shock:
         if self.basis is None:
             self.estimate = self.from_means(*self._cell_means(values, mass))[0]
             return
+        for label, side in zip(SIDE_NAMES, self.sides, strict=True):
+            if np.linalg.matrix_rank(self.basis[side]) < self.basis.shape[1]:
+                raise ValueError(
+                    f"The {label} vary too little in {', '.join(terms.names)} to estimate the "
+                    "shock. Give a simpler shock_by formula, or merge rare categories."
+                )
         common = self._common_shock(values[0], mass[0])
         self.theta = self.basis.mean(axis=0) * (np.log(common) if self._is_log else common)
         theta, converged = self._solve(values, mass)
@@ -143,7 +149,7 @@ class Shock:
         target = np.average(values[beliefs], weights=mass[beliefs])
         if not callable(self.form):
             mean = np.average(values[outcomes], weights=mass[outcomes])
-            return float(self.from_means(mean, target))
+            return float(self.from_means(np.array(mean), np.array(target)))
 
         def gap(shock: float) -> float:
             with np.errstate(all="ignore"):

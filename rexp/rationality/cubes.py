@@ -54,7 +54,7 @@ def make_cubes(continuous: Floats, cells: Ints | None, r_max: int, split: Ints |
     """Cross the cells with the cubes. ``split`` names further groups that atoms must respect."""
     dimension = continuous.shape[1]
     resolutions = range(1, r_max + 1) if dimension else range(1, 2)
-    axes = standardize(continuous).T if dimension else []
+    axes = (standardize(continuous) if dimension else continuous).T
     # Cubes are closed on the right. The margin keeps a value at the mean from wavering.
     edges = [ndtri(np.arange(1, 2 * r) / (2 * r)) + 1e-9 for r in resolutions]
     finest = np.unique(np.concatenate(edges))
@@ -63,11 +63,12 @@ def make_cubes(continuous: Floats, cells: Ints | None, r_max: int, split: Ints |
     atoms, example = _combine(keys) if keys else (None, np.zeros(1, np.intp))
     cell = np.zeros_like(example) if cells is None else cells[example]
     n_cells = cell.max() + 1
-    member, described, weights, total = [], [], [], 0.0
+    member, described, weights, total, count = [], [], [], 0.0, 0
     for r, cuts in zip(resolutions, edges, strict=True):
         place = [np.searchsorted(cuts, axis[example]) for axis in axes]
         cube, first = _combine([cell, *place])
-        member.append(cube + sum(map(len, described)))
+        member.append(cube + count)
+        count += len(first)
         described.append(np.column_stack([np.full_like(cell, r), cell, *place])[first])
         level = 1 / (r**2 + 100) if dimension else 1.0
         weights.append(np.full(len(first), level * (2.0 * r) ** -dimension / n_cells))

@@ -67,7 +67,7 @@ class RowDraws:
 
     def _bin(self, adjusted: Adjusted) -> list[Floats]:
         n_draws, n_slots = len(adjusted.mass), self.shape[0] * self.shape[1]
-        binned = []
+        binned: list[Floats] = []
         for side, atoms in zip(self.sample.sides, self.atoms, strict=True):
             values = adjusted.values[:, side] - self.origin
             slots = bin_of(values, atoms, self.cuts)
@@ -76,7 +76,7 @@ class RowDraws:
             weights = adjusted.weights[:, side] if self.adjuster.is_weighted else None
             terms = powers(values, adjusted.mass[:, side], weights)
             sums = [np.bincount(slots.ravel(), term.ravel(), n_slots * n_draws) for term in terms]
-            binned.append(np.reshape(sums, (-1, *self.shape, n_draws)))
+            binned.append(np.array(sums, float).reshape(-1, *self.shape, n_draws))
         return binned
 
     def _from_bins(self, bins: list[Floats], rows: Floats) -> Pair:

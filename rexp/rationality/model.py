@@ -164,6 +164,8 @@ class RETest(TwoSampleModel):
             The share of the pooled variance that is added to each moment's variance.
         b0, kappa : float, optional
             Moment selection: how far slack inequalities are pushed, and which count as slack.
+            The paper's κ = 0.001 is the default for its plain test. With covariates it
+            rejects too often, so they and the other extensions default to 0.3.
         eta : float, optional
             The amount added to each draw, to settle ties at zero.
         r_max : int, optional
@@ -234,10 +236,9 @@ class RETest(TwoSampleModel):
     @property
     def _is_extension(self) -> bool:
         """Whether the model goes beyond those for which the paper calibrated κ."""
-        sample, shock = self._sample, self._adjusters[0].shock
-        by_row = shock is not None and bool(shock.terms.names)
-        several = len(sample.names) > 1 or sample.bounds is not None
-        return several or by_row or sample.propensity is not None
+        info = self._info
+        several = len(info.names) > 1 or self._sample.bounds is not None
+        return bool(several or info.covariates or info.shock_by or info.propensity)
 
     def _adjusters_of(self, sample: Sample) -> list[Adjuster]:
         if sample.bounds is not None:

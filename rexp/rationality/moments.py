@@ -73,7 +73,7 @@ class Contrast:
 def pooled_variance(pair: Pair) -> Floats:
     """The variance of all values, each sample's weights scaled to its size."""
     n = pair[0].rows + pair[1].rows
-    first, second = sum(s.overall[1:3] * (s.rows / s.overall[0]) for s in pair)
+    first, second = np.add(*(s.overall[1:3] * (s.rows / s.overall[0]) for s in pair))
     return (second - first**2 / n) / (n - 1)
 
 

@@ -64,7 +64,9 @@ class PowerResults(Results):
         columns: dict[str, Any] = {name: (name, _label) for name in self._designs[0]}
         columns["rejection_rate"] = "Rejection rate", formats.decimals
         columns["std_error"] = "Std. error", formats.decimals
-        note = f"Share of {self.pvalues.shape[1]:,} samples with a p-value of at most {self.alpha:g}."
+        note = (
+            f"Share of {self.pvalues.shape[1]:,} samples with a p-value of at most {self.alpha:g}."
+        )
         return Summary("Power study", [], [Table.of(self.table.set_index("test"), columns)], [note])
 
     def plot(self, x: str | None = None, ax: Any = None) -> "Figure":
@@ -83,7 +85,9 @@ class PowerResults(Results):
         figure, (axes,) = panels(ax)
         others = [name for name in names if name != x and table[name].nunique() > 1]
         for key, line in table.groupby(others, sort=False) if others else [((), table)]:
-            parts = (v if n == "test" else f"{n} = {_label(v)}" for n, v in zip(others, key, strict=True))
+            parts = (
+                v if n == "test" else f"{n} = {_label(v)}" for n, v in zip(others, key, strict=True)
+            )
             numeric = pd.api.types.is_numeric_dtype(line[x])
             line = line.sort_values(x) if numeric else line
             axes.errorbar(

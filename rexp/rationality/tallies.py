@@ -39,7 +39,7 @@ def summing_matrix(
     """The matrix that takes counts of units to the sum of each term in each slot."""
     size = len(terms)
     kind = np.int32 if size * max(n_slots, len(slots)) < 2**31 else np.int64
-    rows = (slots.astype(kind)[:, None] + np.arange(size, dtype=kind) * kind(n_slots)).ravel()
+    rows = (slots.astype(kind)[:, None] + (np.arange(size) * n_slots).astype(kind)).ravel()
     entries = np.stack(terms, axis=1).ravel()
     if units is None:
         starts = np.arange(0, len(rows) + 1, size, dtype=kind)
@@ -123,7 +123,7 @@ class RunningTally:
     def below(self, thresholds: Floats) -> Floats:
         layout = self.layout
         positions = np.searchsorted(layout.distinct, thresholds, side="right")
-        if layout.keys is not None:
+        if layout.keys is not None and layout.origins is not None:
             positions = np.searchsorted(layout.keys, layout.origins + positions)
         if positions.shape[-1] == 1:  # the same in every draw
             found = self.running.take(layout.slot[positions[..., 0]], axis=1)

@@ -15,7 +15,8 @@ DEFAULTS = {
     "centered": {"p": 0.3, "epsilon": 0.005, "b0": 0.4, "kappa": 0.3, "eta": ETA},
 }
 #: The paper's κ treats every inequality that holds in the sample as slack. It was calibrated
-#: on the plain test; the extensions take the more careful value of Andrews and Shi.
+#: on the plain test, and with one covariate it doubles the size. Covariates and the other
+#: extensions therefore take the κ of the centered method.
 CAREFUL_KAPPA = 0.3
 LARGEST_R = 100
 

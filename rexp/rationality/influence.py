@@ -1,0 +1,79 @@
+"""Influence functions of means and variances, which give standard errors without draws."""
+
+import math
+
+import numpy as np
+
+from rexp._typing import Floats
+from rexp.data.adjust import Adjuster
+from rexp.data.quantiles import quantiles
+from rexp.data.sample import Sample
+
+
+class Influence:
+    """
+    Linearizes weighted means of the adjusted values.
+
+    Each estimate is a weighted mean over one side. Its influence has an entry for every row,
+    and the estimate's error is about the sum of those entries.
+    """
+
+    def __init__(self, adjuster: Adjuster) -> None:
+        self.adjuster, self.sample = adjuster, adjuster.sample
+        self.values, weights = adjuster.observed.values[0], adjuster.observed.weights[0]
+        self.shares = [weights[side] / weights[side].sum() for side in self.sample.sides]
+
+    def mean(self, j: int) -> tuple[float, Floats]:
+        """The mean of side j, with the shock held at its estimate."""
+        values = self.values[self.sample.sides[j]]
+        return self._linearize(j, values, np.ones_like(values))
+
+    def variance(self, j: int) -> tuple[float, Floats]:
+        """The variance of side j, with the error of the shock."""
+        values = self.values[self.sample.sides[j]]
+        errors, correction = values - self.shares[j] @ values, len(values) / (len(values) - 1)
+        variance, influence = self._linearize(j, errors**2, 2 * errors)
+        if j == 0 and (shock := self.adjuster.shock):
+            slope = shock.slope(self.adjuster.capped[0, : len(values)], shock.by_row()[0])
+            shock_error = (self.mean(1)[1] - self.mean(0)[1]) / (self.shares[0] @ slope)
+            influence += self.shares[0] @ (2 * errors * slope) * shock_error
+        return variance * correction, influence * correction
+
+    def _linearize(self, j: int, terms: Floats, derivatives: Floats) -> tuple[float, Floats]:
+        side, shares = self.sample.sides[j], self.shares[j]
+        estimate, terms = float(shares @ terms), terms + self._cap_effect(j, derivatives)
+        influence = np.zeros(self.sample.nobs)
+        influence[side] = shares * (terms - shares @ terms)
+        return estimate, influence
+
+    def _cap_effect(self, j: int, derivatives: Floats) -> Floats:
+        """A row beyond a cap pushes the cap outward, and with it all the rows held there."""
+        adjuster, side = self.adjuster, self.sample.sides[j]
+        raw, capped, shares = adjuster.values[side], adjuster.capped[0, side], self.shares[j]
+        effect = np.zeros(len(raw))
+        for level, sign in zip(adjuster.winsorize or (), (-1, 1), strict=False):
+            beyond = sign * (raw - capped) > 0
+            if not beyond.any():
+                continue
+            # How far the cap moves for each unit of rank, over two standard errors each way.
+            reach = 2 * math.sqrt(level * (1 - level) * (shares @ shares))
+            ranks = np.clip([level - reach, level + reach], 0, 1)
+            ends = quantiles(raw, shares, ranks)
+            if j == 0 and adjuster.shock:
+                ends = adjuster.shock.remove(ends, adjuster.shock.estimate[:1])
+            sparsity = (ends[1] - ends[0]) / (ranks[1] - ranks[0])
+            effect += sign * sparsity * (shares[beyond] @ derivatives[beyond]) * beyond
+        return effect
+
+
+def standard_error(influence: Floats, sample: Sample) -> tuple[float, float]:
+    """The standard error and its degrees of freedom: Welch's, or one less than the clusters."""
+    if sample.clusters is not None:
+        count = sample.n_units
+        sums = np.bincount(sample.clusters, influence)
+        return math.sqrt(sums @ sums * count / (count - 1)), count - 1
+    sizes = np.array([sample.n_outcomes, sample.n_beliefs])
+    parts = np.array([influence[s] @ influence[s] for s in sample.sides]) * sizes / (sizes - 1)
+    if not parts.any():
+        return 0.0, sample.nobs - 2
+    return math.sqrt(parts.sum()), 1 / np.sum((parts / parts.sum()) ** 2 / (sizes - 1))

@@ -1,0 +1,166 @@
+"""The tests of single implications of rational expectations: equal means, and variances."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from rexp.data.checks import check_number
+from rexp.data.info import SampleInfo, TwoSampleResults
+from rexp.data.model import TwoSampleModel
+from rexp.rationality.influence import Influence, standard_error
+from rexp.reporting import formats
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MomentTestResults(TwoSampleResults, Comparable):
+    """
+    What `NaiveTest.fit` and `VarianceTest.fit` return.
+
+    Attributes
+    ----------
+    outcomes, beliefs : float
+        The mean, or the variance, of each sample.
+    std_error, df : float
+        The standard error of their difference, and its degrees of freedom.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> rexp.NaiveTest.from_samples([1, 2, 6], [1, 2, 3]).fit().estimate
+    1.0
+    """
+
+    outcomes: float
+    beliefs: float
+    std_error: float
+    df: float
+    moment: str
+    info: SampleInfo
+
+    @property
+    def estimate(self) -> float:
+        """The outcomes' moment less the beliefs'."""
+        return self.outcomes - self.beliefs
+
+    @property
+    def statistic(self) -> float:
+        """The t-ratio."""
+        # Pairs that move in lockstep leave no error; what remains is rounding.
+        return self.estimate / max(self.std_error, 1e-12 * abs(self.outcomes), 1e-300)
+
+    @property
+    def pvalue(self) -> float:
+        """Two-sided for means; one-sided, against smaller outcomes, for variances."""
+        if self.moment == "mean":
+            return float(2 * stdtr(self.df, -abs(self.statistic)))
+        return float(stdtr(self.df, self.statistic))
+
+    @property
+    def null_hypothesis(self) -> str:
+        """The null, in words."""
+        if self.moment == "mean":
+            return "Beliefs are right on average: outcomes and beliefs have the same mean."
+        net = "" if self.info.shock == "none" else ", net of the shock,"
+        return f"Outcomes{net} have at least the variance of beliefs."
+
+    def conf_int(self, alpha: float = 0.05) -> pd.Series:
+        """A two-sided interval for the difference."""
+        alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        width = stdtrit(self.df, 1 - alpha / 2) * self.std_error
+        return pd.Series({"lower": self.estimate - width, "upper": self.estimate + width})
+
+    def summary(self) -> Summary:
+        """The result as a table, with the null in words."""
+        names = ["outcomes", "beliefs", "estimate", "std_error", "statistic", "pvalue"]
+        headings = ["Outcomes", "Beliefs", "Difference", "Std. error", "t", "p-value"]
+        shows = [formats.number] * 5 + [formats.pvalue]
+        frame = pd.DataFrame({name: getattr(self, name) for name in names}, [self.moment.title()])
+        table = Table.of(frame, dict(zip(names, zip(headings, shows, strict=True), strict=True)))
+        facts = [*self.info.facts(), ("Shock", self.info.describe_shock())]
+        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        title = "Naive test of equal means" if self.moment == "mean" else "Variance test"
+        return Summary(title, facts, [table], notes + self.info.notes())
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        table = estimates([f"Gap in {self.moment}s"], self.estimate, self.std_error, self.pvalue)
+        return self.info.names[0], table, {"p-value": self.pvalue} | self.info.counts()
+
+
+class _MomentTest(TwoSampleModel):
+    def _check(self) -> None:
+        super()._check()
+        sample = self._sample
+        if (
+            sample.covariates.names
+            or sample.propensity
+            or (sample.shock_by and sample.shock_by.names)
+        ):
+            raise ValueError(
+                f"{type(self).__name__} compares two overall moments, so it takes no covariates, "
+                "shock_by or propensity. Write 'y ~ 1'; SubgroupTests runs it within groups, and "
+                "RETest conditions on covariates."
+            )
+
+    def _compare(self, moment: str) -> MomentTestResults:
+        measure = getattr(Influence(self._adjusters[0]), moment)
+        (outcomes, first), (beliefs, second) = measure(0), measure(1)
+        error, df = standard_error(first - second, self._sample)
+        return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info)
+
+
+class NaiveTest(_MomentTest):
+    """
+    Test whether outcomes and beliefs have the same mean.
+
+    Without options, this is Welch's t-test. The standard error allows for weights, clusters
+    and estimated winsorizing caps.
+
+    Parameters
+    ----------
+    endog, source, weights, cluster, winsorize, missing
+        As in `RETest`. There is no ``shock``, which would absorb any gap in means.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> data = rexp.datasets.simulate_dgm(500, rho=0.3, seed=0)
+    >>> rexp.NaiveTest.from_formula("y ~ 1", data).fit().pvalue > 0.05
+    True
+    """
+
+    def _check(self) -> None:
+        super()._check()
+        if self._adjustments.shock is not None:
+            raise ValueError(
+                "A shock absorbs any gap in means, so NaiveTest takes none. Leave it out."
+            )
+
+    def fit(self) -> MomentTestResults:
+        """Run the test. It takes no draws."""
+        return self._compare("mean")
+
+
+class VarianceTest(_MomentTest):
+    """
+    Test whether outcomes vary at least as much as beliefs, as they do if beliefs are rational.
+
+    Parameters
+    ----------
+    endog, source, weights, cluster, shock, winsorize, missing
+        As in `RETest`. The standard error allows for the estimated shock and caps.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> data = rexp.datasets.simulate_dgm(2000, rho=0.0, seed=0)
+    >>> rexp.VarianceTest.from_formula("y ~ 1", data).fit().pvalue < 0.05
+    True
+    """
+
+    def fit(self) -> MomentTestResults:
+        """Run the test. It takes no draws."""
+        return self._compare("variance")

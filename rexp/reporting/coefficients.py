@@ -1,0 +1,67 @@
+"""Results that are a table of coefficients."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from rexp.data.checks import check_number
+from rexp.reporting import formats
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Table
+
+
+def coefficient_frame(names: Iterable[str], params: Any, bse: Any, null: Any = 0.0) -> pd.DataFrame:
+    """Estimates, their standard errors, and the values they are tested against."""
+    return pd.DataFrame({"params": params, "bse": bse, "null": null}, index=list(names))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Coefficients(Comparable):
+    nobs: int
+    _name: str
+    _estimates: pd.DataFrame
+    _df: float
+    _facts: tuple[tuple[str, str], ...]
+    _notes: tuple[str, ...]
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._estimates["params"].copy()
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._estimates["bse"].copy()
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, for the coefficients that the null restricts."""
+        ratios = ((self.params - self._estimates["null"]) / self.bse).dropna()
+        return pd.Series(2 * stdtr(self._df, -ratios.abs()), name="pvalue")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals, as columns ``lower`` and ``upper``."""
+        alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        width = stdtrit(self._df, 1 - alpha / 2) * self.bse
+        return pd.DataFrame({"lower": self.params - width, "upper": self.params + width})
+
+    def _table(self) -> Table:
+        frame = pd.concat([self._estimates, self.pvalues, self.conf_int()], axis=1)
+        headings = {
+            "params": "Coefficient",
+            "bse": "Std. error",
+            "lower": "[2.5%",
+            "upper": "97.5%]",
+        }
+        columns: dict[str, Any] = {key: (text, formats.number) for key, text in headings.items()}
+        return Table.of(frame, columns | {"pvalue": ("p-value", formats.starred_pvalue)})
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        names = self.params.index
+        table = estimates(list(names), self.params, self.bse, self.pvalues.reindex(names))
+        table["t"] = (self.params - self._estimates["null"]) / self.bse
+        return self._name, table, {"N": self.nobs}

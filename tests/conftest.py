@@ -1,0 +1,57 @@
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture
+def reference():
+    return lambda name: pd.read_csv(ROOT / "tests" / "reference" / name)
+
+
+@pytest.fixture
+def shared_data():
+    def locate(name):
+        path = ROOT.parent / "shared" / "data" / name
+        if not path.exists():
+            pytest.skip(f"{name} belongs to others and is not shipped with rexp")
+        return path
+
+    return locate
+
+
+@pytest.fixture
+def data():
+    """Unequal, shuffled samples with ties, weights, clusters and covariates of each kind."""
+    rng, n = np.random.default_rng(0), 260
+    source = rng.permutation(n) < 110
+    x = rng.normal(size=n)
+    y = rng.lognormal(1 + 0.1 * source + 0.1 * x, np.where(source, 0.3, 0.5)).round(1)
+    return pd.DataFrame(
+        {
+            "y": y,
+            "D": source.astype(int),
+            "w": rng.lognormal(0, 0.7, n),
+            "id": rng.integers(150, size=n),
+            "x": x,
+            "z": 100 * (rng.normal(size=n) - x),
+            "g": rng.choice(["a", "b", "c"], n),
+        }
+    )
