@@ -1,21 +1,26 @@
 """Tests of rational expectations, and deviations from them, for surveys that are not linked."""
 
-from rexp import datasets
+from rexp import compat, datasets
 from rexp._version import __version__
 from rexp.data.checks import RexpWarning
 from rexp.data.stack import stack
 from rexp.deviations.model import MinimalDeviation
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.rationality.attrition import AttritionResults, attrition
 from rexp.rationality.combined import CombinedTest, CombinedTestResults
+from rexp.rationality.descriptives import describe
 from rexp.rationality.direct import DirectTest, DirectTestResults
 from rexp.rationality.model import RETest
 from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
+from rexp.rationality.subgroup_results import SubgroupResults
+from rexp.rationality.subgroups import SubgroupTests
 from rexp.reporting.results import compare
 from rexp.reporting.summary import Summary
 
 __all__ = [
+    "AttritionResults",
     "CombinedTest",
     "CombinedTestResults",
     "DirectTest",
@@ -28,11 +33,16 @@ __all__ = [
     "RETest",
     "RETestResults",
     "RexpWarning",
+    "SubgroupResults",
+    "SubgroupTests",
     "Summary",
     "VarianceTest",
     "__version__",
+    "attrition",
     "compare",
+    "compat",
     "datasets",
+    "describe",
     "power_study",
     "stack",
 ]

@@ -1,0 +1,163 @@
+"""Find a table in a workbook, a delimited text file or a Stata file, by its header."""
+
+import codecs
+import csv
+import io
+import re
+import struct
+import zipfile
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_SEPARATORS = (",", ";", "\t", "|")
+_MOST_TITLE_LINES = 200
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """The wanted columns as they were stored, indexed by the row number that the user sees."""
+
+    place: str
+    cells: pd.DataFrame
+    separator: str | None = None
+
+
+def normal_name(name: Any) -> str:
+    """Case, spaces and the marks that Stata and R put before ``_NUM_CAT`` do not count."""
+    return re.sub(r"^x_|^_+", "", re.sub(r"[\s\ufeff\u200b]+", "", str(name)).lower().strip("'\""))
+
+
+def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> RawTable:
+    """Read the one table in the file whose header has all the ``required`` names."""
+    content = path.read_bytes()
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{path.name} is an old or protected Excel file. Save it as .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        candidates = _sheets(path.name, content)
+    elif content.startswith(b"<stata_dta>") or re.match(rb"[\x69-\x73][\x01\x02]\x01", content):
+        candidates = _stata(path.name, content)
+    else:
+        candidates = _delimited(path.name, content)
+    tables, closest = [], set[str]()
+    for place, separator, rows in candidates:
+        numbered = enumerate(rows, 1)
+        for _, row in islice(numbered, _MOST_TITLE_LINES):
+            names = list(map(normal_name, row))
+            closest = max(closest, set(names) & set(required), key=len)
+            if set(required) <= set(names):
+                tables.append(_body(place, separator, names, numbered, {*required, *optional}))
+                break
+    if not tables:
+        lacking = ", ".join(name for name in required if name not in closest)
+        raise ValueError(
+            f"{path.name} has no header with the columns {', '.join(required)}; the closest "
+            f"lacks {lacking}. Check that it is the right file, with its original column names."
+        )
+    filled = [table for table in tables if len(table.cells)]
+    if len(filled) > 1:
+        places = " and ".join(table.place for table in filled)
+        raise ValueError(f"The data could be in {places}. Keep one of them in the file.")
+    if not filled:
+        raise ValueError(f"{tables[0].place} has a header but no rows.")
+    return filled[0]
+
+
+Candidates = Iterator[tuple[str, str | None, Iterable[Sequence[Any]]]]
+
+
+def _body(
+    place: str,
+    separator: str | None,
+    names: list[str],
+    rows: Iterator[tuple[int, Sequence[Any]]],
+    wanted: set[str],
+) -> RawTable:
+    for name in wanted:
+        if names.count(name) > 1:
+            raise ValueError(f"{place} has {names.count(name)} columns named {name}. Keep one.")
+    columns = {name: j for j, name in enumerate(names) if name in wanted}
+    width = max(j for j, name in enumerate(names) if name) + 1
+    records = {}
+    for number, row in rows:
+        record = [row[j] if j < len(row) else None for j in columns.values()]
+        if all(map(_is_blank, record)) and all(map(_is_blank, row)):
+            continue
+        if isinstance(record[0], str) and list(map(normal_name, record)) == list(columns):
+            continue  # the header again, as when files are joined end to end
+        if separator and (len(row) < width or not all(map(_is_blank, row[width:]))):
+            raise ValueError(
+                f"Row {number} of {place} has {len(row)} fields, but the header has {width}. "
+                "Quote values that contain the separator, and remove notes below the table."
+            )
+        records[number] = record
+    cells = pd.DataFrame(list(records.values()), list(records), list(columns), dtype=object)
+    return RawTable(place, cells, separator)
+
+
+def _is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip(" \t\xa0\x1a"))
+
+
+def _sheets(name: str, content: bytes) -> Candidates:
+    try:
+        import openpyxl
+    except ImportError as error:
+        raise ImportError("Reading workbooks needs openpyxl: pip install openpyxl") from error
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    except (zipfile.BadZipFile, KeyError, OSError) as error:
+        raise ValueError(
+            f"{name} is not a whole .xlsx workbook. Save it as .xlsx or CSV."
+        ) from error
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs record a wrong size
+        yield f"{name} (sheet {sheet.title!r})", None, sheet.iter_rows(values_only=True)
+
+
+def _stata(name: str, content: bytes) -> Candidates:
+    try:
+        with pd.read_stata(
+            io.BytesIO(content), convert_categoricals=False, iterator=True
+        ) as reader:
+            frame = reader.read()
+        # Codes are what the questionnaire defines, except for numeracy, which is text.
+        for column in (c for c in frame if normal_name(c) == "num_cat"):
+            frame[column] = pd.read_stata(io.BytesIO(content), columns=[column])[column]
+    except (ValueError, struct.error) as error:
+        raise ValueError(f"{name} is not a whole Stata file: {error}") from error
+    yield name, None, chain([list(frame)], frame.itertuples(index=False, name=None))
+
+
+def _delimited(name: str, content: bytes) -> Candidates:
+    text = _decode(content)
+    for separator in _SEPARATORS:
+        yield name, separator, _split(name, text, separator)
+
+
+def _split(name: str, text: str, separator: str) -> Iterator[list[str]]:
+    try:
+        yield from csv.reader(
+            io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True
+        )
+    except csv.Error as error:
+        raise ValueError(f"{name} is not a workbook, a Stata file or valid CSV: {error}") from error
+
+
+def _decode(content: bytes) -> str:
+    # The columns that are read are ASCII, so a wrong guess among code pages changes no value.
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32", "replace")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", "replace")
+    if b"\0" in content[:200]:
+        little = content[1:200:2].count(0) > content[:200:2].count(0)
+        return content.decode("utf-16-le" if little else "utf-16-be", "replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")

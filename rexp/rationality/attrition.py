@@ -1,0 +1,164 @@
+"""Who is followed up and who is not: IZA section 6.2."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns
+from rexp.data.columns import to_codes, to_flags, to_floats, to_weights
+from rexp.data.covariates import check_rank
+from rexp.data.formula import Evaluator, parse
+from rexp.data.rows import align, complete_rows, usable_rows
+from rexp.data.sample import check_clusters
+from rexp.reporting import formats
+from rexp.reporting.coefficients import Coefficients, coefficient_frame
+from rexp.reporting.summary import Summary, Table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AttritionResults(Coefficients):
+    """
+    What `attrition` returns: the logit's ``params``, ``bse`` and ``pvalues``, and ``ks``.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> survey = rexp.datasets.simulate_survey(seed=0)
+    >>> rexp.attrition("y ~ 1", survey, id="userid").ks.index.tolist()
+    ['Beliefs', 'Outcomes']
+    """
+
+    _ks: pd.DataFrame
+
+    @property
+    def ks(self) -> pd.DataFrame:
+        """Kolmogorov-Smirnov tests of the linked rows against the others, unweighted."""
+        return self._ks.copy()
+
+    def summary(self) -> Summary:
+        """The logit, and the comparisons of distributions."""
+        columns: dict[str, Any] = {
+            "statistic": ("Distance", formats.decimals),
+            "pvalue": ("p-value", formats.starred_pvalue),
+            "nobs_linked": ("Linked", formats.count),
+            "nobs_unlinked": ("Not linked", formats.count),
+        }
+        notes = [
+            "Above: a logit for a belief having no linked outcome, with robust standard errors. "
+            "Below: linked rows against the others, without weights or clusters.",
+            formats.STARS_NOTE,
+        ]
+        tables = [self._table(), Table.of(self._ks, columns, "Kolmogorov-Smirnov")]
+        return Summary("Attrition", self._facts, tables, [*notes, *self._notes])
+
+
+def attrition(
+    formula: str,
+    data: pd.DataFrame,
+    source: Columns = "D",
+    *,
+    id: Columns,
+    weights: Columns = None,
+    cluster: Columns = None,
+) -> AttritionResults:
+    """
+    Ask whether the linked rows, which the direct test uses, are like the others.
+
+    The paper compares the linked rows with the whole sample. Those overlap, which the
+    Kolmogorov-Smirnov p-value does not allow for, so this compares them with the remainder.
+    The null is the same.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"y ~ female + age"``. The logit is on the belief and on these covariates.
+    data, source
+        As in `RETest.from_formula`.
+    id : str or list of str
+        The label that a belief shares with its outcome.
+    weights, cluster : str or array_like, optional
+        For the logit.
+
+    Returns
+    -------
+    AttritionResults
+
+    Examples
+    --------
+    >>> import rexp
+    >>> survey = rexp.datasets.simulate_survey(seed=0)
+    >>> rexp.attrition("y ~ female", survey, id="userid").params.index.tolist()
+    ['Intercept', 'Belief', 'female']
+    """
+    from scipy.stats import ks_2samp
+
+    evaluator = Evaluator(data)
+    inputs = {"endog": evaluator.sides(formula)[0], "source": evaluator.column(source)}
+    inputs["exog"] = evaluator.design(parse(formula).rhs_termlist)
+    frames = align(inputs | evaluator.options({"id": id, "weights": weights, "cluster": cluster}))
+    if frames["endog"].shape[1] != 1 or "id" not in frames:
+        raise ValueError("attrition takes one variable on the left of the formula, and an id.")
+    # A row that lacks a covariate still shows that its partner was followed up.
+    keep, dropped = usable_rows({role: frames[role] for role in ("endog", "source", "id")}, "drop")
+    frames = {role: frame.loc[keep] for role, frame in frames.items()}
+    is_outcome = to_flags(frames["source"].iloc[:, 0], "1 for an outcome, 0 for a belief")
+    codes, values = to_codes(frames["id"])[0], to_floats(frames["endog"].iloc[:, 0])
+    linked = np.isin(codes, codes[is_outcome]) & np.isin(codes, codes[~is_outcome])
+    if linked[~is_outcome].all() or not linked.any():
+        state = "Every belief has an" if linked.any() else "No belief has an"
+        raise ValueError(f"{state} outcome with the same id, so there is no attrition to model.")
+    rows, notes = {}, dropped.notes()
+    for label, side in ("Beliefs", ~is_outcome), ("Outcomes", is_outcome):
+        inside, outside = values[side & linked], values[side & ~linked]
+        if len(outside):
+            test = ks_2samp(inside, outside)
+            rows[label] = test.statistic, test.pvalue, len(inside), len(outside)
+        else:
+            notes.append("Every outcome is linked, so their distributions are not compared.")
+    names = ["statistic", "pvalue", "nobs_linked", "nobs_unlinked"]
+    beliefs = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
+    beliefs, left_out = complete_rows(beliefs | {"lost": ~linked[~is_outcome]}, "drop")
+    lost = beliefs["lost"].to_numpy(float)[:, 0]
+    facts = ("Beliefs", f"{len(lost):,}"), ("Not followed up", formats.percent(lost.mean()))
+    return AttritionResults(
+        nobs=len(lost),
+        _name="Attrition",
+        _estimates=_logit(lost, beliefs),
+        _df=np.inf,
+        _facts=facts,
+        _notes=(*notes, *(f"Logit: {note}" for note in left_out.notes())),
+        _ks=pd.DataFrame.from_dict(rows, orient="index", columns=names),
+    )
+
+
+def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    columns = [frames["endog"].iloc[:, 0].rename("Belief"), *(c for _, c in frames["exog"].items())]
+    names, design = [str(c.name) for c in columns], np.column_stack([to_floats(c) for c in columns])
+    check_rank(design, tuple(names))
+    design = np.column_stack([np.ones(len(design)), design])
+    scale = np.sqrt(np.mean(design**2, axis=0))
+    weights = (
+        to_weights(frames["weights"].iloc[:, 0]) if "weights" in frames else np.ones(len(lost))
+    )
+    covariance: dict[str, Any] = {"cov_type": "HC0"}
+    if "cluster" in frames:
+        groups, labels = to_codes(frames["cluster"])
+        check_clusters(len(labels), frames["cluster"].columns[0])
+        covariance = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+    with warnings.catch_warnings():
+        # It warns of separation, refused below, and of weights with a sandwich, which is right.
+        warnings.simplefilter("ignore")
+        model = GLM(lost, design / scale, families.Binomial(), var_weights=weights / weights.mean())
+        fit = model.fit(**covariance)
+    if not fit.converged or np.abs(design / scale @ fit.params).max() > 15:
+        raise ValueError(
+            f"Among {', '.join(names)}, something predicts attrition perfectly in some rows. "
+            "Merge rare categories, or drop that covariate."
+        )
+    return coefficient_frame(["Intercept", *names], fit.params / scale, fit.bse / scale)

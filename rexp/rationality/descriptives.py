@@ -1,0 +1,107 @@
+"""Weighted descriptive statistics: QE Table 1."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, Floats, Winsorize
+from rexp.data.adjust import winsorizing_levels
+from rexp.data.columns import (
+    is_numeric,
+    plain,
+    refuse_numbers_as_text,
+    to_flags,
+    to_floats,
+    to_weights,
+)
+from rexp.data.formula import Evaluator
+from rexp.data.info import describe_levels
+from rexp.data.quantiles import winsorized
+from rexp.data.rows import align, usable_rows
+from rexp.reporting import formats
+from rexp.reporting.summary import Summary, Table
+
+
+def describe(
+    data: pd.DataFrame,
+    variables: Sequence[str] | Mapping[str, str] = (),
+    *,
+    y: str = "y",
+    source: Columns = "D",
+    weights: Columns = None,
+    winsorize: Winsorize = None,
+) -> Summary:
+    """
+    Tabulate weighted means and standard deviations of a stacked sample.
+
+    Parameters
+    ----------
+    data : DataFrame
+    variables : list of str, or dict
+        Columns or expressions, which the keys of a dict label. They are described over both
+        samples, each on the rows that have it. Text gives the share of each category.
+    y, source : str
+        The stacked values, described for beliefs and outcomes apart, and their source.
+    weights : str or array_like, optional
+    winsorize : float or (float, float), optional
+        Caps the beliefs and the outcomes, as in `RETest`.
+
+    Returns
+    -------
+    Summary
+        Its ``as_frame()`` has the columns ``mean``, ``std`` and ``nobs``.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> survey = rexp.datasets.simulate_survey(seed=0)
+    >>> table = rexp.describe(survey, {"Male": "female == 0", "Age": "age"}, weights="weight")
+    >>> table.as_frame().index.tolist()
+    ['Male', 'Age', 'Beliefs (ψ)', 'Outcomes (Y)']
+    """
+    evaluator, levels = Evaluator(data), winsorizing_levels(winsorize)
+    specs = {"endog": y, "source": source, "weights": weights}
+    frames = align({role: evaluator.column(spec) for role, spec in specs.items()})
+    keep, dropped = usable_rows(frames, "drop")
+    columns = {role: frame.iloc[:, 0].loc[keep] for role, frame in frames.items()}
+    is_outcome = to_flags(columns["source"], "1 for an outcome, 0 for a belief")
+    mass = to_weights(columns["weights"]).copy() if "weights" in columns else np.ones(keep.sum())
+    rows, sides = {}, {}
+    for label, side in ("Beliefs (ψ)", ~is_outcome), ("Outcomes (Y)", is_outcome):
+        if not side.any():
+            raise ValueError(f"Column {columns['source'].name!r} leaves no rows for {label}.")
+        mass[side] /= mass[side].mean()
+        values = winsorized(to_floats(columns["endog"])[side], mass[side], levels)
+        sides[label] = _moments(values, mass[side])
+    if not isinstance(variables, Mapping):
+        variables = {
+            name: name for name in ([variables] if isinstance(variables, str) else variables)
+        }
+    for label, spec in variables.items():
+        column = evaluator.column(spec).loc[keep]
+        known = column.notna().to_numpy()
+        if not known.any():
+            raise ValueError(f"Column {spec!r} is missing in every row. Leave it out.")
+        column = plain(column.loc[known])
+        refuse_numbers_as_text(column)
+        if is_numeric(column) or column.dtype == bool:
+            rows[label] = _moments(to_floats(column), mass[known])
+        else:
+            codes, categories = pd.factorize(column, sort=True)
+            for code, category in enumerate(categories):
+                rows[f"{label} = {category}"] = _moments(1.0 * (codes == code), mass[known])
+    frame = pd.DataFrame.from_dict(rows | sides, orient="index", columns=["mean", "std", "nobs"])
+    shown = {"mean": ("Mean", formats.number), "std": ("Std. dev.", formats.number)}
+    notes = ["Weighted."] * (weights is not None) + dropped.notes()
+    if levels:
+        notes.append(f"Beliefs and outcomes are winsorized {describe_levels(levels)}.")
+    table = Table.of(frame, shown | {"nobs": ("Rows", formats.count)})
+    return Summary("Descriptive statistics", [], [table], notes)
+
+
+def _moments(values: Floats, weights: Floats) -> tuple[float, float, int]:
+    from statsmodels.stats.weightstats import DescrStatsW
+
+    stats = DescrStatsW(values, weights / weights.mean(), ddof=min(1, len(values) - 1))
+    return stats.mean, stats.std, len(values)

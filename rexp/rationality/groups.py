@@ -1,0 +1,61 @@
+"""Groups of rows, from columns or named conditions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rexp._typing import Bools
+from rexp.data.columns import is_numeric, plain, to_flags
+from rexp.data.formula import Evaluator
+from rexp.data.rows import align
+
+MOST_LEVELS = 50
+By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
+
+
+def make_groups(
+    evaluator: Evaluator, by: By, labels: Mapping[str, str]
+) -> tuple[dict[str, Bools], list[str]]:
+    """Each group's label and rows, and notes on the rows that are missing."""
+    size = len(evaluator.data)
+    groups: dict[str, Bools] = {}
+    notes, unused = [], dict(labels)
+
+    def add(label: str, known: Bools, members: Any) -> None:
+        label = unused.pop(label, label)
+        if label in groups or label == "All":
+            raise ValueError(f"Two groups are labelled {label!r}. Rename or remove one.")
+        groups[label] = known.copy()
+        groups[label][known] = members
+
+    for entry in [] if by is None else [by] if isinstance(by, str | Mapping) else by:
+        named = isinstance(entry, Mapping)
+        for name, spec in entry.items() if isinstance(entry, Mapping) else [(entry, entry)]:
+            inputs = {"data": evaluator.data.iloc[:, :0], "by": evaluator.column(spec)}
+            column = align(inputs)["by"].iloc[:, 0]
+            known = column.notna().to_numpy()
+            column = plain(column[known])
+            if named or (column.dtype == bool and spec not in evaluator.data):
+                add(str(name), known, to_flags(column, "true for members of the group"))
+            else:
+                codes, levels = pd.factorize(column, sort=True)
+                if len(levels) > MOST_LEVELS:
+                    raise ValueError(
+                        f"Column {name!r} has {len(levels):,} values, and the limit is "
+                        f"{MOST_LEVELS} groups a column. Give conditions such as "
+                        f"{{'High': '{name} > 40'}}, or cut it with pandas.qcut."
+                    )
+                for code, level in enumerate(levels):
+                    add(_label(name, level, is_numeric(column)), known, codes == code)
+            if not known.all():
+                notes.append(
+                    f"{name}: {size - known.sum():,} row(s) with a missing value stay out of that grouping."
+                )
+    for label in unused:
+        raise ValueError(f"labels names {label!r}, but the groups are {list(groups)}.")
+    return groups, notes
+
+
+def _label(name: str, level: Any, numeric: bool) -> str:
+    return f"{name} = {level:.12g}" if numeric else f"{name} = {level}"

@@ -1,0 +1,199 @@
+"""The results of `SubgroupTests`."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rexp.data.checks import check_choice
+from rexp.data.info import SampleInfo, describe_levels
+from rexp.rationality.combined import CombinedTestResults
+from rexp.rationality.direct import DirectTestResults
+from rexp.rationality.results import RETestResults
+from rexp.rationality.simple import MomentTestResults
+from rexp.reporting import formats
+from rexp.reporting.plots import GREY, finish, panels
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ADJUSTMENTS = {
+    "holm": "Holm",
+    "bonferroni": "Bonferroni",
+    "fdr_bh": "Benjamini and Hochberg",
+    "fdr_by": "Benjamini and Yekutieli",
+}
+
+
+@dataclass(frozen=True)
+class GroupResults:
+    """One group's fits. A test that could not be run is None, and ``notes`` says why."""
+
+    nobs_outcomes: int
+    nobs_beliefs: int
+    naive: MomentTestResults | None = None
+    variance: MomentTestResults | None = None
+    full: RETestResults | None = None
+    direct: DirectTestResults | None = None
+    combined: dict[float, CombinedTestResults] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SubgroupResults(Comparable):
+    """
+    What `SubgroupTests.fit` returns.
+
+    Indexing by a group's label gives its fits, as the attributes ``naive``, ``variance``,
+    ``full``, ``direct`` and ``combined``, the last a dict by λ.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> survey = rexp.datasets.simulate_survey(seed=0)
+    >>> res = rexp.SubgroupTests.from_formula("y ~ 1", survey, by="degree").fit(seed=0)
+    >>> bool(res["degree = 0"].full.pvalue == res.table.loc["degree = 0", "p_full"])
+    True
+    """
+
+    _groups: dict[str, GroupResults]
+    adjust: str | None
+    info: SampleInfo
+    n_boot: int
+    _bounds: tuple[float, ...] | None
+    _notes: tuple[str, ...]
+
+    def __getitem__(self, label: str) -> GroupResults:
+        if label not in self._groups:
+            raise KeyError(f"There is no group {label!r}. The groups are {list(self._groups)}.")
+        return self._groups[label]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """
+        One row for each group.
+
+        ``mean_gap`` is E(Y − ψ) / E(Y). ``p_adjusted`` corrects ``p_full`` over all the rows
+        that were tested. ``note`` says why a value is missing.
+        """
+        rows = []
+        for fits in self._groups.values():
+            naive = fits.naive
+            row = {
+                "mean_gap": naive.estimate / naive.outcomes if naive and naive.outcomes else np.nan
+            }
+            row |= {
+                f"p_{name}": _pvalue(getattr(fits, name)) for name in ("naive", "variance", "full")
+            }
+            row |= {"nobs_beliefs": fits.nobs_beliefs, "nobs_outcomes": fits.nobs_outcomes}
+            if self._bounds is not None:
+                row["slope"] = fits.direct.slope if fits.direct else np.nan
+                row["p_direct"] = _pvalue(fits.direct)
+                row |= {f"p_combined_{b:g}": _pvalue(fits.combined.get(b)) for b in self._bounds}
+                row["nobs_linked"] = fits.direct.nobs if fits.direct else np.nan
+            rows.append(row)
+        table = pd.DataFrame(rows, pd.Index(list(self._groups), name="group"))
+        if self.adjust:
+            from statsmodels.stats.multitest import multipletests
+
+            tested = table["p_full"].dropna()
+            adjusted = multipletests(tested, method=self.adjust)[1] if len(tested) else []
+            table["p_adjusted"] = pd.Series(adjusted, tested.index, dtype=float)
+        return table.assign(note=[" ".join(fits.notes) for fits in self._groups.values()])
+
+    def summary(self, layout: str = "marginal", stars: bool = True) -> Summary:
+        """
+        The table, as in the paper.
+
+        Parameters
+        ----------
+        layout : {"marginal", "linked"}
+            The paper's Table 2, or its Table 3, which needs an ``id``.
+        stars : bool
+            Mark the p-values below 0.10, 0.05 and 0.01.
+        """
+        check_choice("layout", layout, ("marginal", "linked"))
+        show, table = formats.starred_pvalue if stars else formats.pvalue, self.table
+        columns: dict[str, Any]
+        if layout == "marginal":
+            title = "Tests of rational expectations by group"
+            columns = {"mean_gap": ("Mean gap", formats.decimals)}
+            columns |= {f"p_{name}": (name.title(), show) for name in ("naive", "variance", "full")}
+            notes = [
+                "Mean gap is E(Y − ψ)/E(Y). The next columns are p-values. Naive: equal means. "
+                "Variance: outcomes vary at least as much as beliefs. Full: outcomes are a "
+                "mean-preserving spread of beliefs."
+            ]
+            if self.adjust:
+                columns["p_adjusted"] = "Adjusted", show
+                notes.append(
+                    f"Adjusted: the full test, corrected for {table['p_full'].count()} rows by "
+                    f"the method of {ADJUSTMENTS[self.adjust]}."
+                )
+        elif self._bounds is None:
+            raise ValueError("The linked layout needs linked rows. Pass id= to from_formula.")
+        else:
+            title = "Direct, full and combined tests by group"
+            columns = {"slope": ("Slope", formats.decimals), "p_direct": ("Direct", show)}
+            columns["p_full"] = "Full", show
+            columns |= {f"p_combined_{b:g}": (f"Combined λ={b:g}", show) for b in self._bounds}
+            implied = " and ".join(f"{b / (1 + b):.3f}" for b in self._bounds)
+            notes = [
+                "Slope is that of outcomes on beliefs, through the origin, in the linked rows. "
+                "The next columns are p-values. Direct: that slope is one. Combined: the full "
+                f"test, with Cov(Y, ψ)/V(ψ) at least {implied}, as a signal-to-noise ratio λ implies."
+            ]
+        columns["nobs_beliefs"] = "Beliefs", formats.count
+        columns["nobs_outcomes"] = "Outcomes", formats.count
+        if layout == "linked":
+            columns["nobs_linked"] = "Pairs", formats.count
+        notes += [self._settings(), *([formats.STARS_NOTE] if stars else [])]
+        notes += [f"{label}: {note}" for label, note in table["note"].items() if note]
+        notes += [*self._notes, *self.info.notes()]
+        return Summary(title, [], [Table.of(table, columns)], notes)
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """
+        Plot each group's p-values on a log scale.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        """
+        table, least = self.table, 1e-4
+        figure, (axes,) = panels(ax, height=1.8 + 0.3 * len(table))
+        places = np.arange(len(table))
+        for name, marker in ("full", "o"), ("naive", "x"), ("variance", "+"):
+            axes.plot(table[f"p_{name}"].clip(lower=least), places, marker, label=name.title())
+        axes.axvline(0.05, color=GREY, linestyle=":", label="5% level")
+        axes.set(xscale="log", xlim=(least / 1.5, 1.5), ylim=(len(table) - 0.5, -0.5))
+        axes.set_yticks(places, list(map(formats.plot_text, table.index)))
+        axes.grid(axis="y", alpha=0.3)
+        finish(axes, "Tests by group", f"p-value (shown at {least:g} if smaller)", "")
+        axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        return figure
+
+    def _settings(self) -> str:
+        info, parts = self.info, [f"{self.n_boot:,} bootstrap draws"]
+        if methods := {fits.full.tuning.method for fits in self._groups.values() if fits.full} - {
+            "dgm"
+        }:
+            parts.append(f"{methods.pop()} method")
+        if info.shock != "none":
+            parts.append(f"{info.shock} shock within each group")
+        if info.winsorize:
+            parts.append(f"winsorized {describe_levels(info.winsorize)} within each group")
+        parts += ["weighted"] * info.weighted + ["clustered"] * (info.n_clusters is not None)
+        return "; ".join(parts) + "."
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        pvalues = self.table["p_full"]
+        table = estimates([f"p-value, {label}" for label in pvalues.index], pvalues, p=pvalues)
+        return self.info.names[0], table, self.info.counts()
+
+
+def _pvalue(fit: Any) -> float:
+    return np.nan if fit is None else fit.pvalue

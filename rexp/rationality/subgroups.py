@@ -1,0 +1,227 @@
+"""The family of tests within groups: QE Tables 2 and 3."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
+from rexp.data.checks import RexpWarning, check_choice, check_count, check_number
+from rexp.data.columns import to_flags
+from rexp.data.formula import Evaluator
+from rexp.data.rows import align, usable_rows
+from rexp.data.sample import Sample
+from rexp.rationality.combined import CombinedTest, linked_rows
+from rexp.rationality.direct import DirectTest
+from rexp.rationality.groups import By, make_groups
+from rexp.rationality.model import RETest
+from rexp.rationality.simple import NaiveTest, VarianceTest
+from rexp.rationality.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults
+from rexp.resampling.parallel import run_tasks
+from rexp.resampling.seeds import root_seed
+
+
+class SubgroupTests:
+    """
+    Run the naive, variance and full tests on the whole sample and within groups.
+
+    Winsorizing and shocks are done within each group. Build it with `from_formula`.
+
+    Parameters
+    ----------
+    endog, source, exog, weights, cluster, shock, shock_by, winsorize, missing
+        As in `RETest`. Covariates enter the full and combined tests only.
+    groups : dict
+        Each group's label, and a boolean array that marks its rows.
+    id : array_like, optional
+        Links beliefs to outcomes, as in `CombinedTest`, and adds the direct and combined
+        tests. It is also the default ``cluster``.
+    signal_to_noise : list of float
+        The bounds λ of the combined test, one column for each.
+    min_size : int
+        A group with fewer outcomes or beliefs is listed, but not tested.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> survey = rexp.datasets.simulate_survey(seed=0)
+    >>> by = ["female", {"Tenure ≤ 6 months": "tenure_months <= 6"}]
+    >>> res = rexp.SubgroupTests.from_formula("y ~ 1", survey, by=by, weights="weight").fit(seed=0)
+    >>> res.table.index.tolist()
+    ['All', 'female = 0', 'female = 1', 'Tenure ≤ 6 months']
+    """
+
+    def __init__(
+        self,
+        endog: Columns,
+        source: Columns,
+        exog: Columns = None,
+        *,
+        groups: Mapping[str, Columns],
+        weights: Columns = None,
+        cluster: Columns = None,
+        shock: ShockForm | None = None,
+        shock_by: Columns = None,
+        winsorize: Winsorize = None,
+        id: Columns = None,
+        signal_to_noise: float | Sequence[float] = (5, 20),
+        min_size: int = 20,
+        missing: str = "drop",
+    ) -> None:
+        inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
+        inputs |= {"cluster": id if cluster is None else cluster, "shock_by": shock_by}
+        self._frames = {role: frame.copy() for role, frame in align(inputs).items()}
+        self._options: dict[str, Any] = {"shock": shock, "winsorize": winsorize}
+        self._min_size = check_count("min_size", min_size, 2)
+        bounds = np.atleast_1d(signal_to_noise).tolist()
+        self._bounds = [check_number("signal_to_noise", bound, 0) for bound in bounds]
+        self._notes: list[str] = []
+        everyone = np.ones(len(self._frames["endog"]), bool)
+        self._groups = {"All": everyone}
+        for label, rows in groups.items():
+            column = align({"endog": self._frames["endog"], "group": rows})["group"].iloc[:, 0]
+            self._groups[str(label)] = to_flags(column.rename(label), "true for its members")
+        # A fault of the whole sample is an error. One of a single group is a note in its row.
+        whole = RETest if id is None else CombinedTest
+        self._whole = whole(**self._frames, **self._options, missing=missing)
+        if len(self._whole._sample.names) > 1:
+            raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
+        self._usable = usable_rows(self._frames, missing)[0]
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        source: Columns = "D",
+        *,
+        by: By = None,
+        labels: Mapping[str, str] | None = None,
+        **options: Any,
+    ) -> "SubgroupTests":
+        """
+        Build the tests from a formula and a long frame.
+
+        Parameters
+        ----------
+        formula, data, source
+            As in `RETest.from_formula`.
+        by : str, dict, or a list of these
+            A column gives one group for each of its values. A dict names conditions, as in
+            ``{"Tenure ≤ 6 months": "tenure_months <= 6"}``. A row that is missing in one of
+            them stays in the other groups.
+        labels : dict, optional
+            New names for groups, as in ``{"female = 1": "Women"}``.
+        **options
+            The constructor's options. Columns may be given by name.
+        """
+        evaluator = Evaluator(data)
+        endog, exog = evaluator.sides(formula)
+        groups, notes = make_groups(evaluator, by, labels or {})
+        model = cls(
+            endog, evaluator.column(source), exog, groups=groups, **evaluator.options(options)
+        )
+        model._notes = notes
+        return model
+
+    def fit(
+        self,
+        n_boot: int = 500,
+        seed: Seed = None,
+        *,
+        adjust: str | None = "holm",
+        n_jobs: int | None = 1,
+        progress: Progress = "auto",
+        **options: Any,
+    ) -> SubgroupResults:
+        """
+        Test every group.
+
+        Parameters
+        ----------
+        n_boot, seed, n_jobs, progress
+            As in `RETest.fit`. Each group is tested with the same seed, so it gets the
+            p-value that `RETest` gives on its rows, whatever the other groups are.
+        adjust : {"holm", "bonferroni", "fdr_bh", "fdr_by", None}
+            How ``p_adjusted`` corrects the full test for the number of groups tested.
+        **options
+            Other options of `RETest.fit`, such as ``grid`` and ``method``.
+
+        Returns
+        -------
+        SubgroupResults
+        """
+        check_choice("adjust", adjust, (*ADJUSTMENTS, None))
+        test = partial(
+            self._test_group, root_seed(seed), options | {"n_boot": n_boot, "progress": False}
+        )
+        fits = run_tasks(test, list(self._groups), n_jobs, progress, "Groups")
+        groups = dict(zip(self._groups, fits, strict=True))
+        bounds = tuple(self._bounds) if "id" in self._frames else None
+        return SubgroupResults(
+            groups, adjust, self._whole._info, n_boot, bounds, tuple(self._notes)
+        )
+
+    def _test_group(
+        self, seed: np.random.SeedSequence, options: dict[str, Any], label: str
+    ) -> GroupResults:
+        rows = self._groups[label] & self._usable
+        frames = {role: frame.loc[rows] for role, frame in self._frames.items()}
+        n_outcomes = int(np.count_nonzero(frames["source"].to_numpy() == 1))
+        sizes = n_outcomes, int(rows.sum()) - n_outcomes
+        if min(sizes) < self._min_size:
+            reason = f"Too small to test: it needs {self._min_size} outcomes and as many beliefs."
+            return GroupResults(*sizes, notes=(reason,))
+        if "exog" in frames:  # a covariate may be what defines the group
+            frames["exog"] = frames["exog"].loc[:, frames["exog"].nunique() > 1]
+        notes = []
+
+        def attempt(build: Callable[..., Any], *roles: str, **settings: Any) -> Any:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", RexpWarning)
+                try:
+                    model = build(**{r: f for r, f in frames.items() if r in roles}, **settings)
+                except ValueError as error:
+                    notes.append(str(error))
+                    return None
+            notes.extend(str(warning.message) for warning in caught)
+            return model
+
+        plain = ("endog", "source", "weights", "cluster")
+        naive = attempt(NaiveTest, *plain, winsorize=self._options["winsorize"])
+        variance = attempt(VarianceTest, *plain, **self._options)
+        full = attempt(RETest, *plain, "exog", "shock_by", **self._options)
+        direct, combined = None, {}
+        if "id" in frames and full:
+            for bound in self._bounds:
+                if model := attempt(CombinedTest, *frames, signal_to_noise=bound, **self._options):
+                    combined[bound] = model.fit(seed=seed, **options)
+            if linked := attempt(CombinedTest, *plain, "id"):
+                direct = attempt(partial(_direct, linked._sample, self._options["winsorize"]))
+        return GroupResults(
+            *sizes,
+            naive=naive and naive.fit(),
+            variance=variance and variance.fit(),
+            full=full and full.fit(seed=seed, **options),
+            direct=direct,
+            combined=combined,
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+
+def _direct(sample: Sample, winsorize: Winsorize) -> Any:
+    """The regression through the origin of Table 3, with each pair at its belief's weight."""
+    outcomes, beliefs = linked_rows(sample)
+    assert sample.clusters is not None
+    clusters = sample.clusters[beliefs]
+    return DirectTest(
+        pd.Series(sample.values[0, outcomes], name=sample.names[0]),
+        sample.values[0, beliefs],
+        intercept=False,
+        weights=None if sample.weights is None else sample.weights[beliefs],
+        cluster=clusters if len(np.unique(clusters)) < len(clusters) else None,
+        winsorize=winsorize,
+    ).fit()
