@@ -127,7 +127,7 @@ def attrition(
         nobs=len(lost),
         _name="Attrition",
         _estimates=_logit(lost, beliefs),
-        _df=np.inf,
+        df=np.inf,
         _facts=facts,
         _notes=(*notes, *(f"Logit: {note}" for note in left_out.notes())),
         _ks=pd.DataFrame.from_dict(rows, orient="index", columns=names),

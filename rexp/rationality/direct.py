@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import fdtrc
 
-from rexp._typing import Columns, Winsorize
+from rexp._typing import Columns, Floats, Ints, Winsorize
 from rexp.data.adjust import winsorizing_levels
-from rexp.data.checks import check_choice
+from rexp.data.checks import check_choice, check_memory
 from rexp.data.columns import to_codes, to_floats, to_weights
 from rexp.data.covariates import check_rank
 from rexp.data.formula import Evaluator, parse
@@ -69,8 +70,9 @@ class DirectTest:
     """
     Regress outcomes on the beliefs linked to them, and test that E[Y | ψ, X] = ψ.
 
-    Under the null the slope is one and every other coefficient is zero. Standard errors are
-    robust to heteroskedasticity (HC3), or clustered.
+    Under the null the slope is one and every other coefficient is zero. Standard errors come
+    from the jackknife over rows (HC3) or clusters, with Satterthwaite's degrees of freedom. The
+    usual robust errors reject too often when beliefs are as skewed as earnings.
 
     Parameters
     ----------
@@ -167,50 +169,58 @@ class DirectTest:
 
     def fit(self) -> DirectTestResults:
         """Run the regression and the test."""
-        from statsmodels.regression.linear_model import WLS
-
         design, n = self._design, len(self._endog)
-        weights = np.ones(n) if self._weights is None else self._weights / self._weights.mean()
-        # Columns of unit length keep dollars and dummies equally accurate.
-        scale = np.linalg.norm(design, axis=0)
-        model = WLS(self._endog, design.to_numpy() / scale, weights)
-        if self._clusters is None:
-            fit = model.fit(cov_type="HC3", use_t=True)
-        else:
-            fit = model.fit(cov_type="cluster", cov_kwds={"groups": self._clusters}, use_t=True)
-        if not (fit.ssr > 1e-24 * fit.uncentered_tss and np.isfinite(fit.bse).all()):
+        root = np.ones(n) if self._weights is None else np.sqrt(self._weights)
+        units = np.arange(n) if self._clusters is None else self._clusters
+        params, shifts = _jackknife(design.to_numpy() * root[:, None], self._endog * root, units)
+        if shifts is None:
             raise ValueError(
-                f"The regression fits {self._name!r} exactly, in all rows or in one that a "
+                f"The regression fits {self._name!r} exactly, in all rows or in some that a "
                 "covariate singles out, so it has no standard errors. Check the columns."
             )
         null = pd.Series(design.columns == self._belief, design.columns, dtype=float)
         free = {None: None, "additive": "Intercept", "multiplicative": self._belief}[self._shock]
-        tested = design.columns != free
-        ratios = ((fit.params - null.to_numpy() * scale) / fit.bse)[tested]
-        correlation = (fit.cov_params() / np.outer(fit.bse, fit.bse))[np.ix_(tested, tested)]
-        statistic = float(ratios @ np.linalg.solve(correlation, ratios)) / len(ratios)
-        df = n - len(scale) if self._clusters is None else int(self._clusters.max())
+        tested, errors = design.columns != free, np.linalg.norm(shifts, axis=0)
+        ratios, shifts = ((params - null.to_numpy()) / errors)[tested], (shifts / errors)[:, tested]
+        statistic = float(ratios @ np.linalg.solve(shifts.T @ shifts, ratios)) / len(ratios)
+        # Satterthwaite's rule: when a few rows drive a variance, it has few degrees of freedom.
+        df = min(len(shifts) - 1, 3 / float((shifts**4).sum(axis=0).max()))
         claims = [f"{name} = {value:g}" for name, value in null[tested].items()]
         facts = [
             ("Variable", self._name),
             ("Pairs", f"{n:,}"),
             ("Rows dropped", f"{self._dropped.total:,}"),
             ("Weights", "no" if self._weights is None else "yes"),
-            ("Clusters", "no" if self._clusters is None else f"{df + 1:,}"),
+            ("Clusters", "no" if self._clusters is None else f"{len(shifts):,}"),
             ("Winsorized", describe_levels(self._levels)),
             ("Shock", self._shock or "none"),
+            ("Degrees of freedom", f"{df:,.1f}"),
         ]
         return DirectTestResults(
             nobs=n,
             _name=self._name,
-            _estimates=coefficient_frame(
-                design.columns, fit.params / scale, fit.bse / scale, null.where(tested)
-            ),
-            _df=df,
+            _estimates=coefficient_frame(design.columns, params, errors, null.where(tested)),
+            df=df,
             _facts=tuple(facts),
             _notes=tuple(self._dropped.notes()),
             statistic=statistic,
             pvalue=float(fdtrc(len(ratios), df, statistic)),
-            slope=float((fit.params / scale)[null.argmax()]),
+            slope=float(params[null.argmax()]),
             null_hypothesis=f"Beliefs are rational, so the coefficients are {', '.join(claims)}.",
         )
+
+
+def _jackknife(design: Floats, endog: Floats, units: Ints) -> tuple[Floats, Floats | None]:
+    """Least squares, and how far it moves when each unit is left out, if that is defined."""
+    basis, triangle = np.linalg.qr(design)
+    size, projection = basis.shape[1], basis.T @ endog
+    params, residuals = np.linalg.solve(triangle, projection), endog - basis @ projection
+    check_memory(4 * len(endog) * size**2, f"A regression on {size:,} terms", "Use fewer.")
+    by_unit = sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
+    own = by_unit @ (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+    others = np.eye(size) - own.reshape(-1, size, size)
+    exact = residuals @ residuals <= 1e-24 * (endog @ endog)
+    if exact or len(others) <= size or np.linalg.eigvalsh(others).min() < 1e-9:
+        return params, None
+    shifts = np.linalg.solve(others, (by_unit @ (basis * residuals[:, None]))[:, :, None])
+    return params, np.linalg.solve(triangle, shifts[:, :, 0].T).T

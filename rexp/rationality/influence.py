@@ -39,6 +39,13 @@ class Influence:
             influence += self.shares[0] @ (2 * errors * slope) * shock_error
         return variance * correction, influence * correction
 
+    def pooling_factor(self, influence: Floats) -> float:
+        """How a standard error would change if the two sides shared one spread of influence."""
+        own = np.array([influence[side] @ influence[side] for side in self.sample.sides])
+        sizes = np.array([1 / (shares @ shares) for shares in self.shares])
+        pooled = own @ sizes**2 / sizes.prod()
+        return math.sqrt(pooled / own.sum()) if own.any() else 1.0
+
     def _linearize(self, j: int, terms: Floats, derivatives: Floats) -> tuple[float, Floats]:
         side, shares = self.sample.sides[j], self.shares[j]
         estimate, terms = float(shares @ terms), terms + self._cap_effect(j, derivatives)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr
 
-from rexp.data.checks import check_number
 from rexp.data.info import SampleInfo, TwoSampleResults
 from rexp.data.model import TwoSampleModel
 from rexp.rationality.influence import Influence, standard_error
@@ -67,12 +66,6 @@ class MomentTestResults(TwoSampleResults, Comparable):
         net = "" if self.info.shock == "none" else ", net of the shock,"
         return f"Outcomes{net} have at least the variance of beliefs."
 
-    def conf_int(self, alpha: float = 0.05) -> pd.Series:
-        """A two-sided interval for the difference."""
-        alpha = check_number("alpha", alpha, 0, 1, strict=True)
-        width = stdtrit(self.df, 1 - alpha / 2) * self.std_error
-        return pd.Series({"lower": self.estimate - width, "upper": self.estimate + width})
-
     def summary(self) -> Summary:
         """The result as a table, with the null in words."""
         names = ["outcomes", "beliefs", "estimate", "std_error", "statistic", "pvalue"]
@@ -106,9 +99,12 @@ class _MomentTest(TwoSampleModel):
             )
 
     def _compare(self, moment: str) -> MomentTestResults:
-        measure = getattr(Influence(self._adjusters[0]), moment)
+        influence = Influence(self._adjusters[0])
+        measure = getattr(influence, moment)
         (outcomes, first), (beliefs, second) = measure(0), measure(1)
         error, df = standard_error(first - second, self._sample)
+        if moment == "variance":
+            error *= max(influence.pooling_factor(first - second), 1)
         return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info)
 
 
@@ -152,6 +148,11 @@ class VarianceTest(_MomentTest):
     ----------
     endog, source, weights, cluster, shock, winsorize, missing
         As in `RETest`. The standard error allows for the estimated shock and caps.
+
+    Notes
+    -----
+    A small sample of skewed values that lacks its tail has both a low variance and a low
+    standard error. So the standard error is never less than the one from pooled fourth moments.
 
     Examples
     --------

@@ -58,7 +58,12 @@ class BinnedTally:
     """From sums within bins (powers × atoms × bins × draws), whose edges are the thresholds."""
 
     def __init__(self, bins: Floats) -> None:
-        self.running = np.cumsum(bins, axis=2)
+        if bins[:, :, 0].size < 1000:
+            self.running = np.cumsum(bins, axis=2)
+        else:  # see _STRIDES
+            self.running = bins.copy()
+            for j in range(1, bins.shape[2]):
+                self.running[:, :, j] += self.running[:, :, j - 1]
         self.total = self.running[:, :, -1]
 
     def below(self, thresholds: Floats) -> Floats:

@@ -23,7 +23,7 @@ class Coefficients(Comparable):
     nobs: int
     _name: str
     _estimates: pd.DataFrame
-    _df: float
+    df: float
     _facts: tuple[tuple[str, str], ...]
     _notes: tuple[str, ...]
 
@@ -41,12 +41,12 @@ class Coefficients(Comparable):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, for the coefficients that the null restricts."""
         ratios = ((self.params - self._estimates["null"]) / self.bse).dropna()
-        return pd.Series(2 * stdtr(self._df, -ratios.abs()), name="pvalue")
+        return pd.Series(2 * stdtr(self.df, -ratios.abs()), name="pvalue")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals, as columns ``lower`` and ``upper``."""
         alpha = check_number("alpha", alpha, 0, 1, strict=True)
-        width = stdtrit(self._df, 1 - alpha / 2) * self.bse
+        width = stdtrit(self.df, 1 - alpha / 2) * self.bse
         return pd.DataFrame({"lower": self.params - width, "upper": self.params + width})
 
     def _table(self) -> Table:

@@ -23,7 +23,6 @@ def test_naive_is_welch(data):
     res = rexp.NaiveTest.from_formula("y ~ 1", data).fit()
     welch = stats.ttest_ind(data.y[data.D == 1], data.y[data.D == 0], equal_var=False)
     assert (res.statistic, res.pvalue) == pytest.approx((welch.statistic, welch.pvalue))
-    assert tuple(res.conf_int()) == pytest.approx(tuple(welch.confidence_interval()))
 
 
 def test_naive_on_pairs_is_the_paired_test(linked):
@@ -62,6 +61,14 @@ def test_variance_test_is_one_sided(data):
     assert rexp.VarianceTest.from_samples(large, small).fit().pvalue > 0.95
 
 
+def test_variance_test_holds_size_with_few_skewed_outcomes():
+    rng = np.random.default_rng(0)
+    samples = ((rng.lognormal(0, 0.7, 100), rng.lognormal(0, 0.7, 1000)) for _ in range(300))
+    assert (
+        np.mean([rexp.VarianceTest.from_samples(*s).fit().pvalue <= 0.05 for s in samples]) < 0.07
+    )
+
+
 def test_moment_tests_refuse_what_does_not_apply(data):
     with pytest.raises(ValueError, match="absorbs"):
         rexp.NaiveTest(data.y, data.D, shock="additive")
@@ -78,20 +85,25 @@ def test_moment_tests_refuse_what_does_not_apply(data):
         ("outcome ~ belief", "multiplicative", "Intercept = 0"),
     ],
 )
-@pytest.mark.parametrize("cluster", [None, "id // 4"])
+@pytest.mark.filterwarnings("ignore:.*only 10 clusters")
+@pytest.mark.parametrize("cluster", [None, "id // 40"])
 def test_direct_matches_statsmodels(linked, formula, shock, null, cluster):
     res = rexp.DirectTest.from_formula(
         formula, linked, weights="w", shock=shock, cluster=cluster
     ).fit()
-    covariance = (
-        {"cov_type": "cluster", "cov_kwds": {"groups": linked.id // 4}}
-        if cluster
-        else {"cov_type": "HC3"}
-    )
-    fit = smf.wls(formula, linked, weights=linked.w).fit(use_t=True, **covariance)
-    np.testing.assert_allclose(res.params[fit.params.index], fit.params)
-    np.testing.assert_allclose(res.conf_int().loc[fit.params.index], fit.conf_int())
-    assert res.pvalue == pytest.approx(float(fit.f_test(null).pvalue))
+    fit = smf.wls(formula, linked, weights=linked.w).fit(cov_type="HC3")
+    covariance, names = fit.cov_params(), fit.params.index
+    if cluster:
+        rests = (linked[linked.id // 40 != j] for j in range(10))
+        shifts = np.array(
+            [smf.wls(formula, d, weights=d.w).fit().params - fit.params for d in rests]
+        )
+        covariance = shifts.T @ shifts
+    np.testing.assert_allclose(res.params[names], fit.params)
+    np.testing.assert_allclose(res.bse[names], np.sqrt(np.diag(covariance)))
+    expected = fit.f_test(null, cov_p=np.asarray(covariance))
+    assert res.pvalue == pytest.approx(stats.f.sf(expected.fvalue, expected.df_num, res.df))
+    assert 3 <= res.df <= (9 if cluster else 399)
     assert res.slope == res.params["belief"]
 
 
