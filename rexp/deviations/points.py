@@ -40,8 +40,3 @@ class Points:
 
     def intervals(self, limits: Floats) -> pd.DataFrame:
         return pd.DataFrame(self.masked(limits), self.index, ["lower", "upper"])
-
-
-def require_draws(draws: Floats) -> None:
-    if len(draws) < 2:
-        raise ValueError("Intervals need bootstrap draws. Fit again with n_boot=200 or more.")

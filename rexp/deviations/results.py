@@ -10,13 +10,13 @@ import pandas as pd
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.data.covariates import describe_cell
 from rexp.data.info import SampleInfo, TwoSampleResults
-from rexp.deviations.points import Points, require_draws
+from rexp.deviations.points import Points
 from rexp.deviations.projection import Steps
 from rexp.reporting import formats
-from rexp.reporting.plots import BLUE, GREY, finish, panels
+from rexp.reporting.plots import BLUE, draw_bands, finish, panels
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
-from rexp.resampling.inference import percentile_interval, uniform_band
+from rexp.resampling.inference import percentile_interval, require_draws, uniform_band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -195,9 +195,9 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
         t = self._knots[code]
         ax.axhline(0, color="black", linewidth=0.8)
         if self.n_boot:
-            for uniform, color, label in (True, GREY, "uniform band"), (False, BLUE, "intervals"):
-                band, label = self._band(code, t, alpha, uniform), f"{100 * (1 - alpha):g}% {label}"
-                ax.fill_between(t, band[0], band[1], color=color, alpha=0.2, lw=0, label=label)
+            draw_bands(
+                ax, t, self._band(code, t, alpha, False), self._band(code, t, alpha, True), alpha
+            )
         ax.plot(t, self._curves[code].deviation(t), color=BLUE, label="Estimate")
 
     def _band(self, code: int, t: Floats, alpha: float, uniform: bool) -> Floats:

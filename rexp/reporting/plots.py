@@ -34,3 +34,9 @@ def finish(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
         ax.locator_params(axis="x", nbins=5)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")
+
+
+def draw_bands(ax: "Axes", x: Any, pointwise: Any, uniform: Any, alpha: float) -> None:
+    for band, color, label in (uniform, GREY, "uniform band"), (pointwise, BLUE, "intervals"):
+        label = f"{100 * (1 - alpha):g}% {label}"
+        ax.fill_between(x, band[0], band[1], color=color, alpha=0.2, linewidth=0, label=label)

@@ -34,3 +34,8 @@ def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
     largest = np.max(np.abs(errors) / np.where(scale > 0, scale, np.inf), axis=1)
     width = np.quantile(largest, 1 - alpha) * scale
     return np.array([np.minimum(estimate - width, lower), np.maximum(estimate + width, upper)])
+
+
+def require_draws(draws: Floats) -> None:
+    if len(draws) < 2:
+        raise ValueError("This needs bootstrap draws. Fit again with n_boot=200 or more.")

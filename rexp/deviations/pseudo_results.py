@@ -1,0 +1,158 @@
+"""The results of `PseudoBeliefs`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, Floats
+from rexp.deviations.maps import BeliefMap
+from rexp.deviations.points import Points
+from rexp.reporting import formats
+from rexp.reporting.plots import BLUE, draw_bands, finish, panels
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import (
+    bootstrap_pvalue,
+    percentile_interval,
+    require_draws,
+    uniform_band,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The quantiles of rational expectations that the summary shows. The plot spans them.
+SHOWN = (0.02, 0.25, 0.5, 0.75, 0.98)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PseudoBeliefsResults(Comparable):
+    """
+    What `PseudoBeliefs.fit` returns. Calling it is calling `predict`, so it is a belief map.
+
+    Attributes
+    ----------
+    statistic : float
+        The Kolmogorov-Smirnov distance between beliefs and rational expectations. With ages,
+        the latter are mixed in the respondents' shares.
+    nobs : int
+
+    Examples
+    --------
+    >>> import numpy as np, rexp
+    >>> from scipy import stats
+    >>> beliefs = np.random.default_rng(0).normal(0.5, 1, 500)
+    >>> rexp.PseudoBeliefs(beliefs, stats.norm()).fit(seed=0).pvalue < 0.01
+    True
+    """
+
+    statistic: float
+    nobs: int
+    _map: BeliefMap
+    _knots: Floats
+    _draws: Floats
+    _distances: Floats
+    _quantiles: Floats
+    _name: str
+    _facts: tuple[tuple[str, str], ...]
+    _notes: tuple[str, ...]
+
+    null_hypothesis = "Beliefs have the distribution of the model's rational expectations."
+
+    @property
+    def n_boot(self) -> int:
+        """The number of draws."""
+        return len(self._draws)
+
+    @property
+    def pvalue(self) -> float:
+        """The bootstrap p-value of the null that the two distributions are equal."""
+        require_draws(self._draws)
+        return bootstrap_pvalue(self.statistic, self._distances)
+
+    @property
+    def bootstrap_distribution(self) -> pd.DataFrame:
+        """ĥ^M in each draw (rows), at up to 1,000 quantiles of the rational expectations."""
+        return pd.DataFrame(self._draws.copy(), columns=pd.Index(self._knots, name="rational"))
+
+    def predict(self, x: Columns) -> Any:
+        """
+        ĥ^M(x): the pseudo-belief of someone whose rational expectation is x.
+
+        Parameters
+        ----------
+        x : float or array_like
+            A Series keeps its index.
+        """
+        points = Points(x)
+        return points.like_input(self._map(points.values))
+
+    __call__ = predict
+
+    def conf_int(self, x: Columns, alpha: float = 0.05, *, uniform: bool = False) -> pd.DataFrame:
+        """
+        Percentile intervals for h^M(x), as columns ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        x : float or array_like
+        alpha : float
+            One less the coverage.
+        uniform : bool
+            Give a band that holds at once between the 2% and 98% quantiles of the rational
+            expectations. Beyond them, it is the pointwise interval.
+        """
+        require_draws(self._draws)
+        points = Points(x)
+        return points.intervals(self._band(points.values, alpha, uniform).T)
+
+    def summary(self) -> Summary:
+        """The map at some quantiles, and the test of equal distributions."""
+        x = self._quantiles
+        columns = {"Rational": x, "Pseudo-belief": self._map(x), "Difference": self._map(x) - x}
+        facts = [
+            *self._facts,
+            ("Draws", f"{self.n_boot:,}"),
+            ("KS distance", formats.decimals(self.statistic)),
+        ]
+        notes = [f"Null hypothesis: {self.null_hypothesis}"]
+        if self.n_boot > 1:
+            columns["[2.5%"], columns["97.5%]"] = self._band(x, 0.05, False) - x
+            facts.append(("p-value", formats.pvalue(self.pvalue)))
+            notes.append(formats.verdict(self.pvalue))
+        table = Table.of(pd.DataFrame(columns, [f"{q:.0%}" for q in SHOWN]), corner="Quantile")
+        return Summary("Pseudo-beliefs", facts, [table], [*notes, *self._notes])
+
+    def plot(self, alpha: float = 0.05, ax: Any = None) -> "Figure":
+        """
+        Plot ĥ^M with its bands, against the identity.
+
+        Parameters
+        ----------
+        alpha : float
+        ax : Axes, optional
+        """
+        figure, (axes,) = panels(ax)
+        x = np.linspace(self._quantiles[0], self._quantiles[-1], 400)
+        if self.n_boot > 1:
+            draw_bands(axes, x, self._band(x, alpha, False), self._band(x, alpha, True), alpha)
+        axes.plot(x, x, color="black", linewidth=0.8, label="Rational")
+        axes.plot(x, self._map(x), color=BLUE, label="Estimate")
+        finish(axes, "Pseudo-beliefs", "Rational expectation", f"Pseudo-belief ({self._name})")
+        return figure
+
+    def _band(self, x: Floats, alpha: float, uniform: bool) -> Floats:
+        knots, limits = self._knots, percentile_interval(self._draws, alpha)
+        # The bootstrap cannot reach past the extreme beliefs, so no band could hold there.
+        inner = (knots >= self._quantiles[0]) & (knots <= self._quantiles[-1])
+        if uniform and inner.any():
+            limits[:, inner] = uniform_band(self._map(knots[inner]), self._draws[:, inner], alpha)
+        (lower, upper), estimate = (np.interp(x, knots, end) for end in limits), self._map(x)
+        return np.array([np.minimum(lower, estimate), np.maximum(upper, estimate)])
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        pvalue = self.pvalue if self.n_boot > 1 else np.nan
+        table = estimates(["KS distance"], self.statistic, p=pvalue)
+        return self._name, table, {"p-value": pvalue, "N": self.nobs}

@@ -1,0 +1,155 @@
+"""How much a structural model's predictions owe to rational expectations."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Floats, Progress
+from rexp.data.checks import check_count, check_number
+from rexp.deviations.points import Points
+from rexp.deviations.pseudo_results import PseudoBeliefsResults
+from rexp.reporting import formats
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import percentile_interval, require_draws
+from rexp.resampling.parallel import run_tasks
+
+Statistics = Callable[[Callable[[Any], Any]], Any]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SensitivityResults(Comparable):
+    """
+    What `sensitivity` returns.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> pseudo = rexp.PseudoBeliefs([10, 40, 90], rational=[1, 2, 3]).fit(seed=0)
+    >>> rexp.sensitivity(lambda h: {"at 2": h(2.0)}, pseudo).table.columns.tolist()
+    ['rational', 'pseudo', 'difference', 'std_error']
+    """
+
+    _names: pd.Index
+    _values: Floats
+
+    @property
+    def n_boot(self) -> int:
+        """The number of draws."""
+        return len(self._values) - 2
+
+    @property
+    def bootstrap_distribution(self) -> pd.DataFrame:
+        """The statistics under each draw of the pseudo-beliefs."""
+        return pd.DataFrame(self._values[2:].copy(), columns=self._names)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each statistic under both kinds of beliefs, and the standard error of the second."""
+        rational, pseudo = self._values[:2]
+        columns = {"rational": rational, "pseudo": pseudo, "difference": pseudo - rational}
+        if self.n_boot > 1:
+            columns["std_error"] = self._values[2:].std(axis=0, ddof=1)
+        return pd.DataFrame(columns, self._names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals for the statistics under pseudo-beliefs."""
+        require_draws(self._values[2:])
+        limits = percentile_interval(self._values[2:], alpha)
+        return pd.DataFrame(limits.T, self._names, ["lower", "upper"])
+
+    def summary(self) -> Summary:
+        """The table, for printing."""
+        table = self.table
+        headings = ["Rational", "Pseudo-beliefs", "Difference", "Std. error"]
+        columns = {key: (text, formats.number) for key, text in zip(table, headings, strict=False)}
+        note = f"Standard errors are those of the pseudo-beliefs, from {self.n_boot:,} bootstrap draws."
+        title = "Sensitivity to rational expectations"
+        return Summary(title, [], [Table.of(table, columns)], [note] * (self.n_boot > 1))
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        table = self.table
+        values = estimates(
+            list(map(str, table.index)), table["pseudo"], table.get("std_error", np.nan)
+        )
+        return "Pseudo-beliefs", values, {"Draws": self.n_boot}
+
+
+def sensitivity(
+    statistics: Statistics,
+    pseudo_beliefs: PseudoBeliefsResults,
+    n_boot: int | None = None,
+    *,
+    n_jobs: int | None = 1,
+    progress: Progress = "auto",
+) -> SensitivityResults:
+    """
+    Solve a model under rational expectations and under pseudo-beliefs, and compare.
+
+    Parameters
+    ----------
+    statistics : callable
+        Takes a belief map, from rational to subjective expectations, and returns a number, or
+        a dict or Series of numbers. It is given the identity for rational expectations. If it
+        simulates, it should fix its own seed, or the standard errors include that noise.
+    pseudo_beliefs : PseudoBeliefsResults
+        Its bootstrap draws give the standard errors.
+    n_boot : int, optional
+        How many of those draws to use; by default, all.
+    n_jobs, progress
+        As in `RETest.fit`.
+
+    Returns
+    -------
+    SensitivityResults
+
+    Examples
+    --------
+    >>> import rexp
+    >>> pseudo = rexp.PseudoBeliefs([10, 40, 90], rational=[1, 2, 3]).fit(n_boot=0)
+    >>> rexp.sensitivity(lambda h: {"saving": 0.1 * h(2.0)}, pseudo).table
+            rational  pseudo  difference
+    saving       0.2     4.0         3.8
+    """
+    if not isinstance(pseudo_beliefs, PseudoBeliefsResults):
+        raise ValueError("pseudo_beliefs must be what PseudoBeliefs(...).fit() returns.")
+    draws = pseudo_beliefs.bootstrap_distribution
+    if n_boot is not None:
+        check_number("n_boot", check_count("n_boot", n_boot, 0), 0, len(draws))
+    knots = draws.columns.to_numpy()
+    maps = {"rational expectations": _identity, "the pseudo-beliefs": pseudo_beliefs.predict}
+    for number, draw in enumerate(draws.to_numpy()[:n_boot]):
+        maps[f"bootstrap draw {number}"] = partial(_interpolate, knots, draw)
+    results = run_tasks(
+        partial(_solve, statistics), list(maps.items()), n_jobs, progress, "Sensitivity"
+    )
+    for label, result in zip(maps, results, strict=True):
+        if not result.index.equals(results[0].index):
+            raise ValueError(f"The function returned other names under {label}. Keep them fixed.")
+    return SensitivityResults(results[0].index, np.array(results))
+
+
+def _identity(x: Any) -> Any:
+    return x
+
+
+def _interpolate(knots: Floats, values: Floats, x: Any) -> Any:
+    points = Points(x)
+    return points.like_input(np.interp(points.values, knots, values))
+
+
+def _solve(statistics: Statistics, task: tuple[str, Callable[[Any], Any]]) -> pd.Series:
+    label, belief_map = task
+    value = statistics(belief_map)
+    if not isinstance(value, pd.Series | Mapping):
+        value = {"statistic": value} if np.ndim(value) == 0 else list(value)
+    result = pd.Series(value, dtype=float)
+    for name in result.index[~np.isfinite(result)]:
+        raise ValueError(
+            f"The statistic {name!r} is not finite under {label}. Check the model there."
+        )
+    return result

@@ -1,0 +1,152 @@
+"""The parameters of the life-cycle model, and the earnings, pensions and survival they imply."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rexp._typing import Floats
+from rexp.data.checks import check_count, check_number
+
+US_SURVIVAL = (
+    (60, 85.89),
+    (65, 80.08),
+    (70, 72.29),
+    (75, 61.52),
+    (80, 48.13),
+    (85, 32.33),
+    (95, 0),
+)
+
+
+@dataclass(frozen=True)
+class Economy:
+    """
+    The parameters of `LifeCycleModel`, which takes any of them as keywords.
+
+    Parameters
+    ----------
+    first_age, working_years, years : int
+        The age of the first period, the years of work, and the longest life in the model.
+    interest : float
+    bliss : float
+        The C* of the utility −(C* − C)²/2, in dollars.
+    mean_income : float
+        Mean earnings over working ages, in the same dollars as ``bliss`` and the beliefs.
+    var_permanent, var_transitory, var_initial : float
+        The variances of the log shocks η and ε, and of the initial permanent component.
+    peak_year, peak_ratio, final_ratio : float
+        Median earnings peak after ``peak_year`` years at ``peak_ratio`` times their first
+        value, and end at ``final_ratio`` times the peak. Their log is quadratic on each side.
+    pension_rates, pension_bends : tuple of float
+        The marginal pension on average lifetime earnings, and where it changes, as multiples
+        of ``mean_income``.
+    replacement_rate : float
+        The mean earner's pension as a share of earnings, to which the rates are scaled.
+    survival_table : tuple of (age, survivors)
+        Joined by lines, and rescaled so that everyone lives until retirement.
+    wealth_income_ratio : float
+        The target for β: aggregate assets over aggregate earnings and pensions.
+    consumption_floor : float
+        Insurance coefficients use log consumption, so they leave out the years in which it is
+        below this share of ``mean_income``.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> rexp.lifecycle.Economy(mean_income=60_000).ages[[0, -1]].tolist()
+    [25, 94]
+    """
+
+    first_age: int = 25
+    working_years: int = 34
+    years: int = 70
+    interest: float = 0.03
+    bliss: float = 200_000.0
+    mean_income: float = 50_000.0
+    var_permanent: float = 0.02
+    var_transitory: float = 0.05
+    var_initial: float = 0.15
+    peak_year: float = 21.0
+    peak_ratio: float = 2.0
+    final_ratio: float = 0.8
+    pension_rates: tuple[float, ...] = (0.90, 0.32, 0.15)
+    pension_bends: tuple[float, ...] = (0.18, 1.10)
+    replacement_rate: float = 0.45
+    survival_table: tuple[tuple[float, float], ...] = US_SURVIVAL
+    wealth_income_ratio: float = 2.5
+    consumption_floor: float = 0.05
+
+    def __post_init__(self) -> None:
+        check_count("first_age", self.first_age, 0)
+        check_count("years", self.years, check_count("working_years", self.working_years, 2) + 1)
+        check_number("interest", self.interest, -0.5, 1)
+        check_number("wealth_income_ratio", self.wealth_income_ratio)
+        check_number("peak_year", self.peak_year, 0, self.working_years - 1, strict=True)
+        for name in ("var_permanent", "var_transitory", "var_initial"):
+            check_number(name, getattr(self, name), 0, 2, strict=True)
+        for name in (
+            "bliss",
+            "mean_income",
+            "peak_ratio",
+            "final_ratio",
+            "replacement_rate",
+            "consumption_floor",
+        ):
+            check_number(name, getattr(self, name), 0, strict=True)
+        rates, edges = np.array(self.pension_rates), np.array([0, *self.pension_bends])
+        if len(rates) != len(edges) or not (
+            (rates >= 0).all() and rates[0] > 0 and (np.diff(edges) > 0).all()
+        ):
+            raise ValueError(
+                "pension_bends must rise, and pension_rates be positive and one longer."
+            )
+        ages, alive = np.transpose(self.survival_table)
+        if not (
+            (np.diff(ages) > 0).all()
+            and (np.diff(alive) <= 0).all()
+            and np.interp(self.ages[-1], ages, alive) > 0
+        ):
+            raise ValueError(
+                f"survival_table must fall with age, and leave someone alive at {self.ages[-1]}."
+            )
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The age in each period."""
+        return self.first_age + np.arange(self.years)
+
+    @cached_property
+    def survival(self) -> Floats:
+        """The paper's ξ: the chance of living to each period."""
+        ages, alive = np.transpose(self.survival_table)
+        alive = np.interp(self.ages, ages, alive)
+        return np.minimum(alive / alive[self.working_years - 1], 1)
+
+    @property
+    def permanent_variance(self) -> Floats:
+        """The variance of the permanent component z in each working year, after its shock."""
+        return self.var_initial + self.var_permanent * np.arange(1, self.working_years + 1)
+
+    @cached_property
+    def profile(self) -> Floats:
+        """Median earnings in each working year, exp κ, as multiples of ``mean_income``."""
+        distance = np.arange(self.working_years) - self.peak_year
+        rising = -np.log(self.peak_ratio) * (distance / distance[0]) ** 2
+        falling = np.log(self.final_ratio) * (distance / distance[-1]) ** 2
+        shape = np.exp(np.where(distance < 0, rising, falling))
+        return shape / np.mean(shape * np.exp((self.permanent_variance + self.var_transitory) / 2))
+
+    @property
+    def expected_profile(self) -> Floats:
+        """Expected earnings in each year, for a permanent level of one in the year before."""
+        return self.profile * np.exp((self.var_permanent + self.var_transitory) / 2)
+
+    def pension(self, average: Floats) -> Floats:
+        """The pension on average lifetime earnings, both as multiples of ``mean_income``."""
+        edges, steps = [0, *self.pension_bends], np.diff([0, *self.pension_rates])
+
+        def schedule(x: Floats | float) -> Floats:
+            return np.maximum(np.subtract.outer(x, edges), 0) @ steps
+
+        return self.replacement_rate * schedule(average) / schedule(1.0)

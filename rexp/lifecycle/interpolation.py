@@ -1,0 +1,50 @@
+"""Interpolation on the grids of the life-cycle model."""
+
+import numpy as np
+from scipy import sparse
+
+from rexp._typing import Floats, Ints
+
+
+def cubic_weights(grid: Floats, x: Floats) -> tuple[Ints, Floats]:
+    """The four nodes and weights that interpolate at each x. Beyond the grid, a straight line."""
+    first = np.clip(np.searchsorted(grid, x) - 2, 0, len(grid) - 4)
+    nodes = first + np.arange(4)[:, None]
+    points = grid[nodes]
+    gaps, weights = x - points, np.ones(nodes.shape)
+    for j in range(4):
+        for k in set(range(4)) - {j}:
+            weights[j] *= gaps[k] / (points[j] - points[k])
+    for outside, j in (x < grid[0], 0), (x > grid[-1], 2):
+        share = gaps[j, outside] / (points[j + 1, outside] - points[j, outside])
+        weights[:, outside] = 0
+        weights[j, outside], weights[j + 1, outside] = 1 - share, share
+    return nodes.T, weights.T
+
+
+def blend(grids: list[Floats], coordinates: list[Floats]) -> sparse.csr_array:
+    """The matrix that takes values at the nodes of a product grid to values at some points."""
+    size = len(coordinates[0])
+    nodes, weights, total = np.zeros((size, 1), np.intp), np.ones((size, 1)), 1
+    for grid, x in zip(grids, coordinates, strict=True):
+        own_nodes, own_weights = cubic_weights(grid, x)
+        nodes = (nodes[:, :, None] * len(grid) + own_nodes[:, None]).reshape(size, -1)
+        weights = (weights[:, :, None] * own_weights[:, None]).reshape(size, -1)
+        total *= len(grid)
+    starts = np.arange(size + 1) * nodes.shape[1]
+    return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape=(size, total))
+
+
+def invert_rows(table: Floats, grid: Floats, x: Floats, floor: float) -> Floats:
+    """
+    Solve table[i](a) = x[i, j] for a, where each row of the table rises along ``grid``.
+
+    The ends are extended by straight lines, and no answer lies below ``floor``.
+    """
+    low, high = table[:, :1], table[:, -1:]
+    inside = np.clip(x, low, high)
+    # Shifting the rows apart lets one call to np.interp serve them all.
+    shifts = (high.max() - low.min() + 1) * np.arange(len(table))[:, None]
+    answer = np.interp(inside + shifts, (table + shifts).ravel(), np.tile(grid, len(table)))
+    slope = (grid[-1] - grid[-2]) / (high - table[:, -2:-1])
+    return np.maximum(answer + (x - inside) * slope, floor)

@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from numpy.polynomial.hermite_e import hermegauss
+from scipy import optimize
+
+from rexp.lifecycle import Economy, LifeCycleModel
+
+FLAT_PENSION = {"pension_rates": (1.0,), "pension_bends": ()}
+
+
+@pytest.fixture(scope="module", params=["zero", "natural"])
+def res(request):
+    return LifeCycleModel(request.param).fit(1000, 0)
+
+
+def test_budget_limit_and_target(res):
+    economy = res.economy
+    price = np.append(economy.survival[1:] / economy.survival[:-1], 0)
+    carried = np.roll(res.assets, -1, axis=1)
+    np.testing.assert_allclose(
+        res.consumption + price * carried, 1.03 * res.assets + res.income, atol=1e-6
+    )
+    assert not res.assets[:, 0].any()
+    assert (res.assets.min() == 0) if res.borrowing == "zero" else (res.assets.min() < 0)
+    ratio = (res.assets @ economy.survival).sum() / (res.income @ economy.survival).sum()
+    assert ratio == pytest.approx(2.5, abs=1e-4)
+    assert res.euler_errors["mean"] < 2e-3
+
+
+def test_simulated_households_satisfy_the_euler_equation(res):
+    """Rational forecast errors of marginal utility have mean zero, unless the limit binds."""
+    marginal = res.economy.bliss - res.consumption
+    surprise = marginal[:, :-1] - res.beta * 1.03 * marginal[:, 1:]
+    free = res.assets[:, 1:] != 0
+    assert abs(surprise[free].mean()) < 3 * surprise[free].std() / np.sqrt(free.sum())
+    if res.borrowing == "zero":
+        assert surprise[~free].mean() > 500
+
+
+def test_insurance_is_one_less_a_slope(res):
+    growth = np.diff(np.log(res.consumption[:, 9:11]))[:, 0]
+    slope = np.polyfit(res.transitory_shocks[:, 10], growth, 1)[0]
+    assert res.insurance_by_age.loc[35, "transitory"] == pytest.approx(1 - slope)
+    np.testing.assert_array_equal(res.plot().axes[2].lines[0].get_ydata(), res.assets.mean(axis=0))
+    assert f"{res.beta:.4f}" in str(res)
+
+
+@pytest.mark.parametrize("power", [1.0, 0.8])
+def test_natural_limit_is_certainty_equivalent(power):
+    """With a proportional pension and beliefs that are a power, expected wealth is explicit."""
+    model = LifeCycleModel("natural", lambda x: 5e4 * (x / 5e4) ** power, **FLAT_PENSION)
+    res, economy = model.fit(200, 0, beta=0.97), model.economy
+    value = economy.survival / 1.03 ** np.arange(70)
+    level = res.income[:, :34] / 5e4 / economy.profile / np.exp(res.transitory_shocks)
+    for t in (0, 10, 33, 50):
+        income = res.income.copy()
+        for k in range(t + 1, 34):
+            drift = np.exp(power**2 * 0.02 * (k - 1 - t) / 2)
+            income[:, k] = 5e4 * (level[:, t] * economy.profile[k] * np.exp(0.035)) ** power * drift
+        income[:, 34:] = 0.45 * income[:, :34].mean(axis=1, keepdims=True)
+        prices = value[t:] / value[t]
+        wealth = 1.03 * res.assets[:, t] + income[:, t:] @ prices
+        expected = 2e5 - (2e5 * prices.sum() - wealth) / (
+            prices @ (0.97 * 1.03) ** -np.arange(70.0 - t)
+        )
+        np.testing.assert_allclose(
+            res.consumption[:, t], expected, rtol=1e-9 if power == 1 else 1e-3
+        )
+
+
+def test_zero_limit_against_direct_maximization():
+    """Two working years and one retired: solved by nested search, without grids."""
+    small = {
+        "working_years": 2,
+        "years": 3,
+        "peak_year": 0.5,
+        "peak_ratio": 1.0,
+        "final_ratio": 1.0,
+    }
+    model = LifeCycleModel("zero", replacement_rate=0.9, **small)
+    res, economy = model.fit(100, 0, beta=0.97, refine=2), model.economy
+    nodes, chances = hermegauss(60)
+    chances, bliss = chances / chances.sum(), 4.0
+    first = res.income[:, 0] / 5e4
+    level = first / economy.profile[0] / np.exp(res.transitory_shocks[:, 0])
+
+    def loss(saved, i):
+        second = economy.profile[1] * level[i] * np.exp(np.sqrt(0.07) * nodes)
+        cash, pension = 1.03 * saved + second, economy.pension((first[i] + second) / 2)
+        kept = np.maximum(
+            (0.97 * 1.03 * (bliss - pension) - bliss + cash) / (1 + 0.97 * 1.03**2), 0
+        )
+        later = (bliss - cash + kept) ** 2 + 0.97 * (bliss - 1.03 * kept - pension) ** 2
+        return (bliss - first[i] + saved) ** 2 + 0.97 * chances @ later
+
+    best = [optimize.minimize_scalar(loss, bounds=(0, 5), args=(i,)).x for i in range(100)]
+    assert 10 < np.sum(res.assets[:, 1] == 0) < 90
+    np.testing.assert_allclose(res.assets[:, 1] / 5e4, best, atol=3e-3)
+
+
+def test_identity_gives_exactly_the_rational_results(res):
+    same = LifeCycleModel(res.borrowing, lambda x: x).fit(1000, 0, beta=res.beta)
+    np.testing.assert_array_equal(same.consumption, res.consumption)
+
+
+def test_optimists_consume_more_from_the_same_income():
+    rational, hopeful = (
+        LifeCycleModel("natural", h).fit(200, 0, beta=0.97) for h in (None, lambda x: 1.1 * x)
+    )
+    np.testing.assert_array_equal(hopeful.income, rational.income)
+    assert (hopeful.consumption[:, 0] > rational.consumption[:, 0]).all()
+
+
+def test_defaults():
+    economy = Economy()
+    assert economy.profile.argmax() == 21
+    assert (economy.profile[21] / economy.profile[[0, -1]]).tolist() == pytest.approx([2, 1.25])
+    assert economy.pension(np.array([1, 2])) == pytest.approx(
+        0.45 * np.array([0.4244, 0.5914]) / 0.4244
+    )
+    assert economy.survival[[33, 55]].tolist() == pytest.approx([1, 48.13 / 85.89])
+
+
+def test_rational_expectations_are_those_of_the_simulation():
+    model = LifeCycleModel("natural")
+    income, laws = model.fit(20_000, 0, beta=0.97).income[:, :34], model.rational_expectations()
+    assert list(laws) == list(range(25, 59))
+    np.testing.assert_allclose(
+        [law.mean() for law in laws.values()], income.mean(axis=0), rtol=0.03
+    )
+    assert income.mean() == pytest.approx(50_000, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"beliefs": lambda x: np.log(x - 1e4)}, "must be finite"),
+        ({"beliefs": lambda x: 1.0}, "same shape"),
+        ({"wealth_income_ratio": 1e4}, "No β from 0.8 to 1.1"),
+        ({"borrowing": "none"}, "borrowing must be"),
+        ({"var_permanent": -1}, "var_permanent must be"),
+        ({"years": 80}, "leave someone alive"),
+    ],
+)
+def test_errors(options, message):
+    with pytest.raises(ValueError, match=message):
+        LifeCycleModel(**{"borrowing": "natural"} | options).fit(100, 0)
