@@ -1,11 +1,14 @@
 """Tests of rational expectations, and deviations from them, for surveys that are not linked."""
 
-from rexp import compat, datasets
+from rexp import compat, datasets, lifecycle, panel
 from rexp._version import __version__
 from rexp.data.checks import RexpWarning
 from rexp.data.stack import stack
 from rexp.deviations.model import MinimalDeviation
+from rexp.deviations.pseudo import PseudoBeliefs
+from rexp.deviations.pseudo_results import PseudoBeliefsResults
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.deviations.sensitivity import SensitivityResults, sensitivity
 from rexp.rationality.attrition import AttritionResults, attrition
 from rexp.rationality.combined import CombinedTest, CombinedTestResults
 from rexp.rationality.descriptives import describe
@@ -30,9 +33,12 @@ __all__ = [
     "MomentTestResults",
     "NaiveTest",
     "PowerResults",
+    "PseudoBeliefs",
+    "PseudoBeliefsResults",
     "RETest",
     "RETestResults",
     "RexpWarning",
+    "SensitivityResults",
     "SubgroupResults",
     "SubgroupTests",
     "Summary",
@@ -43,6 +49,9 @@ __all__ = [
     "compat",
     "datasets",
     "describe",
+    "lifecycle",
+    "panel",
     "power_study",
+    "sensitivity",
     "stack",
 ]

@@ -16,10 +16,11 @@ from rexp._typing import Columns, Floats, Seed
 from rexp.data.checks import check_choice
 from rexp.data.columns import as_frame, as_series, to_floats
 from rexp.deviations.model import MinimalDeviation
+from rexp.panel.model import RandomCoefficients
 from rexp.rationality.cubes import default_r_max
 from rexp.rationality.model import RETest
 
-__all__ = ["TestOutput", "estimDev", "test"]
+__all__ = ["TestOutput", "estimDev", "fhhps", "test"]
 
 _SHOCKS = {"No": None, "Add": "additive", "Mult": "multiplicative"}
 _TUNING = {"p": "p", "B": "n_boot", "c": "b0", "y_grid": "grid"}
@@ -151,3 +152,82 @@ def estimDev(psi: Columns, y: Columns, *, like_r: bool = False) -> Callable[[Col
         return res.predict
     beliefs = np.unique(psi)
     return partial(np.interp, xp=beliefs, fp=res.predict(beliefs))
+
+
+def fhhps(
+    Y1: Columns,
+    Y2: Columns,
+    X1: Columns,
+    X2: Columns,
+    Z1: Columns = None,
+    Z2: Columns = None,
+    shocks_bw: float = 0.1,
+    mean_bw1: float = 0.1,
+    mean_bw2: float = 0.1,
+    cov_bw1: float = 0.1,
+    cov_bw2: float = 0.1,
+    mean_rcond_bnd: float = 0.1,
+    cov_rcond_bnd: float = 0.1,
+    q1_low: float = 0.01,
+    q1_high: float = 0.99,
+    q2_low: float = 0.0,
+    q2_high: float = 0.98,
+) -> dict[str, Any]:
+    """
+    The FHHPS manual's ``fhhps``. `rexp.panel.RandomCoefficients` is far more accurate.
+
+    Parameters
+    ----------
+    Y1, Y2, X1, X2, Z1, Z2 : array_like
+        The outcome, the regressor and any controls, in each period.
+    shocks_bw : float
+        The bandwidth in X₂ − X₁ of the regressions for the shocks.
+    mean_bw1, mean_bw2, cov_bw1, cov_bw2 : float
+        The bandwidths of the kernel regressions for first and second moments, at a unit's own
+        regressors (1) and at X₁ = X₂ (2).
+    mean_rcond_bnd, cov_rcond_bnd : float
+        Units whose matrix has a lower reciprocal condition number are left out.
+    q1_low, q1_high, q2_low, q2_high : float
+        Conditional first and second moments beyond these quantiles are left out.
+
+    Returns
+    -------
+    dict
+        ``shock_means``, ``shock_variances``, ``shock_covariance``, ``random_coeff_means``,
+        ``random_coeff_variances`` and ``random_coeff_covariance``; with controls, also
+        ``beta1`` and ``beta2``.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> wide = rexp.datasets.simulate_fhhps(1000, seed=0).pivot(index="id", columns="t")
+    >>> res = rexp.compat.fhhps(wide["y", 1], wide["y", 2], wide["x", 1], wide["x", 2], shocks_bw=0.5)
+    >>> res["random_coeff_means"].round()
+    array([1., 2.])
+    """
+    model = RandomCoefficients(Y1, Y2, X1, X2, Z1, Z2, missing="raise")
+    params = model.fit(
+        n_boot=0,
+        method="manual",
+        shocks_bw=shocks_bw,
+        mean_bw1=mean_bw1,
+        mean_bw2=mean_bw2,
+        cov_bw1=cov_bw1,
+        cov_bw2=cov_bw2,
+        mean_rcond_bnd=mean_rcond_bnd,
+        cov_rcond_bnd=cov_rcond_bnd,
+        q1_low=q1_low,
+        q1_high=q1_high,
+        q2_low=q2_low,
+        q2_high=q2_high,
+    ).params.to_numpy(copy=True)
+    output: dict[str, Any] = {}
+    for name, own in ("shock", params[:5]), ("random_coeff", params[5:10]):
+        output |= {
+            f"{name}_means": own[:2],
+            f"{name}_variances": own[2:4],
+            f"{name}_covariance": float(own[4]),
+        }
+    if Z1 is not None:
+        output["beta1"], output["beta2"] = np.split(params[10:], 2)
+    return output

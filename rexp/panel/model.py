@@ -1,0 +1,267 @@
+"""The FHHPS estimator."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, Floats, Progress, Seed
+from rexp.data.checks import check_choice, check_count, check_memory, check_number, warn
+from rexp.data.columns import to_floats
+from rexp.data.formula import Evaluator, parse
+from rexp.data.rows import complete_rows
+from rexp.data.sample import refuse_constant
+from rexp.panel.manual import ManualTuning, estimate_manual
+from rexp.panel.results import RandomCoefficientsResults
+from rexp.panel.series import default_bandwidth, estimate_series
+from rexp.panel.units import MOMENTS, Estimate, NotIdentified, Units, kernel
+from rexp.panel.wide import widen
+from rexp.resampling.bootstrap import run_draws
+from rexp.resampling.counts import Resampler
+
+LEAST_UNITS, LEAST_STAYERS = 50, 5
+_ATTEMPTS = 20
+
+
+class RandomCoefficients:
+    """
+    The moments of unit-specific intercepts and slopes that may be correlated with the regressor.
+
+    The model is Y₁ = A + B·X₁ + Z₁'β₁ and Y₂ = (A + U) + (B + V)·X₂ + Z₂'β₂, with shocks
+    (U, V) independent of everything else. Units whose regressor barely changes, the stayers,
+    reveal the shocks; the others then reveal A and B.
+
+    Parameters
+    ----------
+    y1, y2, x1, x2 : array_like
+        The outcome and the continuous regressor in each period, one row for each unit.
+    z1, z2 : array_like, optional
+        Exogenous controls in each period. They must change over time.
+    missing : {"drop", "raise"}
+
+    Notes
+    -----
+    Both periods' regressors are centred on one common value, and the estimates are mapped
+    back. A and U remain intercepts at X = 0, so they are imprecise when the data lie far from it.
+
+    References
+    ----------
+    Fox, Hadad, Hoderlein, Petrin and Sherman (2016), "FHHPS: code documentation".
+
+    Examples
+    --------
+    >>> import rexp
+    >>> long = rexp.datasets.simulate_fhhps(2000, seed=0)
+    >>> model = rexp.panel.RandomCoefficients.from_formula("y ~ x", long, entity="id", time="t")
+    >>> round(model.fit(n_boot=0).params["mean_B"])
+    2
+    """
+
+    def __init__(
+        self,
+        y1: Columns,
+        y2: Columns,
+        x1: Columns,
+        x2: Columns,
+        z1: Columns = None,
+        z2: Columns = None,
+        *,
+        missing: str = "drop",
+    ) -> None:
+        inputs = {"y1": y1, "y2": y2, "x1": x1, "x2": x2, "z1": z1, "z2": z2}
+        frames, dropped = complete_rows(inputs, missing)
+        n = len(frames["y1"])
+        tables = {role: np.empty((n, 0)) for role in ("z1", "z2")}
+        for role, frame in frames.items():
+            if frame.shape[1] != 1 and role not in tables:
+                raise ValueError(f"{role} must be one column; it has {frame.shape[1]}.")
+            tables[role] = np.array([to_floats(c) for _, c in frame.items()]).reshape(-1, n).T
+        if tables["z1"].shape != tables["z2"].shape:
+            raise ValueError("z1 and z2 must have the same controls, one column for each.")
+        if n < LEAST_UNITS:
+            raise ValueError(
+                f"There are {n} complete units, and the estimator needs {LEAST_UNITS}."
+            )
+        y1, y2, x1, x2 = (tables[role][:, 0] for role in ("y1", "y2", "x1", "x2"))
+        self._name, self._regressor = (str(frames[role].columns[0]) for role in ("y1", "x1"))
+        refuse_constant(y2 - y1, f"the change in {self._name}")
+        if np.ptp(x2 - x1) <= 1e-12 * np.abs(x1).max():
+            raise ValueError(
+                f"{self._regressor!r} changes by the same amount in every unit. The estimator "
+                "needs some units that move and some with X₁ near X₂."
+            )
+        # Centring each period on its own mean would break the independence of the shocks.
+        self._center = float((x1 + x2).mean() / 2)
+        self._units = Units(
+            y1, y2, x1 - self._center, x2 - self._center, tables["z1"], tables["z2"], np.ones(n)
+        )
+        self._index, self._notes, self._periods = frames["y1"].index, dropped.notes(), [1, 2]
+        self._controls = [
+            list(frames[role].columns) if role in frames else [] for role in ("z1", "z2")
+        ]
+        self._require_stayers(default_bandwidth(x2 - x1) / 4, "")
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        entity: Columns,
+        time: Columns,
+        controls: str | None = None,
+        *,
+        periods: Sequence[Any] | None = None,
+        missing: str = "drop",
+    ) -> "RandomCoefficients":
+        """
+        Build the model from a long frame.
+
+        Parameters
+        ----------
+        formula : str
+            The outcome and one regressor, such as ``"np.log(output) ~ np.log(capital)"``.
+        data : DataFrame
+            One row for each unit and period. Units seen once are dropped and counted.
+        entity, time : str
+            The columns that identify the unit and the period.
+        controls : str, optional
+            Such as ``"z1 + z2"``.
+        periods : pair, optional
+            The first and second period. Needed if there are more than two, or if they do not
+            sort in the order of time.
+        missing : {"drop", "raise"}
+        """
+        evaluator = Evaluator(data)
+        y, x = evaluator.sides(formula)
+        terms = parse(formula).rhs_termlist
+        if y.shape[1] != 1 or x.shape[1] != 1 or len(terms) != 2:
+            raise ValueError(
+                f"The formula must be 'outcome ~ regressor', with its intercept; got {formula!r}. "
+                "Other variables go in controls."
+            )
+        inputs = {
+            "y": y,
+            "x": x,
+            "entity": evaluator.columns(entity),
+            "time": evaluator.column(time),
+        }
+        inputs["z"] = evaluator.design(parse(controls).rhs_termlist) if controls else None
+        wide, periods, notes = widen(inputs, periods, missing)
+        model = cls(**wide, missing=missing)
+        model._periods, model._notes = periods, notes
+        return model
+
+    def fit(
+        self,
+        n_boot: int = 200,
+        seed: Seed = None,
+        *,
+        method: str = "series",
+        shocks_bw: float | None = None,
+        n_jobs: int | None = 1,
+        progress: Progress = "auto",
+        **tuning: float,
+    ) -> RandomCoefficientsResults:
+        """
+        Estimate the moments, with standard errors by a bootstrap over units.
+
+        Parameters
+        ----------
+        n_boot : int
+            The number of draws; 0 skips the standard errors.
+        seed, n_jobs, progress
+            As in `rexp.RETest.fit`.
+        method : {"series", "manual"}
+            Series regressions tuned on the data, or the manual's kernel algorithm, which is
+            less accurate and takes time in the square of the number of units.
+        shocks_bw : float, optional
+            The bandwidth in X₂ − X₁ that defines stayers. By default, the method's own.
+        **tuning
+            With ``method="manual"``, the other tuning arguments of `rexp.compat.fhhps`.
+
+        Returns
+        -------
+        RandomCoefficientsResults
+        """
+        check_choice("method", method, ("series", "manual"))
+        units = self._units
+        if method == "manual":
+            settings = ManualTuning(
+                **tuning, **({} if shocks_bw is None else {"shocks_bw": shocks_bw})
+            )
+            estimator, shocks_bw = partial(estimate_manual, tuning=settings), settings.shocks_bw
+        else:
+            for name in tuning:
+                raise TypeError(
+                    f"{name} is not an option of method='series', which needs no tuning."
+                )
+            if shocks_bw is None:
+                shocks_bw = default_bandwidth(units.x2 - units.x1)
+            shocks_bw = check_number("shocks_bw", shocks_bw, 0, strict=True)
+            estimator = partial(estimate_series, bandwidth=shocks_bw)
+        self._require_stayers(shocks_bw, " Or widen shocks_bw.")
+        estimate = estimator(units)
+        params = estimate.params(self._center)
+        names = [*MOMENTS]
+        for period, controls in zip(self._periods, self._controls, strict=True):
+            names += [f"{name}[{period}]" for name in controls]
+        draws, notes = np.empty((0, len(params) + 1)), list(self._notes)
+        if check_count("n_boot", n_boot, 0):
+            check_memory(4 * n_boot * len(params), f"n_boot={n_boot:,}", "Lower n_boot.")
+            draw = partial(_draw, estimator, units, self._center)
+            draws = run_draws(draw, n_boot, 1, seed, n_jobs, progress)
+            if failed := int(draws[:, 0].sum()):
+                notes.append(f"{failed:,} draw(s) had too few usable units, and were made again.")
+        if negative := [n for n, v in zip(MOMENTS, params, strict=False) if "var" in n and v < 0]:
+            notes.append(
+                f"Negative variance: {', '.join(negative)}. Either it is small beside its "
+                "sampling error, or the shocks are not independent of the regressor."
+            )
+            warn(notes[-1])
+        a, b = estimate.conditional.T
+        columns = {"x1": units.x1 + self._center, "x2": units.x2 + self._center}
+        conditional = pd.DataFrame(columns | {"A": a - self._center * b, "B": b}, self._index)
+        return RandomCoefficientsResults(
+            nobs=len(a),
+            method=method,
+            bandwidth=estimate.bandwidth,
+            effective_stayers=estimate.stayers,
+            share_trimmed=estimate.trimmed,
+            _names=tuple(names),
+            _params=params,
+            _draws=draws[:, 1:],
+            _conditional=conditional[estimate.used],
+            _variables=(self._name, self._regressor),
+            _periods=tuple(self._periods),
+            _notes=tuple(notes),
+        )
+
+    def _require_stayers(self, bandwidth: float, fix: str) -> None:
+        change = self._units.x2 - self._units.x1
+        if (stayers := kernel(change, bandwidth).sum()) < LEAST_STAYERS:
+            raise ValueError(
+                f"Too few stayers: about {stayers:.0f} unit(s) have {self._regressor!r} near the "
+                f"same value in both periods (X₁ = X₂), and the shocks need {LEAST_STAYERS}. "
+                f"Check that both periods use the same units and prices.{fix}"
+            )
+
+
+def _draw(
+    estimator: Callable[[Units], Estimate],
+    units: Units,
+    center: float,
+    rng: np.random.Generator,
+    size: int,
+) -> Floats:
+    """One draw: how many attempts failed, then the parameters."""
+    resampler = Resampler(len(units.copies))
+    for failures in range(_ATTEMPTS):
+        with suppress(NotIdentified):
+            estimate = estimator(units.drawn(resampler(rng, size)[:, 0]))
+            return np.append(failures, estimate.params(center))[None]
+    raise ValueError(
+        "Bootstrap draws keep too few usable units. Loosen the tuning, or pass n_boot=0."
+    )

@@ -1,0 +1,133 @@
+"""The results of the FHHPS estimator."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Floats
+from rexp.reporting import formats
+from rexp.reporting.plots import finish, panels
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import percentile_interval, require_draws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RandomCoefficientsResults(Comparable):
+    """
+    What `RandomCoefficients.fit` returns.
+
+    Attributes
+    ----------
+    nobs : int
+        The number of units.
+    bandwidth, effective_stayers : float
+        The width of the kernel in X₂ − X₁, and the sum of its weights, each at most one.
+    share_trimmed : (float, float)
+        The share of units left out of the first, and of the second moments of A and B.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> long = rexp.datasets.simulate_fhhps(1000, controls=True, seed=0)
+    >>> model = rexp.panel.RandomCoefficients.from_formula("y ~ x", long, "id", "t", "z1 + z2")
+    >>> model.fit(n_boot=20, seed=0).conf_int().index[-5:].tolist()
+    ['cov_AB', 'z1[1]', 'z2[1]', 'z1[2]', 'z2[2]']
+    """
+
+    nobs: int
+    method: str
+    bandwidth: float
+    effective_stayers: float
+    share_trimmed: tuple[float, float]
+    _names: tuple[str, ...]
+    _params: Floats
+    _draws: Floats
+    _conditional: pd.DataFrame
+    _variables: tuple[str, str]
+    _periods: tuple[Any, ...]
+    _notes: tuple[str, ...]
+
+    @property
+    def n_boot(self) -> int:
+        """The number of draws."""
+        return len(self._draws)
+
+    @property
+    def params(self) -> pd.Series:
+        """The moments of (U, V) and of (A, B), then each period's coefficients on the controls."""
+        return pd.Series(self._params.copy(), list(self._names), name="params")
+
+    @property
+    def bootstrap_distribution(self) -> pd.DataFrame:
+        """The parameters in each draw."""
+        return pd.DataFrame(self._draws.copy(), columns=list(self._names))
+
+    @property
+    def bse(self) -> pd.Series:
+        """Bootstrap standard errors."""
+        require_draws(self._draws)
+        return self.bootstrap_distribution.std().rename("bse")
+
+    @property
+    def conditional_means(self) -> pd.DataFrame:
+        """E[A | X₁, X₂] and E[B | X₁, X₂] at each unit that was not trimmed."""
+        return self._conditional.copy()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals, as columns ``lower`` and ``upper``."""
+        require_draws(self._draws)
+        limits = percentile_interval(self._draws, alpha)
+        return pd.DataFrame(limits.T, list(self._names), ["lower", "upper"])
+
+    def summary(self) -> Summary:
+        """The estimates, and how many units stand behind them."""
+        facts = [
+            ("Variable", self._variables[0]),
+            ("Regressor", self._variables[1]),
+            ("Periods", ", ".join(map(str, self._periods))),
+            ("Units", f"{self.nobs:,}"),
+            ("Draws", f"{self.n_boot:,}"),
+            ("Method", self.method),
+            ("Bandwidth", formats.number(self.bandwidth)),
+            ("Effective stayers", formats.count(self.effective_stayers)),
+            ("Trimmed from means", formats.percent(self.share_trimmed[0])),
+            ("Trimmed from variances", formats.percent(self.share_trimmed[1])),
+        ]
+        frame = self.params.to_frame("Estimate")
+        if self.n_boot > 1:
+            frame["Std. error"], frame[["[2.5%", "97.5%]"]] = self.bse, self.conf_int()
+        note = "A and B are the first period's intercept and slope; U and V are their shocks."
+        return Summary(
+            "Correlated random coefficients", facts, [Table.of(frame)], [note, *self._notes]
+        )
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """
+        Plot the conditional means of A and B over the two periods' regressors.
+
+        Parameters
+        ----------
+        ax : sequence of two Axes, optional
+        """
+        figure, axes = panels(ax, 2)
+        data = self._conditional
+        labels = [f"{self._variables[1]}, period {period}" for period in self._periods]
+        for own, name, word in zip(axes, "AB", ("intercept", "slope"), strict=True):
+            low, high = np.quantile(data[name], [0.02, 0.98])
+            dots = own.scatter(
+                data["x1"], data["x2"], c=data[name], s=6, vmin=low, vmax=high, rasterized=True
+            )
+            figure.colorbar(dots, ax=own, extend="both")
+            finish(own, f"Mean {word}, E[{name} | X₁, X₂]", *labels)
+        return figure
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        table = estimates(list(self._names), self._params, self.bse if self.n_boot > 1 else np.nan)
+        facts = {"Method": self.method, "Stayers": round(self.effective_stayers), "N": self.nobs}
+        return self._variables[0], table, facts
