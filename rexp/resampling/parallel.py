@@ -3,8 +3,11 @@
 import numbers
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
+from functools import cache, partial
 from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from rexp._typing import Progress
 from rexp.data.checks import check_choice
@@ -14,8 +17,6 @@ Result = TypeVar("Result")
 
 #: With ``progress="auto"``, the bar appears after this many seconds.
 QUIET_SECONDS = 2.0
-#: Tasks travel in at most this many batches a worker, since each carries a copy of the data.
-_BATCHES_PER_JOB = 16
 
 
 def run_tasks(
@@ -33,41 +34,48 @@ def run_tasks(
     check_choice("progress", progress, ("auto", True, False))
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a whole number, or -1 for all cores; got {n_jobs!r}.")
-    batches: Iterable[list[Result]]
-    if n_jobs == 1:
-        batches = ([function(task)] for task in tasks)
-    else:
+    function = partial(_on_one_thread, function)
+    finished: Iterable[Result] = map(function, tasks)
+    if n_jobs != 1:
         import joblib
 
-        size = -(-len(tasks) // (_BATCHES_PER_JOB * joblib.effective_n_jobs(n_jobs))) or 1
-        batches = joblib.Parallel(n_jobs, return_as="generator")(
-            joblib.delayed(_run_batch)(function, tasks[start : start + size])
-            for start in range(0, len(tasks), size)
+        # joblib groups quick tasks into batches, each of which carries one copy of the data.
+        finished = joblib.Parallel(n_jobs, return_as="generator")(
+            map(joblib.delayed(function), tasks)
         )
     results: list[Result] = []
     show_at = time.monotonic() + (QUIET_SECONDS if progress == "auto" else 0)
     bar: Any = None
     try:
-        for batch in batches:
-            results += batch
+        for result in finished:
+            results.append(result)
             if bar is not None:
-                bar.update(len(batch))
+                bar.update()
             elif progress and time.monotonic() >= show_at:
                 bar = _progress_bar(label, len(results), len(tasks))
     finally:
         if bar is not None:
             bar.close()
+        if isinstance(finished, Generator):  # after Ctrl-C, this cancels the tasks still running
+            finished.close()
     return results
 
 
-def _run_batch(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    return [function(task) for task in tasks]
+def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
+    """A matrix product's last digits depend on the number of threads, which varies by worker."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return function(task)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _progress_bar(label: str, done: int, total: int) -> Any:
     from tqdm import tqdm  # the text bar, which needs no widgets in a notebook
 
-    layout = "{l_bar}{bar}| {remaining} left"
+    layout = "{l_bar}{bar}| [{elapsed}<{remaining}]"
     return tqdm(
         desc=label, initial=done, total=total, leave=False, file=sys.stderr, bar_format=layout
     )
