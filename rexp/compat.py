@@ -201,7 +201,8 @@ def fhhps(
     --------
     >>> import rexp
     >>> wide = rexp.datasets.simulate_fhhps(1000, seed=0).pivot(index="id", columns="t")
-    >>> res = rexp.compat.fhhps(wide["y", 1], wide["y", 2], wide["x", 1], wide["x", 2], shocks_bw=0.5)
+    >>> y, x = wide["y"], wide["x"]
+    >>> res = rexp.compat.fhhps(y[1], y[2], x[1], x[2], shocks_bw=0.5)
     >>> res["random_coeff_means"].round()
     array([1., 2.])
     """

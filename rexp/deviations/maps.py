@@ -58,7 +58,8 @@ def quantile_lines(y: Floats, x: Floats, mass: Floats, levels: Floats) -> tuple[
     a general solver for each, and statsmodels' takes no weights.
     """
     pairs, index = np.unique((y + 1j * x)[mass > 0], return_inverse=True)
-    y, x, mass = pairs.real, pairs.imag, np.bincount(index, mass[mass > 0] / mass.sum())
+    y, x = pairs.real, pairs.imag
+    mass = np.bincount(index, mass[mass > 0]) / float(mass.sum())
     unit = y.std() / x.std() if np.ptp(x) else 0.0
     position, step = np.zeros((len(levels), 1)), 8.0
     for _ in range(_BISECTIONS):

@@ -94,7 +94,8 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
         for curve in self._curves:
             gap, shares = curve.beliefs - curve.rational, curve.shares
             low, high = _sides(curve)
-            sizes = [shares @ gap, shares @ abs(gap), np.sqrt(shares @ gap**2), abs(gap).max()]
+            mean = shares @ gap if abs(shares @ gap) > _noise(curve) else 0.0
+            sizes = [mean, shares @ abs(gap), np.sqrt(shares @ gap**2), abs(gap).max()]
             rows.append([*sizes, shares[low].sum(), shares[high].sum()])
         return pd.DataFrame(rows, self._names(), list(_COLUMNS))
 
@@ -266,9 +267,13 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
         )
 
 
+def _noise(curve: Steps) -> float:
+    return 1e-10 * float(np.abs(curve.beliefs).max())
+
+
 def _sides(curve: Steps) -> tuple[Bools, Bools]:
     """Which beliefs are too low and which too high, beyond rounding error."""
-    gap, noise = curve.beliefs - curve.rational, 1e-10 * np.abs(curve.beliefs).max()
+    gap, noise = curve.beliefs - curve.rational, _noise(curve)
     return gap < -noise, gap > noise
 
 

@@ -67,7 +67,7 @@ class SensitivityResults(Comparable):
         table = self.table
         headings = ["Rational", "Pseudo-beliefs", "Difference", "Std. error"]
         columns = {key: (text, formats.number) for key, text in zip(table, headings, strict=False)}
-        note = f"Standard errors are those of the pseudo-beliefs, from {self.n_boot:,} bootstrap draws."
+        note = f"Standard errors are from {self.n_boot:,} bootstrap draws of the pseudo-beliefs."
         title = "Sensitivity to rational expectations"
         return Summary(title, [], [Table.of(table, columns)], [note] * (self.n_boot > 1))
 

@@ -61,7 +61,7 @@ class Households:
     def euler_errors(
         self, beta: float, policies: list[Floats], consumption: Floats, assets: Floats
     ) -> Floats:
-        """How far unconstrained consumption is from what a finer quadrature asks, in relative terms."""
+        """The relative gap of unconstrained consumption to what a finer quadrature asks."""
         solver, some, errors = self.solver, slice(_EULER_HOUSEHOLDS), []
         for t, later in enumerate([*policies[1:], None]):
             outlook = solver.outlook(t, [x[some] for x in self.states[t]], _EULER_SHOCKS)

@@ -71,7 +71,7 @@ def estimate_manual(units: Units, tuning: ManualTuning) -> Estimate:
         coefficients=np.array([a, b, aa - a * a, bb - b * b, ab - a * b]),
         controls=means[2:],
         conditional=first,
-        used=(kept[0] > 0).all(axis=1),
+        used=kept[0].min(axis=1) > 0,
         trimmed=(trimmed[0], trimmed[1]),
         bandwidth=tuning.shocks_bw,
         stayers=float(near.sum()),

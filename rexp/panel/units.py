@@ -36,7 +36,7 @@ class Units(NamedTuple):
     copies: Floats
 
     def drawn(self, count: Floats) -> "Units":
-        return Units(*(array[count > 0] for array in self[:-1]), count[count > 0])
+        return Units(*(array[count > 0] for array in self._replace(copies=count)))
 
     def mean(self, values: Floats) -> Floats:
         return np.einsum("i,i...->...", self.copies, values) / self.copies.sum()

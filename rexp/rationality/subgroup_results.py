@@ -144,7 +144,7 @@ class SubgroupResults(Comparable):
             notes = [
                 "Slope is that of outcomes on beliefs, through the origin, in the linked rows. "
                 "The next columns are p-values. Direct: that slope is one. Combined: the full "
-                f"test, with Cov(Y, ψ)/V(ψ) at least {implied}, as a signal-to-noise ratio λ implies."
+                f"test, with Cov(Y, ψ)/V(ψ) ≥ {implied}, from a signal-to-noise ratio λ."
             ]
         columns["nobs_beliefs"] = "Beliefs", formats.count
         columns["nobs_outcomes"] = "Outcomes", formats.count

@@ -32,10 +32,10 @@ _NUMBER = re.compile(r"(\(?<?-?[\d,]*\.?\d+(?:e[-+]\d+)?\)?)(\**)")
 
 
 def number(value: float) -> str:
-    """At least three significant digits, and whole numbers with separators from 1,000."""
+    """At least three significant digits, and whole numbers with separators from 100."""
     if math.isnan(value):
         return MISSING
-    if abs(value) >= 1000:
+    if abs(value) >= 100:
         return f"{value:,.0f}"
     return f"{value + 0.0:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:#.3g}"
 

@@ -77,5 +77,11 @@ def _progress_bar(label: str, done: int, total: int) -> Any:
 
     layout = "{l_bar}{bar}| [{elapsed}<{remaining}]"
     return tqdm(
-        desc=label, initial=done, total=total, leave=False, file=sys.stderr, bar_format=layout
+        desc=label,
+        initial=done,
+        total=total,
+        leave=False,
+        file=sys.stderr,
+        bar_format=layout,
+        mininterval=0.5,
     )

@@ -183,7 +183,7 @@ def test_long_data_in_any_order_with_gaps(long):
 
 def test_exact_stayers_are_welcome(long):
     long = long.copy()
-    long.loc[600:900, ["x", "y"]] = long.loc[:300, ["x", "y"]].to_numpy() + [0, 0.5]
+    long.loc[600:900, ["x", "y"]] = np.add(long.loc[:300, ["x", "y"]].to_numpy(), [0, 0.5])
     assert np.isfinite(model(long).fit(5, 0).bootstrap_distribution).all(axis=None)
 
 

@@ -1,0 +1,20 @@
+"""Sphinx configuration: ``sphinx-build docs docs/_build``."""
+
+import rexp
+
+project = "rexp"
+release = rexp.__version__
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "myst_nb"]
+exclude_patterns = ["_build"]
+default_role = "py:obj"
+autodoc_default_options = {"members": True, "inherited-members": "tuple, BaseException"}
+autodoc_typehints = "none"
+templates_path = ["_templates"]
+numpydoc_show_class_members = False
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+html_theme_options = {"page_width": "1150px"}
+html_show_copyright = False

@@ -1,0 +1,42 @@
+"""Tables 1 to 3 of the 2021 paper on linked SCE earnings. LaTeX goes to sce_tables.tex."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+import rexp
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("path", help="a CSV file of linked beliefs and earnings; see docs/data.md")
+linked = pd.read_csv(parser.parse_args().path).query("wave in (201503, 201507)")
+data = rexp.stack(linked, linked, outcome="earnings", belief="belief")
+
+groups = {
+    "Women": "female == 1",
+    "Men": "female == 0",
+    "White": "white == 1",
+    "Minorities": "white == 0",
+    "College degree": "degree == 1",
+    "No college degree": "degree == 0",
+    "High numeracy": "numeracy == 'High'",
+    "Low numeracy": "numeracy == 'Low'",
+    "Tenure ≤ 6 months": "tenure_months <= 6",
+    "Tenure > 6 months": "tenure_months > 6",
+}
+shares = ["Men", "White", "College degree", "Low numeracy", "Tenure ≤ 6 months"]
+variables = {label: groups[label] for label in shares} | {"Age": "age"}
+
+res = rexp.SubgroupTests.from_formula(
+    "y ~ 1",
+    data,
+    by=groups,
+    id=["userid", "wave"],
+    cluster="userid",
+    shock="multiplicative",
+    winsorize=0.95,
+).fit(5000, seed=0, grid=100, spacing="uniform")
+
+tables = [rexp.describe(data, variables, winsorize=0.95), res.summary(), res.summary("linked")]
+print(*tables, sep="\n\n")
+Path("sce_tables.tex").write_text("\n\n".join(t.as_latex() for t in tables), encoding="utf-8")

@@ -1,0 +1,40 @@
+"""The command line and the table format that the simulation scripts share."""
+
+import argparse
+
+import joblib
+import numpy as np
+
+
+def main(description, sections):
+    """Run the sections named on the command line, or all of them."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(sections)}")
+    parser.add_argument(
+        "--fraction", type=float, default=1.0, help="of the samples, for a quick look"
+    )
+    arguments = parser.parse_args()
+    for name in arguments.sections or sections:
+        print(f"\n## {name}\n")
+        sections[name](lambda full: max(round(full * arguments.fraction), 2))
+
+
+def repeat(experiment, n_samples):
+    """Call ``experiment(rng)`` on independent streams, on all cores."""
+    streams = np.random.default_rng(2021).spawn(n_samples)
+    return np.array(joblib.Parallel(-1)(map(joblib.delayed(experiment), streams)))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def percent(hits):
+    """The mean over samples in percent, with its Monte Carlo standard error."""
+    hits = np.asarray(hits, float)
+    return f"{100 * hits.mean():.1f} ({100 * hits.std() / np.sqrt(len(hits)):.1f})"

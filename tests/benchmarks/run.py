@@ -1,0 +1,246 @@
+"""
+Every figure of docs/performance.md: ``python tests/benchmarks/run.py [section ...]``.
+
+Each time covers building the model and fitting it, on one core. A job and its yardstick take
+turns, and the best time of each counts. Memory is the peak of a fresh process.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import multiprocessing
+import platform
+import re
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import rexp
+
+RNG = np.random.default_rng(0)
+VIGNETTE = pd.read_csv(Path(__file__).parents[1] / "reference" / "vignette.csv")
+QUIET = {"seed": 0, "progress": False}
+
+
+def best(*jobs, repeats=7):
+    times = np.empty((repeats, len(jobs)))
+    for turn in times:
+        for j, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            turn[j] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def floor(n_boot, *sizes):
+    """Only draw the indices, in blocks that stay in cache."""
+    for n in sizes:
+        block = max(60_000 // n, 1)
+        for start in range(0, n_boot, block):
+            RNG.integers(n, size=(min(block, n_boot - start), n))
+
+
+def _high_water(make, arguments):
+    make(*arguments)()
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
+
+
+def peak(make, *arguments):
+    """Megabytes at the peak, with Python, the libraries and the data. Linux only."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return f"{pool.apply(_high_water, (make, arguments)):,.0f}"
+
+
+def table(*lines):
+    for cells in (lines[0], ["---"] * len(lines[0]), *lines[1:]):
+        print("| " + " | ".join(cells) + " |")
+
+
+def against(label, job, yardstick, repeats=7):
+    own, other = best(job, yardstick, repeats=repeats)
+    return label, f"{own:.3g}", f"{other:.3g}", f"{own / other:.2g}"
+
+
+def fit(formula, data, n_boot=500, grid=30, bootstrap="resample", **options):
+    model = rexp.RETest.from_formula(formula, data, **options)
+    return model.fit(n_boot, grid=grid, bootstrap=bootstrap, **QUIET)
+
+
+def stacked(n):
+    return pd.DataFrame({"y": RNG.lognormal(10, 0.7, n), "D": RNG.permutation(n) < n // 2})
+
+
+def floors():
+    covariate = VIGNETTE.assign(x=RNG.normal(size=2400))
+    smooth, shock = stacked(2993), {"shock": "multiplicative"}
+    survey = rexp.datasets.simulate_survey(seed=0)
+    by = [
+        "female",
+        "white",
+        "degree",
+        "numeracy",
+        {"New": "tenure_months <= 6", "Old": "tenure_months > 6"},
+    ]
+
+    def groups(data):
+        model = rexp.SubgroupTests.from_formula(
+            "y ~ 1", data, by=by, weights="weight", winsorize=0.95, **shock
+        )
+        return model.fit(5000, grid=100, spacing="uniform", **QUIET)
+
+    sizes = groups(survey).table[["nobs_beliefs", "nobs_outcomes"]].sum(axis=1)
+    unheaped, all_groups = (
+        survey.assign(y=survey.y + RNG.uniform(size=2993)),
+        partial(floor, 5000, *sizes),
+    )
+    small = partial(floor, 500, 2400)
+    table(
+        ("Job", "Seconds", "Floor", "Ratio"),
+        against(
+            "`vignette.csv`: 2,400 rows, 500 draws", partial(fit, "y ~ 1", VIGNETTE), small, 50
+        ),
+        against("The same with one covariate", partial(fit, "y ~ x", covariate), small, 50),
+        against(
+            "2,993 rows, multiplicative shock, 100 points, 5,000 draws",
+            partial(fit, "y ~ 1", smooth, 5000, 100, **shock),
+            partial(floor, 5000, 2993),
+        ),
+        against(
+            "The same in 11 groups, heaped, weighted and winsorized",
+            partial(groups, survey),
+            all_groups,
+            5,
+        ),
+        against("The same without heaping", partial(groups, unheaped), all_groups, 5),
+    )
+
+
+def peer():
+    try:
+        from pysdtest import test_sd
+    except ImportError:
+        print("Skipped: pip install PySDTest")
+        return
+    outcomes, beliefs = (VIGNETTE.y[VIGNETTE.D.eq(d)].to_numpy() for d in (1, 0))
+    theirs, ours = best(
+        lambda: test_sd(beliefs, outcomes, 30, 2, "bootstrap", nboot=500, quiet=True).testing(),
+        lambda: [fit("y ~ 1", VIGNETTE) for _ in range(10)],
+        repeats=3,
+    )
+    table(
+        ("PySDTest, seconds", "rexp, seconds", "Ratio"),
+        (f"{theirs:.3g}", f"{ours / 10:.3g}", f"{10 * theirs / ours:.0f}"),
+    )
+
+
+def resampling(n, bootstrap="resample", n_boot=500):
+    return partial(fit, "y ~ 1", stacked(n), n_boot, bootstrap=bootstrap)
+
+
+def deviation(n, n_boot=200):
+    data = stacked(n)
+    return lambda: rexp.MinimalDeviation.from_formula("y ~ 1", data).fit(n_boot, **QUIET)
+
+
+def scaling():
+    lines, sizes = [], [2400, 24_000, 240_000]
+    for label, make in (
+        ("`RETest`, 500 draws", resampling),
+        ("`MinimalDeviation`, 200 draws", deviation),
+    ):
+        times = best(*map(make, sizes), repeats=5)
+        for j, n in enumerate(sizes):
+            growth = f"{times[j] / times[j - 1]:.1f}" if j else ""
+            lines.append((label, f"{n:,}", f"{times[j]:.3g}", growth, peak(make, n)))
+    table(("Job", "Rows", "Seconds", "Times the row above", "Peak MB"), *lines)
+
+
+def large():
+    sides, values = RNG.lognormal(10, 0.7, (2, 10**6)), RNG.lognormal(10, 0.7, 10**7)
+    table(
+        ("Job", "Seconds", "Sorting", "Ratio", "Peak MB"),
+        (
+            *against(
+                "ĝ*, a million rows a side, no draws",
+                deviation(2 * 10**6, 0),
+                partial(np.sort, sides),
+            ),
+            peak(deviation, 2 * 10**6, 0),
+        ),
+        (
+            "A million rows, 500 draws",
+            f"{best(resampling(10**6), repeats=2)[0]:.3g}",
+            "",
+            "",
+            peak(resampling, 10**6),
+        ),
+        (
+            *against(
+                "Ten million rows, 5,000 Gaussian draws",
+                resampling(10**7, "gaussian", 5000),
+                partial(np.sort, values),
+                3,
+            ),
+            peak(resampling, 10**7, "gaussian", 5000),
+        ),
+    )
+
+
+def lifecycle(borrowing):
+    return lambda: rexp.lifecycle.LifeCycleModel(borrowing).fit(10_000, seed=0)
+
+
+def panel(n, method):
+    long = rexp.datasets.simulate_fhhps(n, seed=0)
+    return lambda: rexp.panel.RandomCoefficients.from_formula("y ~ x", long, "id", "t").fit(
+        0, method=method
+    )
+
+
+def models():
+    jobs = [
+        (f"Life cycle, {limit} limit, 10,000 households", lifecycle, limit)
+        for limit in ("zero", "natural")
+    ]
+    jobs += [
+        (f"Panel, {n:,} units, {m}", panel, n, m)
+        for m in ("series", "manual")
+        for n in (2000, 20_000)
+    ]
+    lines = [
+        (label, f"{best(make(*a), repeats=3)[0]:.3g}", peak(make, *a)) for label, make, *a in jobs
+    ]
+    table(("Job", "Seconds", "Peak MB"), *lines)
+
+
+def published(data, seed):
+    return rexp.RETest.from_formula("y ~ 1", data).fit(seed=seed)
+
+
+def parallel():
+    def study(n_jobs):
+        from joblib.externals.loky import get_reusable_executor
+
+        rexp.power_study(
+            rexp.datasets.simulate_dgm, published, n_samples=2000, n_jobs=n_jobs, **QUIET
+        )
+        get_reusable_executor().shutdown()  # so that every run pays for starting its workers
+
+    one, two = best(partial(study, 1), partial(study, 2), repeats=2)
+    table(
+        ("One job, seconds", "Two jobs, seconds", "Speed-up"),
+        (f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}"),
+    )
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (floors, peer, scaling, large, models, parallel)}
+    print(f"Python {platform.python_version()}, NumPy {np.__version__}, {os.cpu_count()} cores")
+    for name in sys.argv[1:] or sections:
+        print(f"\n## {name}\n")
+        sections[name]()

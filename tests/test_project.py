@@ -1,0 +1,86 @@
+"""The code in the manual runs, public names are documented, and imports point down."""
+
+import ast
+import doctest
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import rexp
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.M | re.S)
+PAGES = [
+    p
+    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if BLOCK.search(p.read_text("utf-8"))
+]
+SHARED, FAMILIES = (
+    {"data", "resampling", "reporting"},
+    {"rationality", "deviations", "lifecycle", "panel"},
+)
+MAY_IMPORT = {"data": set(), "reporting": {"data"}, "resampling": {"data"}}
+MAY_IMPORT |= dict.fromkeys(FAMILIES, SHARED) | dict.fromkeys(
+    ["datasets", "compat"], SHARED | FAMILIES
+)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(BLOCK.findall(page.read_text("utf-8"))), page.name, "exec"), {})
+    assert capsys.readouterr().out.strip()
+
+
+@pytest.mark.filterwarnings("ignore:Negative variance")
+@pytest.mark.parametrize(
+    ("script", "arguments", "expected"),
+    [
+        ("sce_test.py", ["sce_linked.csv"], r"sce_2015_clustered\s+Minimal deviations"),
+        ("sce_tables.py", ["sce_linked.csv"], r"All +0\.958 .* 774\n"),
+        (
+            "sce_lifecycle.py",
+            ["sce_linked.csv", "--draws=2", "--households=200"],
+            r"natural limit: β( +\S+){4}\n",
+        ),
+        ("india_plants.py", ["india_plants.csv"], r"Units +9,395"),
+    ],
+)
+def test_examples_on_real_data(
+    script, arguments, expected, shared_data, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(sys, "argv", [script, str(shared_data(arguments[0])), *arguments[1:]])
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "docs" / "examples" / script))
+    assert re.search(expected, capsys.readouterr().out)
+    assert list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("module", [rexp, rexp.compat, rexp.datasets, rexp.lifecycle, rexp.panel])
+def test_public_names_have_an_example_and_a_place_in_the_reference(module):
+    listed = (ROOT / "docs" / "api.rst").read_text("utf-8").split()
+    for name in module.__all__:
+        if callable(value := getattr(module, name)):
+            assert doctest.DocTestParser().get_examples(value.__doc__), name
+            assert f"{module.__name__}.{name}".removeprefix("rexp.") in listed
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_imports_point_down(part):
+    paths = [*ROOT.glob(f"rexp/{part}/*.py"), *ROOT.glob(f"rexp/{part}.py")]
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    used = {module.split(".")[1] for module in modules if module.startswith("rexp.")}
+    assert used and used <= MAY_IMPORT[part] | {part, "_typing"}
+
+
+def test_heavy_libraries_load_only_when_needed():
+    code = "import sys, rexp; print({'matplotlib', 'joblib', 'tqdm', 'statsmodels'} & set(sys.modules))"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip()
+        == "set()"
+    )
