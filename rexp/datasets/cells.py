@@ -4,6 +4,7 @@ import datetime
 import math
 import numbers
 import re
+import unicodedata
 from typing import Any
 
 import pandas as pd
@@ -23,7 +24,7 @@ _FORMS = {
 def clean(cell: Any) -> Any:
     """Text without spaces or symbols, in lower case; None for the spellings of "missing"."""
     if isinstance(cell, str):
-        text = "".join(cell.split()).translate(_CLUTTER).lower()
+        text = "".join(unicodedata.normalize("NFKC", cell).split()).translate(_CLUTTER).lower()
         return None if text in _ABSENT else text
     return None if pd.isna(cell) else cell
 

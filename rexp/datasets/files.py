@@ -35,6 +35,8 @@ def normal_name(name: Any) -> str:
 def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> RawTable:
     """Read the one table in the file whose header has all the ``required`` names."""
     content = path.read_bytes()
+    if not content:
+        raise ValueError(f"{path.name} is empty. Download or save it again.")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path.name} is an old or protected Excel file. Save it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -154,7 +156,7 @@ def _decode(content: bytes) -> str:
         return content.decode("utf-32", "replace")
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", "replace")
-    if b"\0" in content[:200]:
+    if content[:200].count(0) > len(content[:200]) / 4:  # UTF-16 without its mark
         little = content[1:200:2].count(0) > content[:200:2].count(0)
         return content.decode("utf-16-le" if little else "utf-16-be", "replace")
     try:
