@@ -14,9 +14,11 @@ def inside(limits, truth):
     return ((limits["lower"] <= truth) & (truth <= limits["upper"])).to_numpy()
 
 
-def deviation(t, truth, survey, rng):
+def deviation(t, truth, design, rng):
     data, options = rexp.datasets.simulate_dgm(800, 0.3, seed=rng), {}
-    if survey:  # the outcomes carry a shock, and rows come in pairs of copies
+    if design == "identical":
+        data, truth = data.assign(y=rng.normal(size=1600)), t
+    if design == "survey":  # the outcomes carry a shock, and rows come in pairs of copies
         data = data.assign(y=data.y + data.D, w=rng.lognormal(0, 0.7, 1600), id=data.index)
         data, options = (
             data.loc[data.index.repeat(2)],
@@ -36,11 +38,12 @@ def minimal(samples):
     t = np.linspace(-3, 3, 61)
     truth = t - true_deviation(t)
     header("Design", "Intervals, mean over [−3, 3]", "Over [−2, 2]", "Uniform band")
-    for label, survey, n in (
-        ("IZA Figure 2", False, 2000),
-        ("With weights, clusters and a shock", True, 500),
-    ):
-        row(label, *map(percent, repeat(partial(deviation, t, truth, survey), samples(n)).T))
+    for label, design, n in [
+        ("IZA Figure 2", "paper", 2000),
+        ("With weights, clusters and a shock", "survey", 500),
+        ("Identical distributions, so no deviation", "identical", 500),
+    ]:
+        row(label, *map(percent, repeat(partial(deviation, t, truth, design), samples(n)).T))
 
 
 def pseudo_beliefs(by_age, rng):

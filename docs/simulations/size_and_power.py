@@ -10,6 +10,7 @@ from scipy import stats
 import rexp
 
 METHODS = ("dgm", "centered")
+CORE = ("Normal", "Normal, weights", "Normal pairs, clustered")
 MULTIPLICATIVE = {"shock": "multiplicative"}
 
 
@@ -87,7 +88,7 @@ def size(samples):
             full("y ~ x + z", weights="w", cluster="id"),
         ),
     ]:
-        row(label, *rates(simulate, tests, samples(5000)))
+        row(label, *rates(simulate, tests, samples(5000 if label in CORE else 2500)))
 
 
 def close(samples):
@@ -97,7 +98,7 @@ def close(samples):
         ("Normal, weights", sample, full(weights="w")),
         ("Lognormal, additive shock", partial(sample, law="lognormal"), full(shock="additive")),
     ]:
-        row(label, *rates(simulate, tests["dgm"], samples(30_000)))
+        row(label, *rates(simulate, tests["dgm"], samples(20_000)))
 
 
 def gaussian(samples):
@@ -119,7 +120,7 @@ def gaussian(samples):
         ),
         ("Plain, 400 + 400 rows", partial(sample, law="lognormal"), full(fit=draws)),
     ]:
-        row(label, *rates(simulate, tests, samples(3000)))
+        row(label, *rates(simulate, tests, samples(2000)))
 
 
 def normals(seed, mean=0.0, sd=1.0, belief_sd=1.0, level=0.0):
@@ -142,7 +143,7 @@ def centered(samples):
         ("Y ~ N(−0.15, 1.3²), ψ ~ N(0, 1)", partial(normals, mean=-0.15, sd=1.3)),
         ("The row above, both shifted by 10", partial(normals, mean=-0.15, sd=1.3, level=10)),
     ]:
-        row(label, *rates(simulate, full(), samples(4000)))
+        row(label, *rates(simulate, full(), samples(2500)))
 
 
 def untuned(samples):
@@ -158,9 +159,9 @@ def untuned(samples):
         "Lognormal, 200 outcomes, 2,000 beliefs": {"law": "lognormal", "sizes": (200, 2000)},
         "Lognormal, 2,000 outcomes, 200 beliefs": {"law": "lognormal", "sizes": (2000, 200)},
     }.items():
-        cells = [rates(partial(sample, **design), full(), samples(4000))]
+        cells = [rates(partial(sample, **design), full(), samples(2000))]
         for change in {"spread": 1.15}, {"shift": 0.15}, {"shift": -0.15}:
-            cells.append(rates(partial(sample, **design, **change), full(), samples(1000)))
+            cells.append(rates(partial(sample, **design, **change), full(), samples(400)))
         row(label, *(" / ".join(cell) for cell in cells))
 
 
@@ -232,8 +233,8 @@ def extensions(samples):
     ]:
         power = ["", ""]
         if alternative:
-            power = rates(partial(simulate, **alternative), tests, samples(400))
-        row(label, *rates(simulate, tests, samples(2000 if alternative else 400)), *power)
+            power = rates(partial(simulate, **alternative), tests, samples(200))
+        row(label, *rates(simulate, tests, samples(2000 if alternative else 200)), *power)
 
 
 def linked_pairs(seed, slope=1.0, shock=0.0):
@@ -321,10 +322,10 @@ def simple(samples):
         ("Pseudo-beliefs, against a distribution", sample, pseudo(), {"spread": 1.4}),
         ("Pseudo-beliefs, against a sample, weights", sample, pseudo(False, "w"), {"spread": 1.4}),
     ]:
-        power = rates(partial(simulate, **alternative), run, samples(1000))
-        row(label, *rates(simulate, run, samples(5000)), *power)
+        power = rates(partial(simulate, **alternative), run, samples(400))
+        row(label, *rates(simulate, run, samples(3000)), *power)
 
 
 if __name__ == "__main__":
-    sections = [simple, size, close, centered, untuned, extensions, gaussian]
+    sections = [centered, size, extensions, simple, untuned, gaussian, close]
     main(__doc__, {section.__name__: section for section in sections})

@@ -76,7 +76,12 @@ class Criterion:
         ratios = []
         for moment in self.moments:
             gap = moment.contrast.gap(pair)
-            ratios.append((gap - moment.center) / self._error(moment.contrast, pair, gap, ridge))
+            error = self._error(moment.contrast, pair, gap, ridge)
+            if self.tuning.method == "centered":
+                # A draw that repeats an outlier has a large gap and a large error. Dividing
+                # the one by the other thins the tail of T*, and skewed data reject too often.
+                np.minimum(error, moment.error, out=error)
+            ratios.append((gap - moment.center) / error)
         return self._combine(ratios)
 
     def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:

@@ -12,7 +12,7 @@ from rexp.resampling.inference import ETA
 
 DEFAULTS = {
     "dgm": {"p": 0.05, "epsilon": 0.05, "b0": 0.3, "kappa": 0.001, "eta": ETA},
-    "centered": {"p": 0.25, "epsilon": 0.005, "b0": 2.0, "kappa": 0.3, "eta": ETA},
+    "centered": {"p": 0.25, "epsilon": 0.02, "b0": 2.0, "kappa": 0.3, "eta": ETA},
 }
 #: The paper's κ treats every inequality that holds in the sample as slack. It was calibrated
 #: on the plain test, and with one covariate it doubles the size. Covariates and the other
