@@ -40,7 +40,7 @@ def suggest(word: object, known: Iterable[object]) -> str:
 
 
 def check_choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
-    if not any(type(value) is type(item) and value == item for item in allowed):
+    if not any(isinstance(value, type(item)) and value == item for item in allowed):
         listed = ", ".join(map(repr, allowed))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.{suggest(value, allowed)}")
 

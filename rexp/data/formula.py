@@ -17,6 +17,7 @@ import patsy.builtins
 from rexp._typing import Columns
 from rexp.data.checks import suggest
 from rexp.data.columns import as_frame, is_numeric, plain, refuse_numbers_as_text
+from rexp.data.rows import align, is_missing
 
 # A `quoted` or Q("quoted") name, a string to skip, or a name that is not called or assigned.
 _NAMES = re.compile(
@@ -65,8 +66,9 @@ class Evaluator:
 
     def columns(self, spec: Columns) -> Columns:
         """As `column`, but also takes a list of names."""
-        if isinstance(spec, list) and all(isinstance(s, str) and s in self.data for s in spec):
-            return self.data[spec]
+        is_list = isinstance(spec, list) and 0 < len(spec) != len(self.data)
+        if is_list and all(isinstance(name, str) for name in spec):
+            return pd.concat(map(self.column, spec), axis=1)
         return self.column(spec)
 
     def options(self, options: dict[str, Any]) -> dict[str, Any]:
@@ -144,29 +146,31 @@ class Evaluator:
     def _evaluate(self, code: str, compute: Callable[[pd.DataFrame], Any]) -> pd.DataFrame:
         # Transforms see complete rows only: one NaN would spoil all of center(x).
         names = dict.fromkeys(m["a"] or m["b"] or m["c"] for m in _NAMES.finditer(code))
-        used = {n: self._lookup(n).reset_index(drop=True) for n in names if n in self.data.columns}
-        everything = pd.RangeIndex(len(self.data))
-        frame = pd.DataFrame(used, index=everything).dropna()
-        frame = pd.DataFrame({name: plain(frame[name]) for name in used}, index=frame.index)
+        used = {name: self._lookup(name) for name in names if name in self.data.columns}
+        complete = np.ones(len(self.data), bool)
+        for column in used.values():
+            complete &= ~is_missing(column)
+        index = self.data.index[complete]
+        frame = pd.DataFrame({n: plain(c.loc[complete]).array for n, c in used.items()}, index)
         try:
             with np.errstate(all="ignore"):
                 value = compute(frame)
         except Exception as error:
             raise self._explain(code, frame, error) from error
-        if isinstance(value, pd.Series):
-            value = value.rename(code)
         if np.ndim(value) == 0:
             raise ValueError(f"{code!r} is not a column of the data, nor does it give one.")
-        result = as_frame(value, code)
-        if not (isinstance(value, pd.Series | pd.DataFrame) and used):
-            if len(result) != len(frame):
-                raise ValueError(f"{code!r} gives {len(result):,} values for {len(frame):,} rows.")
-            result = result.set_axis(frame.index)
-        if len(result) < len(everything):
+        if isinstance(value, pd.Series):
+            value = value.rename(code)
+        renumbered = used and isinstance(getattr(value, "index", None), pd.RangeIndex)
+        if renumbered and len(value) == len(index) and not value.index.equals(index):
+            raise ValueError(f"{code!r} loses the index of the data. Have it return an array.")
+        result = align({"data": frame, code: value})[code].set_axis(np.flatnonzero(complete))
+        if not complete.all():
             # Nullable dtypes, so that the gaps do not turn labels into floats or objects.
             nullable = {"b": "boolean", "i": "Int64"}
             result = result.astype({n: nullable.get(t.kind, t) for n, t in result.dtypes.items()})
-        return result.reindex(everything).set_axis(self.data.index)
+            result = result.reindex(range(len(complete)))
+        return result.set_axis(self.data.index)
 
     def _explain(self, code: str, frame: pd.DataFrame, error: Exception) -> ValueError:
         if unknown := re.search(r"name '([^']*)' is not defined", str(error)):

@@ -165,8 +165,8 @@ class TwoSampleModel:
         >>> rexp.RETest.from_samples([1, 5, 9], [4, 6], weights=([1, 2, 1], None))
         <RETest of y: 3 outcomes, 2 beliefs>
         """
-        sides = as_frame(outcomes, "y"), as_frame(beliefs, "y")
-        sizes = len(sides[0]), len(sides[1])
+        sides = outcomes, beliefs
+        sizes = [len(as_frame(sample, "y")) for sample in sides]
         endog = _stack_pair("y", sides, sides)
         for role in _PAIRED:
             pair = options.get(role)
@@ -176,6 +176,8 @@ class TwoSampleModel:
                 raise ValueError(f"{role} must be a pair: (for the outcomes, for the beliefs).")
             if role == "weights":
                 pair = [np.ones(n) if w is None else w for w, n in zip(pair, sizes, strict=True)]
+            if any(half is None for half in pair):
+                raise ValueError(f"{role} must be given for both the outcomes and the beliefs.")
             options[role] = _stack_pair("x" if role == "exog" else role, pair, sides)
         if options.get("bounds") is not None:
             unused = np.full(sizes[0], np.nan)
@@ -191,23 +193,14 @@ def _by_position(columns: pd.DataFrame, endog: Columns) -> pd.DataFrame:
     return columns.set_axis(endog.index) if labelled else columns
 
 
-def _stack_pair(name: str, pair: Any, sides: tuple[pd.DataFrame, pd.DataFrame]) -> pd.DataFrame:
+def _stack_pair(name: str, pair: Any, samples: tuple[Columns, Columns]) -> pd.DataFrame:
     """Put the beliefs' values under the outcomes', keeping the index of each sample."""
-    frames = []
-    for data, side in zip(pair, sides, strict=True):
-        frame = (
-            align({"endog": side, name: data})[name] if _has_index(data) else as_frame(data, name)
-        )
-        if len(frame) != len(side):
-            raise ValueError(f"{name} has {len(frame):,} rows for a sample of {len(side):,}.")
-        frames.append(frame.set_axis(side.index))
-    first, second = frames
+    first, second = (
+        align({"the sample": sample, name: data})[name].set_axis(as_frame(sample, name).index)
+        for data, sample in zip(pair, samples, strict=True)
+    )
     if first.shape[1] != second.shape[1]:
         raise ValueError(f"{name} must have as many columns for the beliefs as for the outcomes.")
     if set(first.columns) != set(second.columns):
         second = second.set_axis(first.columns, axis=1)
     return pd.concat([first, second])
-
-
-def _has_index(data: Columns) -> bool:
-    return isinstance(data, pd.Series | pd.DataFrame) and not isinstance(data.index, pd.RangeIndex)

@@ -79,12 +79,12 @@ def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools
     names = []
     for frame in frames.values():
         for name, column in frame.items():
-            absent = _is_missing(column)
+            absent = is_missing(column)
             if absent.any():
                 if missing == "raise":
                     raise ValueError(
                         f"Column {name!r} has {absent.sum():,} missing value(s). Fill them, or "
-                        "pass missing='drop'."
+                        "drop those rows."
                     )
                 keep &= ~absent
                 names.append(str(name))
@@ -109,7 +109,7 @@ def complete_rows(
     return frames, dropped
 
 
-def _is_missing(column: pd.Series) -> Bools:
+def is_missing(column: pd.Series) -> Bools:
     if column.dtype.kind == "f":  # nullable and Arrow floats can hold NaN as well as NA
         nullable = not isinstance(column.dtype, np.dtype)
         return np.isnan(column.to_numpy(float, na_value=np.nan) if nullable else column.to_numpy())

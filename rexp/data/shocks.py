@@ -123,10 +123,13 @@ class Shock:
     def _check_means(self, values: Floats, mass: Floats) -> None:
         means, size = self._cell_means(values, mass), len(self.terms.labels)
         for label, side, cells, mean in zip(SIDE_NAMES, self.sides, self.cells, means, strict=True):
-            errors = mass[:, side] * (values[:, side] - (mean if cells is None else mean[:, cells]))
+            own = mean if cells is None else mean[:, cells]
+            errors = mass[:, side] * (values[:, side] - own)
             noise = np.sqrt(sum_by_cell(errors**2, cells, size))
             total = np.abs(mean) * sum_by_cell(mass[:, side], cells, size)
-            for cell in np.flatnonzero(total <= LEAST_T_RATIO * noise):
+            # A mean of values that all have one sign may be noisy, but it cannot cross zero.
+            crosses = sum_by_cell(1.0 * (values[:, side] * own < 0), cells, size) > 0
+            for cell in np.flatnonzero(total <= LEAST_T_RATIO * noise * crosses):
                 raise ValueError(
                     f"A multiplicative shock divides by a mean, but that of the {label} in "
                     f"{self._place(cell)} is near zero ({mean[0, cell]:.3g}, within "

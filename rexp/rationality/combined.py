@@ -124,7 +124,7 @@ class CombinedTest(RETest):
         As in `RETest`.
     id : array_like
         A label that one belief shares with its outcome; it may span several columns. Rows
-        without a partner enter the marginals only.
+        without a partner enter the marginals only; they too need a label, or are dropped.
     signal_to_noise : float
         The lower bound λ.
     cluster : array_like, optional

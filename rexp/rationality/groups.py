@@ -49,7 +49,7 @@ def make_groups(
                 for code, level in enumerate(levels):
                     add(_label(name, level, is_numeric(column)), known, codes == code)
             if not known.all():
-                notes.append(f"{name}: {np.sum(~known):,} row(s) are left out as missing.")
+                notes.append(f"{name}: {(~known).sum():,} row(s) are left out as missing.")
     for label in unused:
         raise ValueError(f"labels names {label!r}, but the groups are {list(groups)}.")
     return groups, notes

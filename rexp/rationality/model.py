@@ -257,6 +257,9 @@ def _cubes(sample: Sample, r_max: int | None, split: Any) -> Cubes:
     if r_max is None:
         r_max = default_r_max(sample.nobs, continuous.shape[1])
     check_number("r_max", check_count("r_max", r_max, 1), 1, LARGEST_R)
+    dimension = continuous.shape[1]
+    atoms = min(sample.nobs, len(sample.covariates.labels) * (2 * r_max**2) ** dimension)
+    check_memory(r_max * atoms * (8 + 2 * dimension), f"r_max={r_max}", "Lower it.")
     return make_cubes(continuous, sample.covariates.cells, r_max, split)
 
 

@@ -88,6 +88,27 @@ def test_series_match_by_label_and_arrays_by_position(data):
         fit("y ~ 1", data, weights=[1, 2, 3])
 
 
+def test_outside_series_follow_the_index_of_shuffled_data(data):
+    shuffled, half = data.sample(frac=1, random_state=0), data.y / 2  # noqa: F841
+    expected = fit("y ~ 1", data, weights=None)
+    for formula in "half ~ 1", "I(y + half.loc[y.index]) ~ 1":
+        res = rexp.RETest.from_formula(formula, shuffled).fit(1)
+        assert res.statistic == pytest.approx(expected.statistic)
+    with pytest.raises(ValueError, match="loses the index"):
+        fit("pd.Series(y.to_numpy()) ~ 1", shuffled)
+
+
+def test_an_array_sample_matches_its_weights_by_position(data):
+    ones, zeros = (data[data.D == d].reset_index().sample(frac=1, random_state=0) for d in (1, 0))
+    model = rexp.RETest.from_samples(ones.y.to_numpy(), zeros.y, weights=(ones.w, zeros.w[::-1]))
+    assert model.fit(1).statistic == pytest.approx(fit("y ~ 1", data).statistic)
+
+
+def test_an_outlier_does_not_put_a_positive_mean_near_zero(data):
+    data.loc[0, "y"] = 1e6
+    assert fit("y ~ 1", data, shock="multiplicative").shock > 0
+
+
 def test_the_model_keeps_its_own_copy(data):
     y = data.y.to_numpy(copy=True)
     model = rexp.RETest(y, data.D)
