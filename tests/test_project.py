@@ -55,7 +55,7 @@ def test_examples_on_real_data(
 ):
     monkeypatch.setattr(sys, "argv", [script, str(shared_data(arguments[0])), *arguments[1:]])
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(ROOT / "docs" / "examples" / script))
+    runpy.run_path(str(ROOT / "docs" / "examples" / script), run_name="__main__")
     assert re.search(expected, capsys.readouterr().out)
     assert list(tmp_path.iterdir())
 
@@ -79,7 +79,8 @@ def test_imports_point_down(part):
 
 
 def test_heavy_libraries_load_only_when_needed():
-    code = "import sys, rexp; print({'matplotlib', 'joblib', 'tqdm', 'statsmodels'} & set(sys.modules))"
+    heavy = {"matplotlib", "joblib", "tqdm", "statsmodels"}
+    code = f"import sys, rexp; print({heavy} & set(sys.modules))"
     assert (
         subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip()
         == "set()"

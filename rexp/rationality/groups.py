@@ -18,7 +18,6 @@ def make_groups(
     evaluator: Evaluator, by: By, labels: Mapping[str, str]
 ) -> tuple[dict[str, Bools], list[str]]:
     """Each group's label and rows, and notes on the rows that are missing."""
-    size = len(evaluator.data)
     groups: dict[str, Bools] = {}
     notes, unused = [], dict(labels)
 

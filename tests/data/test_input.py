@@ -99,7 +99,7 @@ def test_outside_series_follow_the_index_of_shuffled_data(data):
 
 
 def test_an_array_sample_matches_its_weights_by_position(data):
-    ones, zeros = (data[data.D == d].reset_index().sample(frac=1, random_state=0) for d in (1, 0))
+    ones, zeros = (data[data.D.eq(d)].reset_index().sample(frac=1, random_state=0) for d in (1, 0))
     model = rexp.RETest.from_samples(ones.y.to_numpy(), zeros.y, weights=(ones.w, zeros.w[::-1]))
     assert model.fit(1).statistic == pytest.approx(fit("y ~ 1", data).statistic)
 

@@ -116,7 +116,7 @@ def test_intervals_are_percentiles_inside_the_band():
         res.conf_int(draws.columns, 0.1),
         res.conf_int(draws.columns, 0.1, uniform=True),
     )
-    np.testing.assert_allclose(pointwise[50:-50], draws.quantile([0.05, 0.95]).T[50:-50])
+    np.testing.assert_allclose(pointwise.iloc[50:-50], draws.quantile([0.05, 0.95]).T.iloc[50:-50])
     assert (band.lower <= pointwise.lower).all() and (band.upper >= pointwise.upper).all()
     inside = (draws >= band.lower - 1e-9) & (draws <= band.upper + 1e-9)
     assert inside.all(axis=1).mean() >= 0.9
