@@ -123,6 +123,6 @@ class LiteralTest:
         slack = np.sqrt(n) * mean > np.sqrt(self.tuning.kappa * np.log(n)) * yardstick + 1e-12
         slack[:, -1] = False
         star = self.moments(picks)
-        if self.tuning.method == "centered":
+        if self.tuning.method == "centered" or self.adjustments.get("propensity"):
             star[1] = np.minimum(star[1], self.observed[1])
         return self.criterion((np.sqrt(n) * (star[0] - mean) + yardstick * size * slack) / star[1])

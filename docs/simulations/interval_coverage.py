@@ -53,7 +53,7 @@ def pseudo_beliefs(by_age, rng):
         model, truth = rexp.PseudoBeliefs(1 + 2 * rng.normal(age / 20), laws, age=age), 1 + 2 * x
     else:
         model, truth = rexp.PseudoBeliefs(rng.lognormal(0, 0.7, 800), stats.norm()), np.exp(0.7 * x)
-    res = model.fit(100 if by_age else 200, rng, progress=False)
+    res = model.fit(59 if by_age else 200, rng, progress=False)
     mean = rexp.sensitivity(lambda h: h(x).mean(), res, progress=False).conf_int()
     band = res.conf_int(x, uniform=True)
     return (

@@ -93,12 +93,18 @@ def size(samples):
 
 def close(samples):
     """More samples for the sizes that lie near 7%."""
-    header("Design", "Published")
-    for label, simulate, tests in [
-        ("Normal, weights", sample, full(weights="w")),
-        ("Lognormal, additive shock", partial(sample, law="lognormal"), full(shock="additive")),
+    header("Design", "Samples", "Published")
+    for label, simulate, tests, n in [
+        ("Normal, weights", sample, full(weights="w"), 25_000),
+        (
+            "Lognormal, additive shock",
+            partial(sample, law="lognormal"),
+            full(shock="additive"),
+            15_000,
+        ),
+        ("Selection on x, with a propensity", selected, full(propensity="x + I(x**2)"), 8000),
     ]:
-        row(label, *rates(simulate, tests["dgm"], samples(20_000)))
+        row(label, f"{samples(n):,}", *rates(simulate, tests["dgm"], samples(n)))
 
 
 def gaussian(samples):

@@ -52,6 +52,9 @@ class Criterion:
         self.tuning, self.cubes, self.grid = tuning, cubes, grid
         self.base = base = RowDraws(adjuster, cubes, grid)
         self.nobs = adjuster.sample.nobs
+        # A draw that repeats an outlier or a large weight has a large gap and a large error.
+        # Dividing the one by the other thins the tail of T*, and the test rejects too often.
+        self.cap_errors = tuning.method == "centered" or adjuster.propensity is not None
         self.floor = 1e-12 * pooled_variance(base.observed)
         if tuning.method == "centered":
             inequalities, mean = centered_contrasts(base, equal_means)
@@ -77,9 +80,7 @@ class Criterion:
         for moment in self.moments:
             gap = moment.contrast.gap(pair)
             error = self._error(moment.contrast, pair, gap, ridge)
-            if self.tuning.method == "centered":
-                # A draw that repeats an outlier has a large gap and a large error. Dividing
-                # the one by the other thins the tail of T*, and skewed data reject too often.
+            if self.cap_errors:
                 np.minimum(error, moment.error, out=error)
             ratios.append((gap - moment.center) / error)
         return self._combine(ratios)

@@ -1,5 +1,7 @@
 """From bootstrap draws to p-values, critical values, intervals and bands."""
 
+from typing import Final
+
 import numpy as np
 
 from rexp._typing import Floats
@@ -8,6 +10,8 @@ from rexp.data.checks import check_number
 LEVELS = (0.10, 0.05, 0.01)
 #: The η of Andrews and Shi (2017), which breaks ties at zero in favour of the null.
 ETA = 1e-6
+#: Quantiles at rank (B + 1)·p. NumPy's default would cover 94%, not 95%, with 200 draws.
+_RANKS: Final = "weibull"
 
 
 def bootstrap_pvalue(statistic: float, draws: Floats, eta: float = ETA) -> float:
@@ -23,7 +27,7 @@ def critical_values(draws: Floats, eta: float = ETA) -> Floats:
 def percentile_interval(draws: Floats, alpha: float) -> Floats:
     """Lower and upper limits for each column of ``draws``."""
     alpha = check_number("alpha", alpha, 0, 1, strict=True)
-    return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
+    return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method=_RANKS)
 
 
 def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
@@ -32,7 +36,7 @@ def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
     errors = draws - estimate
     scale = np.sqrt(np.mean(errors**2, axis=0))
     largest = np.max(np.abs(errors) / np.where(scale > 0, scale, np.inf), axis=1)
-    width = np.quantile(largest, 1 - alpha) * scale
+    width = np.quantile(largest, 1 - alpha, method=_RANKS) * scale
     return np.array([np.minimum(estimate - width, lower), np.maximum(estimate + width, upper)])
 
 

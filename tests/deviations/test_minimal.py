@@ -110,13 +110,13 @@ def test_a_draw_is_the_estimate_on_the_resampled_clusters(data, monkeypatch):
 
 def test_intervals_are_percentiles_inside_the_band():
     data = rexp.datasets.simulate_dgm(500, seed=0)
-    res = MinimalDeviation(data.y, data.D).fit(200, 0)
+    res = MinimalDeviation(data.y, data.D).fit(199, 0)
     draws = res.bootstrap_distribution
     pointwise, band = (
         res.conf_int(draws.columns, 0.1),
         res.conf_int(draws.columns, 0.1, uniform=True),
     )
-    np.testing.assert_allclose(pointwise.iloc[50:-50], draws.quantile([0.05, 0.95]).T.iloc[50:-50])
+    np.testing.assert_allclose(pointwise.iloc[50:-50], np.sort(draws, axis=0)[[9, 189], 50:-50].T)
     assert (band.lower <= pointwise.lower).all() and (band.upper >= pointwise.upper).all()
     inside = (draws >= band.lower - 1e-9) & (draws <= band.upper + 1e-9)
     assert inside.all(axis=1).mean() >= 0.9
