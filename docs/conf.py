@@ -16,5 +16,5 @@ myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
-html_theme_options = {"page_width": "1150px"}
+html_theme_options = {"page_width": "1250px", "body_max_width": "none", "font_size": "15px"}
 html_show_copyright = False

@@ -66,7 +66,9 @@ class Criterion:
             assert mean.line is not None
             turned = Contrast(None, (-mean.line[0], -mean.line[1]))
             self.moments.append(self._observe(turned, tuning.p, not equal_means))
-        self.statistic = float(self._combine([m.gap / m.error for m in self.moments])[0])
+        ratios = [moment.gap / moment.error for moment in self.moments]
+        # Where the gap is zero by construction, rounding would leave a statistic of 1e-29.
+        self.statistic = float(self._combine([t * (abs(t) > 1e-9) for t in ratios])[0])
         if gaussian:
             self._gaussian = GaussianDraws(base)
         else:

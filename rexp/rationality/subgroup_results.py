@@ -150,6 +150,11 @@ class SubgroupResults(Comparable):
         columns["nobs_outcomes"] = "Outcomes", formats.count
         if layout == "linked":
             columns["nobs_linked"] = "Pairs", formats.count
+        if self.info.shock != "none":
+            blind = "naive" if layout == "marginal" else "direct"
+            notes.append(
+                f"The {blind} test allows for no shock, so a shock alone can make it reject."
+            )
         notes += [self._settings(), *([formats.STARS_NOTE] if stars else [])]
         notes += [f"{label}: {note}" for label, note in table["note"].items() if note]
         notes += [*self._notes, *self.info.notes()]

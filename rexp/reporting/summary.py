@@ -14,6 +14,8 @@ import pandas as pd
 from rexp.reporting import formats
 
 WIDTH = 78
+_CELL = "padding:0.15em 0.7em;white-space:nowrap"
+_TABLE = '<table style="border-collapse:collapse;border-top:1px solid;margin-bottom:0.8em">'
 
 
 @dataclass(frozen=True)
@@ -98,17 +100,17 @@ class Summary:
             out = ""
             for j, cell in enumerate(cells):
                 tag, align = "th" if j in heads else "td", "left" if j in left else "right"
-                out += f'<{tag} style="text-align:{align}">{html.escape(cell)}</{tag}>'
+                out += f'<{tag} style="text-align:{align};{_CELL}">{html.escape(cell)}</{tag}>'
             return f"<tr>{out}</tr>"
 
         # The classes stop notebooks from reading "$5 to $9" as mathematics.
-        out = ['<div class="rexp tex2jax_ignore mathjax_ignore">']
+        out = ['<div class="rexp tex2jax_ignore mathjax_ignore" style="overflow-x:auto">']
         out.append(f"<p><strong>{html.escape(self.title)}</strong></p>")
         if self.facts:
-            out += ["<table>", *(row(c, (0, 2), (0, 2)) for c in self._fact_lines()), "</table>"]
+            out += [_TABLE, *(row(c, (0, 2), (0, 2)) for c in self._fact_lines()), "</table>"]
         for table in self.tables:
             header, *body = table.lines
-            out += ["<table><thead>", row(header, range(len(header)), (0,)), "</thead><tbody>"]
+            out += [_TABLE, "<thead>", row(header, range(len(header)), (0,)), "</thead><tbody>"]
             out += [*(row(cells, (0,), (0,)) for cells in body), "</tbody></table>"]
         notes = "<br>".join(map(html.escape, self.notes))
         return "\n".join([*out, f'<p style="font-size:90%;max-width:50em">{notes}</p>', "</div>"])
@@ -135,7 +137,7 @@ class Summary:
         out = [r"\begin{table}[htbp]", r"\centering", r"\small"]
         if any(len(table.lines[0]) > 8 for table in self.tables):
             out[-1] = r"\scriptsize\setlength{\tabcolsep}{3pt}"
-        out.append(rf"\caption{{{formats.latex_text(self.title)}}}")
+        out.append(rf"\caption{{{formats.latex_text(self.title)}}}\smallskip")
         if label:
             out.append(rf"\label{{{label}}}")
         if self.facts:
