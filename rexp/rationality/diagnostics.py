@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats
+from rexp.data.adjust import Adjuster
 from rexp.data.covariates import describe_cell
 from rexp.data.sample import Sample
 from rexp.rationality.criterion import Criterion
@@ -13,6 +14,8 @@ from rexp.rationality.moments import Contrast, pooled_variance
 
 #: At this many standard deviations from zero, the published m₂² keeps a fifth of its size.
 FAR_FROM_ZERO = 2.0
+#: The skewness of the mean outcome above which the centered method's size exceeded 7%.
+SKEWED_MEAN = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,24 @@ def cautions(sample: Sample) -> list[str]:
             messages.append(
                 f"The outcome {name!r} is binary, but some beliefs lie outside [0, 1]. If they "
                 "are percentages, divide them by 100."
+            )
+    return messages
+
+
+def centered_cautions(adjusters: list[Adjuster]) -> list[str]:
+    """Where simulations show the centered method to reject true nulls too often."""
+    messages = []
+    for adjuster in adjusters:
+        sample = adjuster.sample
+        if 2 * sample.n_outcomes > sample.n_beliefs:
+            continue
+        errors = adjuster.observed.values[0] - adjuster.observed.values.mean()
+        skewness = np.mean(errors**3) / np.mean(errors**2) ** 1.5
+        if abs(skewness) > SKEWED_MEAN * np.sqrt(sample.n_outcomes):
+            messages.append(
+                f"The values of {adjuster.name!r} are skewed, and there are few outcomes beside "
+                "the beliefs. The centered method can then reject twice as often as it should. "
+                "Use method='dgm'."
             )
     return messages
 

@@ -155,8 +155,8 @@ class RETest(TwoSampleModel):
         spacing : {"quantile", "uniform"}
             Where an integer ``grid`` puts its points, from the least value to the greatest.
         method : {"dgm", "centered"}
-            The published statistic, or one that is more powerful in simulations and does
-            not depend on the origin of the values.
+            The published statistic, or one that does not depend on the origin of the values.
+            The second is the more powerful on symmetric values, the first on skewed ones.
         p : float, optional
             The weight of the equality of means against the inequalities. A shock, which
             absorbs that equality, sets it to zero.
@@ -210,6 +210,9 @@ class RETest(TwoSampleModel):
             Criterion(adjuster, cubes, points, tuning, gaussian, sample.bounds is None)
             for adjuster, points in zip(adjusters, grids, strict=True)
         ]
+        cautions = diagnostics.centered_cautions(adjusters) if method == "centered" else []
+        for message in cautions:
+            warn(message)
         parts: list[Part] = [*criteria, *self._other_parts(criteria[0], gaussian)]
         if gaussian:
             draws = run_draws(
@@ -230,7 +233,7 @@ class RETest(TwoSampleModel):
             tuning=replace(tuning, eta=tuning.eta * cubes.filled),
             bootstrap=bootstrap,
             _evidence=diagnostics.Evidence.of(criteria),
-            _notes=(*self._cautions, *diagnostics.advice(criteria)),
+            _notes=(*self._cautions, *cautions, *diagnostics.advice(criteria)),
         )
 
     @property

@@ -73,6 +73,14 @@ def test_summary_points_to_centered_far_from_zero(data):
     assert "method='centered'" not in notes(-3) + notes(20, method="centered")
 
 
+def test_centered_warns_of_few_skewed_outcomes():
+    values = np.random.default_rng(0).lognormal(0, 0.7, 2200)
+    model = RETest.from_samples(values[:200], values[200:])
+    with pytest.warns(rexp.RexpWarning, match="few outcomes"):
+        assert "few outcomes" in " ".join(model.fit(9, method="centered").summary().notes)
+    assert "few outcomes" not in " ".join(model.fit(9).summary().notes)
+
+
 def test_constructors_agree(data):
     ones, zeros = data[data.D == 1], data[data.D == 0]
     pairs = {
@@ -145,6 +153,7 @@ def test_results_are_read_only_and_pickle(data):
 
 @pytest.mark.parametrize("method", ["dgm", "centered"])
 @pytest.mark.parametrize("options", [{}, {"shock": "multiplicative"}, {"winsorize": 0.9}])
+@pytest.mark.filterwarnings("ignore:.*few outcomes")
 def test_tiny_samples_give_no_nan(method, options):
     res = RETest.from_samples([9, 10], [7, 9, 9, 12], **options).fit(
         500, 0, method=method, epsilon=0
