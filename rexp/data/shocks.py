@@ -128,7 +128,7 @@ class Shock:
             noise = np.sqrt(sum_by_cell(errors**2, cells, size))
             total = np.abs(mean) * sum_by_cell(mass[:, side], cells, size)
             # A mean of values that all have one sign may be noisy, but it cannot cross zero.
-            crosses = sum_by_cell(1.0 * (values[:, side] * own < 0), cells, size) > 0
+            crosses = sum_by_cell((values[:, side] * own < 0).astype(float), cells, size) > 0
             for cell in np.flatnonzero(total <= LEAST_T_RATIO * noise * crosses):
                 raise ValueError(
                     f"A multiplicative shock divides by a mean, but that of the {label} in "
