@@ -41,10 +41,19 @@ def invert_rows(table: Floats, grid: Floats, x: Floats, floor: float) -> Floats:
 
     The ends are extended by straight lines, and no answer lies below ``floor``.
     """
+    if x.shape[1] == 1:  # one point a row: counting the entries below it is quicker than a search
+        cell = np.clip(np.count_nonzero(table < x, axis=1, keepdims=True), 1, len(grid) - 1)
+        left, right = (np.take_along_axis(table, j, axis=1) for j in (cell - 1, cell))
+        return np.maximum(
+            grid[cell - 1] + (x - left) / (right - left) * np.diff(grid)[cell - 1], floor
+        )
     low, high = table[:, :1], table[:, -1:]
     inside = np.clip(x, low, high)
     # Shifting the rows apart lets one call to np.interp serve them all.
     shifts = (high.max() - low.min() + 1) * np.arange(len(table))[:, None]
     answer = np.interp(inside + shifts, (table + shifts).ravel(), np.tile(grid, len(table)))
     slope = (grid[-1] - grid[-2]) / (high - table[:, -2:-1])
-    return np.maximum(answer + (x - inside) * slope, floor)
+    excess = np.subtract(x, inside, out=inside)
+    excess *= slope
+    answer += excess
+    return np.maximum(answer, floor, out=answer)

@@ -147,5 +147,7 @@ def _calibrate(ratio: Callable[[float], float], economy: Economy) -> float:
                 f"β = {far} it is {ratio(far):.3g}. Change wealth_income_ratio or the beliefs, or "
                 "check that mean_income lies well below bliss."
             )
-        near, step = far, 3 * step
+        # Aim a little past where a straight line would meet the target.
+        gain = 1 - miss(far) / miss(near)
+        near, step = far, step * (min(1.3 * (1 - gain) / gain, 6) if gain > 0 else 6)
     return near

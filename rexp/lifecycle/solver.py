@@ -37,7 +37,7 @@ class Solver:
         #: What a unit of next period's assets costs, with fair annuities.
         self.price = economy.survival[1:] / economy.survival[:-1]
         if borrowing == "zero":
-            self.floor, self.assets = 0.0, 0.1 * np.expm1(np.linspace(0, np.log(1000), 36 * refine))
+            self.floor, self.assets = 0.0, 0.1 * np.expm1(np.linspace(0, np.log(1000), 28 * refine))
         else:  # consumption is then linear in cash
             self.floor, self.assets = -np.inf, np.array([-1.0, 1.0])
         self.grids = [self._grids(t, refine) for t in range(economy.years)]
