@@ -42,11 +42,13 @@ def quantiles_by_age(beliefs: Floats, age: Floats, mass: Floats, ages: Floats) -
     """
     Regress the quantiles of beliefs on age, and evaluate them: ``ages`` × `LEVELS`.
 
-    Lines fitted one level at a time can cross, so each age's quantiles are sorted.
+    Lines fitted one level at a time can cross, so each age's quantiles are sorted. They can
+    also leave the range of beliefs, as by turning earnings negative, so they are held within it.
     """
     middle = np.average(age, weights=mass)
     intercepts, slopes = quantile_lines(beliefs, age - middle, mass, LEVELS)
-    return np.sort(intercepts + np.outer(ages - middle, slopes), axis=1)
+    fitted = np.sort(intercepts + np.outer(ages - middle, slopes), axis=1)
+    return np.clip(fitted, beliefs.min(), beliefs.max())
 
 
 def quantile_lines(y: Floats, x: Floats, mass: Floats, levels: Floats) -> tuple[Floats, Floats]:

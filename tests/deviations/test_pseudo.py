@@ -75,6 +75,11 @@ def test_mean_over_ages():
         PseudoBeliefs(beliefs, rational)
 
 
+def test_quantiles_by_age_stay_within_the_beliefs():
+    rational = {age: stats.norm() for age in range(20, 42)}
+    assert PseudoBeliefs([1, 2, 11, 12], rational, age=[40, 40, 41, 41]).fit(0)(0) >= 1
+
+
 def test_equipercentile_step():
     earnings = np.arange(1.0, 101)
     res = PseudoBeliefs([10, 20, 30], [1, 2, 3], equivalence=(earnings, earnings**2)).fit(0)
