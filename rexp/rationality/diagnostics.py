@@ -14,7 +14,8 @@ from rexp.rationality.moments import Contrast, pooled_variance
 
 #: At this many standard deviations from zero, the published m₂² keeps a fifth of its size.
 FAR_FROM_ZERO = 2.0
-#: The skewness of the mean outcome above which the centered method's size exceeded 7%.
+#: A rule of thumb for the skewness of the mean outcome. With unequal samples, the centered
+#: method's size exceeded 7% in two simulated designs, where it was about 0.12 and 0.2.
 SKEWED_MEAN = 0.1
 
 

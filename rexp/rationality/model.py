@@ -156,7 +156,8 @@ class RETest(TwoSampleModel):
             Where an integer ``grid`` puts its points, from the least value to the greatest.
         method : {"dgm", "centered"}
             The published statistic, or one that does not depend on the origin of the values.
-            The second is the more powerful on symmetric values, the first on skewed ones.
+            The second is the more powerful against too much spread in symmetric values, the
+            first on skewed values and against a pure shift.
         p : float, optional
             The weight of the equality of means against the inequalities. A shock, which
             absorbs that equality, sets it to zero.
