@@ -14,7 +14,8 @@ import pandas as pd
 
 from rexp._typing import Columns, Floats, Seed
 from rexp.data.checks import check_choice
-from rexp.data.columns import as_frame, as_series, to_floats
+from rexp.data.columns import to_floats
+from rexp.data.frames import as_frame, as_series
 from rexp.deviations.model import MinimalDeviation
 from rexp.panel.model import RandomCoefficients
 from rexp.rationality.cubes import default_r_max

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+import rexp
+
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
@@ -55,3 +57,25 @@ def data():
             "g": rng.choice(["a", "b", "c"], n),
         }
     )
+
+
+@pytest.fixture(scope="session")
+def _survey():
+    return rexp.datasets.simulate_survey(seed=0)
+
+
+@pytest.fixture
+def survey(_survey):
+    return _survey.copy()
+
+
+@pytest.fixture
+def waves(survey):
+    """The survey's outcomes and beliefs, apart."""
+    return [survey[survey.D.eq(k)].drop(columns="D") for k in (1, 0)]
+
+
+@pytest.fixture
+def pairs(waves):
+    outcomes, beliefs = waves
+    return outcomes.merge(beliefs[["userid", "y"]].rename(columns={"y": "belief"}), on="userid")

@@ -42,6 +42,7 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
     [
         ("sce_test.py", ["sce_linked.csv"], r"sce_2015_clustered\s+Minimal deviations"),
         ("sce_tables.py", ["sce_linked.csv"], r"All +0\.958 .* 774\n"),
+        ("sce_tables.py", ["sce_linked.csv", "sce_weights.csv"], r"Men +0\.537 (.*\n)+.*weighted"),
         (
             "sce_lifecycle.py",
             ["sce_linked.csv", "--draws=2", "--households=200"],
@@ -53,7 +54,8 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
 def test_examples_on_real_data(
     script, arguments, expected, shared_data, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(sys, "argv", [script, str(shared_data(arguments[0])), *arguments[1:]])
+    arguments = [str(shared_data(a)) if a.endswith(".csv") else a for a in arguments]
+    monkeypatch.setattr(sys, "argv", [script, *arguments])
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "docs" / "examples" / script), run_name="__main__")
     assert re.search(expected, capsys.readouterr().out)
@@ -69,7 +71,7 @@ def test_public_names_have_an_example_and_a_place_in_the_reference(module):
             assert f"{module.__name__}.{name}".removeprefix("rexp.") in listed
 
 
-@pytest.mark.parametrize("part", MAY_IMPORT)
+@pytest.mark.parametrize("part", sorted(MAY_IMPORT))
 def test_imports_point_down(part):
     paths = [*ROOT.glob(f"rexp/{part}/*.py"), *ROOT.glob(f"rexp/{part}.py")]
     nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]

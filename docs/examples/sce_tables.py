@@ -9,8 +9,19 @@ import rexp
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("path", help="a CSV file of linked beliefs and earnings; see docs/data.md")
-linked = pd.read_csv(parser.parse_args().path).query("wave in (201503, 201507)")
-data = rexp.stack(linked, linked, outcome="earnings", belief="belief")
+parser.add_argument("weights", nargs="?", help="a CSV file of their survey weights")
+arguments = parser.parse_args()
+# With nullable dtypes, an unknown tenure is neither above nor below six months.
+pairs = pd.read_csv(arguments.path).convert_dtypes()
+beliefs = outcomes = pairs.query("wave in (201503, 201507)")
+options = {"winsorize": 0.95}
+if arguments.weights:
+    weights = pd.read_csv(arguments.weights)
+    linked = beliefs.merge(weights, "left", on=["userid", "wave"], validate="one_to_one")
+    beliefs = linked.assign(weight=linked["weight_belief"])
+    outcomes = linked.assign(weight=linked["weight_outcome"])
+    options["weights"] = "weight"
+data = rexp.stack(outcomes, beliefs, outcome="earnings", belief="belief")
 
 groups = {
     "Women": "female == 1",
@@ -34,9 +45,9 @@ res = rexp.SubgroupTests.from_formula(
     id=["userid", "wave"],
     cluster="userid",
     shock="multiplicative",
-    winsorize=0.95,
+    **options,
 ).fit(5000, seed=0, grid=100, spacing="uniform")
 
-tables = [rexp.describe(data, variables, winsorize=0.95), res.summary(), res.summary("linked")]
+tables = [rexp.describe(data, variables, **options), res.summary(), res.summary("linked")]
 print(*tables, sep="\n\n")
 Path("sce_tables.tex").write_text("\n\n".join(t.as_latex() for t in tables), encoding="utf-8")

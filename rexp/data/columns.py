@@ -2,65 +2,71 @@
 
 import decimal
 import numbers
-from collections.abc import Mapping
+import re
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.data.frames import EXACT_IN_FLOATS, as_series
 
 _NUMBER_AS_TEXT = r"\s*[-+−(]?\s*[$€£]?\s*\.?\d[\d,.'\s]*(?:[eE][-+]?\d+)?\s*[%$€£)]?\s*"
 
 
-def as_frame(data: Columns, name: str) -> pd.DataFrame:
-    """View a frame, series, mapping or array as a frame. Unnamed columns get ``name``."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame(name if data.name is None else data.name)
-    if isinstance(data, Mapping):
-        return pd.DataFrame(data)
-    if isinstance(data, str):
-        raise ValueError(
-            f"{name}={data!r} is text, but there is no data frame to look it up in. "
-            "Pass the values, or use from_formula."
-        )
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(float), np.nan)
-    if np.ndim(data) == 1:
-        return pd.Series(data, name=name, copy=False).to_frame()
-    if np.ndim(data) != 2:
-        raise ValueError(f"{name} must be a column or a table; it has {np.ndim(data)} dimensions.")
-    frame = pd.DataFrame(data)
-    width = frame.shape[1]
-    return frame.set_axis(
-        [name] if width == 1 else [f"{name}{j + 1}" for j in range(width)], axis=1
-    )
+def is_missing(column: pd.Series) -> Bools:
+    """Blank text is missing too, as it is in Stata."""
+    if column.dtype.kind == "f":  # nullable and Arrow floats can hold NaN as well as NA
+        nullable = not isinstance(column.dtype, np.dtype)
+        return np.isnan(column.to_numpy(float, na_value=np.nan) if nullable else column.to_numpy())
+    absent = column.isna().to_numpy()
+    if holds_labels(column):
+        blanks = [x for x in column.unique().tolist() if isinstance(x, str) and not x.strip()]
+        if blanks:
+            return absent | column.isin(blanks).to_numpy(bool)
+    return absent
 
 
-def as_series(data: Columns, name: str) -> pd.Series:
-    frame = as_frame(data, name)
-    if frame.shape[1] != 1:
-        raise ValueError(f"{name} must be one column; it has {frame.shape[1]}.")
-    return frame.iloc[:, 0]
+def holds_labels(column: pd.Series) -> bool:
+    """Whether the dtype is one of text, categories or arbitrary objects."""
+    return column.dtype.kind in "OU" and not isinstance(column.dtype, pd.PeriodDtype)
+
+
+def computable(column: pd.Series, widen_floats: bool = True) -> pd.Series:
+    """The column, gaps and all, in a dtype on which arithmetic neither fails nor overflows."""
+    if "dictionary" in str(column.dtype):
+        import pyarrow
+
+        return pyarrow.array(column).to_pandas().set_axis(column.index).rename(column.name)
+    if column.dtype == object:
+        found = types.infer_dtype(column)
+        if found in ("decimal", "floating", "mixed-integer-float"):
+            return column.where(column.notna(), np.nan).astype(float)
+        if found in ("integer", "boolean") and column.hasnans:
+            exact = found == "boolean" or column.dropna().abs().max() >= EXACT_IN_FLOATS
+            values = (
+                pd.array(column.tolist())
+                if exact
+                else column.where(column.notna(), np.nan).astype(float)
+            )
+            return pd.Series(values, column.index, name=column.name)
+        return column.infer_objects()
+    stored = getattr(column.dtype, "numpy_dtype", column.dtype)
+    if not isinstance(stored, np.dtype) or stored.kind not in "biuf":
+        return column
+    wide = {"b": "boolean", "f": "Float64" if widen_floats or stored.itemsize == 8 else "Float32"}
+    name = wide.get(stored.kind, "UInt64" if stored == np.uint64 else "Int64")
+    if isinstance(column.dtype, np.dtype):
+        name = "bool" if stored.kind == "b" else name.lower()
+    return column if column.dtype == name else column.astype(name)
 
 
 def plain(column: pd.Series) -> pd.Series:
     """Turn nullable, string and Arrow dtypes into NumPy's. The column has no missing value."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    column = computable(column)
+    if isinstance(column.dtype, pd.CategoricalDtype | np.dtype):
         return column
-    if "dictionary" in str(column.dtype):
-        return column.astype(object).astype("category")
-    if not isinstance(column.dtype, np.dtype):
-        column = column.astype(getattr(column.dtype, "numpy_dtype", object))
-    if column.dtype == object:
-        if types.infer_dtype(column) in ("decimal", "mixed-integer-float"):
-            return column.astype(float)
-        return column.infer_objects()
-    # Narrow types would overflow, or lose digits, in a transform such as age ** 2.
-    wide = {"i": np.int64, "u": np.int64, "f": np.float64}.get(column.dtype.kind)
-    return column.astype(wide) if wide and column.dtype.itemsize < 8 else column
+    return column.astype(getattr(column.dtype, "numpy_dtype", object)).infer_objects()
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -68,21 +74,30 @@ def is_numeric(column: pd.Series) -> bool:
 
 
 def refuse_numbers_as_text(column: pd.Series, fix: str = "") -> None:
-    """Stop if a column of text mostly spells numbers, as "52,000" does."""
-    if not (column.dtype == object or types.is_string_dtype(column.dtype)):
+    """Stop if a column mostly holds numbers, but as text such as "52,000" or among labels."""
+    if not holds_labels(column):
         return
-    head = column.dropna().head(1000).astype(object)
-    spelled = head.astype(str).str.fullmatch(_NUMBER_AS_TEXT).to_numpy(bool)
-    text = head[np.array([isinstance(item, str) for item in head], bool)]
-    if len(text) and spelled.mean() > 0.8:
-        raise ValueError(_text_message(column.name, text.iloc[0]) + fix)
+    counts = column[~is_missing(column)].value_counts(sort=False)
+    counts = counts[counts > 0]
+    values = pd.Series(counts.index.tolist(), dtype=object)
+    is_text = np.array([isinstance(value, str) for value in values], bool)
+    if not is_text.any() or (isinstance(column.dtype, pd.CategoricalDtype) and is_text.all()):
+        return
+    spelled = values.astype(str).str.fullmatch(_NUMBER_AS_TEXT).to_numpy(bool)
+    if max(spelled.mean(), np.average(spelled, weights=counts.to_numpy(float))) > 0.8:
+        example = next(iter(values[is_text & ~spelled]), values[is_text].iloc[0])
+        raise ValueError(_text_message(column.name, example) + fix)
 
 
 def _text_message(name: object, example: object) -> str:
-    return (
-        f"Column {name!r} holds text such as {example!r} where numbers are needed. Remove "
-        "separators and symbols, then convert it with pandas.to_numeric."
-    )
+    if isinstance(example, str) and not re.fullmatch(_NUMBER_AS_TEXT, example):
+        fix = (
+            "Replace each label with a number or NaN, then convert the column with "
+            "pandas.to_numeric."
+        )
+    else:
+        fix = "Remove separators and symbols, then convert it with pandas.to_numeric."
+    return f"Column {name!r} holds text such as {example!r} where numbers are needed. {fix}"
 
 
 def to_floats(column: pd.Series) -> Floats:
@@ -92,11 +107,10 @@ def to_floats(column: pd.Series) -> Floats:
             f"Column {column.name!r} has dtype {column.dtype}; convert it to real numbers."
         )
     if not types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
-        column = column.astype(object)
+        column = column.astype(object).mask(is_missing(column))
         for item in column.dropna().unique():
             if not isinstance(item, numbers.Real | decimal.Decimal | np.bool_):
                 raise ValueError(_text_message(column.name, item))
-        column = column.where(column.notna(), np.nan)
     if isinstance(column.dtype, np.dtype):
         values = np.asarray(column, dtype=float)
     else:

@@ -8,10 +8,11 @@ import pandas as pd
 from rexp._typing import Columns, ShockForm, Winsorize
 from rexp.data.adjust import Adjustments, winsorizing_levels
 from rexp.data.checks import check_choice
-from rexp.data.columns import as_frame
 from rexp.data.formula import Evaluator
+from rexp.data.frames import as_frame
 from rexp.data.info import SampleInfo
-from rexp.data.rows import align
+from rexp.data.joining import join
+from rexp.data.rows import align, side_by_side
 from rexp.data.sample import build_sample
 from rexp.data.shocks import default_degree
 
@@ -46,7 +47,7 @@ class TwoSampleModel:
         for role in ("shock_by", "propensity"):
             if isinstance(inputs[role], str):
                 data = as_frame(endog, "y").iloc[:, :0] if exog is None else as_frame(exog, "x")
-                columns = Evaluator(data, 0).regressors(inputs[role])
+                columns = Evaluator(data).regressors(inputs[role])
                 labelled = isinstance(exog, pd.Series | pd.DataFrame)
                 inputs[role] = columns if labelled else _by_position(columns, endog)
         self._sample, self._index, self._source = build_sample(self._inputs(inputs), missing)
@@ -141,7 +142,7 @@ class TwoSampleModel:
         """
         evaluator = Evaluator(data)
         endog, exog = evaluator.sides(formula)
-        return cls(endog, evaluator.column(source), exog, **evaluator.options(options))
+        return cls(endog, evaluator.source(source), exog, **evaluator.options(options))
 
     @classmethod
     def from_samples(
@@ -203,4 +204,8 @@ def _stack_pair(name: str, pair: Any, samples: tuple[Columns, Columns]) -> pd.Da
         raise ValueError(f"{name} must have as many columns for the beliefs as for the outcomes.")
     if set(first.columns) != set(second.columns):
         second = second.set_axis(first.columns, axis=1)
-    return pd.concat([first, second])
+    elif not first.columns.equals(second.columns):
+        second = second[first.columns]
+    columns = [join(first.iloc[:, j], second.iloc[:, j]).to_frame() for j in range(first.shape[1])]
+    stacked = side_by_side(columns, pd.RangeIndex(len(first) + len(second)))
+    return stacked.set_axis(first.columns, axis=1).set_axis(first.index.append(second.index))

@@ -1,6 +1,6 @@
 """Line up an estimator's inputs, and decide which rows it uses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,18 +8,25 @@ import pandas as pd
 
 from rexp._typing import Bools, Columns
 from rexp.data.checks import check_choice
-from rexp.data.columns import as_frame, as_series, to_weights
+from rexp.data.columns import is_missing, to_weights
+from rexp.data.frames import as_frame, as_series
+from rexp.data.ids import cluster_name
+from rexp.data.missing_codes import warn_of_missing_codes
 
 _ONE_COLUMN = ("source", "weights")
+#: The inputs that are measurements, in which a code for "missing" would pass for a number.
+_MEASURED = ("endog", "exog", "belief", "beliefs", "weights", "y1", "y2", "x1", "x2", "z1", "z2")
+_REMARKS = "rexp_remarks"
 
 
 @dataclass(frozen=True)
 class Dropped:
-    """How many rows were left out, and why."""
+    """How many rows were left out and why, and ``remarks`` on how the others were read."""
 
     missing: int = 0
     zero_weight: int = 0
     columns: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @property
     def total(self) -> int:
@@ -32,7 +39,7 @@ class Dropped:
             notes.append(f"{self.missing:,} row(s) dropped for missing values in: {where}.")
         if self.zero_weight:
             notes.append(f"{self.zero_weight:,} row(s) dropped for a weight of zero.")
-        return notes
+        return [*notes, *self.remarks]
 
 
 def align(inputs: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:
@@ -92,7 +99,11 @@ def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools
     if "weights" in frames:
         keep &= to_weights(frames["weights"].iloc[:, 0]) != 0
     kept = np.count_nonzero(keep)
-    dropped = Dropped(int(len(keep) - complete), int(complete - kept), tuple(dict.fromkeys(names)))
+    remarks = remarks_on(*frames.values())
+    if "cluster" in frames and frames["cluster"].shape[1] > 1:
+        remarks += (f"Clusters are the combinations of {cluster_name(frames['cluster'])}.",)
+    counts = int(len(keep) - complete), int(complete - kept)
+    dropped = Dropped(*counts, tuple(dict.fromkeys(names)), remarks)
     if not kept:
         raise ValueError(" ".join(["The sample is empty: no rows are left.", *dropped.notes()]))
     return keep, dropped
@@ -106,11 +117,25 @@ def complete_rows(
     keep, dropped = usable_rows(frames, missing)
     if dropped.total:
         frames = {role: frame.loc[keep] for role, frame in frames.items()}
+    for role in (role for role in _MEASURED if role in frames):
+        for _, column in frames[role].items():
+            warn_of_missing_codes(column)
     return frames, dropped
 
 
-def is_missing(column: pd.Series) -> Bools:
-    if column.dtype.kind == "f":  # nullable and Arrow floats can hold NaN as well as NA
-        nullable = not isinstance(column.dtype, np.dtype)
-        return np.isnan(column.to_numpy(float, na_value=np.nan) if nullable else column.to_numpy())
-    return column.isna().to_numpy()
+def remark(frame: pd.DataFrame, note: str) -> None:
+    """Attach a note to columns that rexp made. It reaches the summary through `usable_rows`."""
+    frame.attrs = {_REMARKS: (*remarks_on(frame), note)}
+
+
+def remarks_on(*frames: pd.DataFrame | pd.Series) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(note for f in frames for note in f.attrs.get(_REMARKS, ())))
+
+
+def side_by_side(frames: Sequence[pd.DataFrame], index: pd.Index) -> pd.DataFrame:
+    """Frames of the same rows, whose index may repeat, as one."""
+    if len(frames) <= 1:
+        return frames[0] if frames else pd.DataFrame(index=index)
+    joined = pd.concat([frame.reset_index(drop=True) for frame in frames], axis=1).set_axis(index)
+    joined.attrs = {_REMARKS: notes} if (notes := remarks_on(*frames)) else {}
+    return joined

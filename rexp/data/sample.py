@@ -1,19 +1,18 @@
 """The checked sample that every two-sample estimator works on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from rexp._typing import Bools, Columns, Floats, Ints
-from rexp.data.checks import warn
-from rexp.data.columns import to_codes, to_flags, to_floats, to_weights
+from rexp.data.columns import to_flags, to_floats, to_weights
 from rexp.data.covariates import Covariates, check_rank
+from rexp.data.ids import check_clusters, cluster_codes, cluster_name, id_codes, warn_of_look_alikes
 from rexp.data.rows import Dropped, complete_rows
 
 SIDE_NAMES = ("outcomes", "beliefs")
-FEW_CLUSTERS = 20
 
 
 @dataclass(frozen=True)
@@ -117,8 +116,12 @@ def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, p
     def covariates(role: str) -> Covariates | None:
         return Covariates.from_frame(frames[role]).take(order) if role in frames else None
 
-    def codes(role: str) -> Ints | None:
-        return to_codes(frames[role])[0][order] if role in frames else None
+    def codes(role: str, number: Callable[[pd.DataFrame], Ints]) -> Ints | None:
+        if role not in frames:
+            return None
+        for _, column in frames[role].items():
+            warn_of_look_alikes(column, source)
+        return number(frames[role])[order]
 
     weights = None
     if "weights" in frames:
@@ -133,18 +136,18 @@ def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, p
         covariates=(has_exog and covariates("exog")) or Covariates(np.empty((len(order), 0))),
         dropped=dropped,
         weights=weights,
-        clusters=codes("cluster"),
+        clusters=codes("cluster", cluster_codes),
         shock_by=covariates("shock_by"),
         propensity=covariates("propensity"),
         bounds=floats("bounds") if "bounds" in frames else None,
-        links=codes("id"),
+        links=codes("id", id_codes),
     )
     for name, values in zip(sample.names, sample.values, strict=True):
         refuse_constant(values[sides[0]], name)
     check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
     if sample.clusters is not None:
         fewest = min(np.count_nonzero(np.bincount(sample.clusters[side])) for side in sides)
-        check_clusters(int(fewest), frames["cluster"].columns[0])
+        check_clusters(int(fewest), cluster_name(frames["cluster"]))
     return sample, frames["endog"].index, source
 
 
@@ -154,12 +157,3 @@ def refuse_constant(outcomes: Floats, name: str, when: str = "") -> None:
             f"The outcomes in {name!r} are constant{when}: all equal {outcomes[0]:g}. "
             "Check the column, and the rows that were selected."
         )
-
-
-def check_clusters(count: int, name: object) -> None:
-    if count < 2:
-        raise ValueError(
-            f"Column {name!r} puts a whole sample in one cluster. Cluster on people, not surveys."
-        )
-    if count < FEW_CLUSTERS:
-        warn(f"Column {name!r} gives a sample only {count} clusters; inference is unreliable.")

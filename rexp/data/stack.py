@@ -1,12 +1,17 @@
 """From two surveys to one long frame."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rexp.data.checks import suggest
 from rexp.data.columns import to_floats
+from rexp.data.evaluation import lookup
+from rexp.data.frames import as_table
+from rexp.data.ids import warn_of_look_alikes
+from rexp.data.joining import join
 
 
 def stack(
@@ -34,7 +39,8 @@ def stack(
     -------
     DataFrame
         Columns ``y``, ``D`` (1 for an outcome, 0 for a belief) and those that the surveys
-        share, under a new index. No row is dropped.
+        share, under a new index. Named index levels count as columns. No row is dropped, and
+        no value changes: a shared column whose two forms cannot be matched is an error.
 
     Examples
     --------
@@ -51,12 +57,13 @@ def stack(
     own = [list(c) if isinstance(c, list | tuple) else [c] for c in (outcome, belief)]
     if len(own[0]) != len(own[1]):
         raise ValueError("outcome and belief must name the same number of columns.")
+    fix = " For arrays, use from_samples."
+    outcomes, beliefs = as_table(outcomes, "outcomes", fix), as_table(beliefs, "beliefs", fix)
     for role, frame, names in zip(("outcomes", "beliefs"), (outcomes, beliefs), own, strict=True):
-        if not isinstance(frame, pd.DataFrame):
-            raise ValueError(f"{role} must be a DataFrame; for arrays, use from_samples.")
         for name in names:
             if name not in frame.columns:
                 raise ValueError(f"Column {name!r} is not in {role}.{suggest(name, frame.columns)}")
+    keep = [keep] if isinstance(keep, str) else keep
     for name in keep:
         if name not in outcomes.columns and name not in beliefs.columns:
             raise ValueError(f"Column {name!r}, named in keep, is in neither frame.")
@@ -67,10 +74,16 @@ def stack(
             if name == "D" or name not in own[0] + own[1]:
                 raise ValueError(f"Column {name!r} would be overwritten by stack. Rename it.")
             carried.remove(name)
-    parts = []
-    for code, frame, names in zip((1, 0), (outcomes, beliefs), own, strict=True):
-        values = {t: to_floats(frame[name]) for t, name in zip(targets, names, strict=True)}
-        rest = frame[[name for name in carried if name in frame.columns]].reset_index(drop=True)
-        front = pd.DataFrame({**values, "D": np.full(len(frame), code)})
-        parts.append(pd.concat([front, rest], axis=1))
-    return pd.concat(parts, ignore_index=True)
+    columns: dict[Any, Any] = {
+        target: np.append(to_floats(lookup(outcomes, first)), to_floats(lookup(beliefs, second)))
+        for target, first, second in zip(targets, *own, strict=True)
+    }
+    columns["D"] = np.repeat([1, 0], [len(outcomes), len(beliefs)])
+    for name in carried:
+        columns[name] = join(_column(outcomes, name), _column(beliefs, name))
+        warn_of_look_alikes(columns[name], columns["D"] == 1)
+    return pd.DataFrame(columns)
+
+
+def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+    return lookup(frame, name) if name in frame else pd.Series(np.nan, frame.index, name=name)

@@ -4,6 +4,7 @@ import datetime
 import math
 import numbers
 import re
+import string
 import unicodedata
 from typing import Any
 
@@ -11,7 +12,10 @@ import pandas as pd
 
 from rexp.datasets.files import RawTable
 
-_ABSENT = {"", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "–"}
+_ABSENT = {"", ".", "na", "n/a", "nan", "null", "none", "<na>", "-", "–"}
+_ABSENT |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's and SAS's reasons
+# SPSS exports a gap as #NULL!, and calamine gives every error in a cell as empty.
+_ABSENT |= {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"}
 _CLUTTER = str.maketrans({"−": "-", "$": None, "'": None, "’": None, "\x1a": None})
 _FORMS = {
     mark: re.compile(

@@ -5,7 +5,6 @@ import csv
 import io
 import re
 import struct
-import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -14,7 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-_SEPARATORS = (",", ";", "\t", "|")
+from rexp.datasets.workbooks import read_sheets
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_TITLE_LINES = 200
 
 
@@ -37,16 +38,17 @@ def read_table(path: Path, required: Collection[str], optional: Collection[str])
     content = path.read_bytes()
     if not content:
         raise ValueError(f"{path.name} is empty. Download or save it again.")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{path.name} is an old or protected Excel file. Save it as .xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         candidates = _sheets(path.name, content)
     elif content.startswith(b"<stata_dta>") or re.match(rb"[\x69-\x73][\x01\x02]\x01", content):
         candidates = _stata(path.name, content)
     else:
         candidates = _delimited(path.name, content)
-    tables, closest = [], set[str]()
+    tables: list[RawTable] = []
+    closest: set[str] = set()
     for place, separator, rows in candidates:
+        if separator == " " and tables:  # the spaces only pad another separator
+            break
         numbered = enumerate(rows, 1)
         for _, row in islice(numbered, _MOST_TITLE_LINES):
             names = list(map(normal_name, row))
@@ -69,6 +71,7 @@ def read_table(path: Path, required: Collection[str], optional: Collection[str])
     return filled[0]
 
 
+Numbered = Iterable[tuple[int, Sequence[Any]]]
 Candidates = Iterator[tuple[str, str | None, Iterable[Sequence[Any]]]]
 
 
@@ -76,7 +79,7 @@ def _body(
     place: str,
     separator: str | None,
     names: list[str],
-    rows: Iterator[tuple[int, Sequence[Any]]],
+    rows: Numbered,
     wanted: set[str],
 ) -> RawTable:
     for name in wanted:
@@ -84,6 +87,8 @@ def _body(
             raise ValueError(f"{place} has {names.count(name)} columns named {name}. Keep one.")
     columns = {name: j for j, name in enumerate(names) if name in wanted}
     width = max(j for j, name in enumerate(names) if name) + 1
+    if separator:
+        rows = _without_row_names(list(rows), len(names))
     records = {}
     for number, row in rows:
         record = [row[j] if j < len(row) else None for j in columns.values()]
@@ -101,24 +106,25 @@ def _body(
     return RawTable(place, cells, separator)
 
 
+def _without_row_names(rows: list[tuple[int, Sequence[Any]]], width: int) -> Numbered:
+    """R's write.table starts each row with its name, for which the header has no field."""
+    filled = [row for _, row in rows if not all(map(_is_blank, row))]
+    names = [row[0] for row in filled]
+    if any(len(row) != width + 1 for row in filled) or len(set(names)) < len(names):
+        return rows
+    counted = names == [str(number + 1) for number in range(len(names))]
+    if all(_is_blank(row[-1]) for row in filled) and not counted:  # a separator ends each row
+        return rows
+    return [(number, row[1:]) for number, row in rows]
+
+
 def _is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip(" \t\xa0\x1a"))
 
 
 def _sheets(name: str, content: bytes) -> Candidates:
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ImportError("Reading workbooks needs openpyxl: pip install openpyxl") from error
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError) as error:
-        raise ValueError(
-            f"{name} is not a whole .xlsx workbook. Save it as .xlsx or CSV."
-        ) from error
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs record a wrong size
-        yield f"{name} (sheet {sheet.title!r})", None, sheet.iter_rows(values_only=True)
+    for title, rows in read_sheets(name, content):
+        yield f"{name} (sheet {title!r})", None, rows
 
 
 def _stata(name: str, content: bytes) -> Candidates:

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rexp._typing import Progress
 from rexp.data.checks import check_choice, warn
 from rexp.datasets.cells import as_month, clean, read_numbers, refuse
 from rexp.datasets.files import read_table
+from rexp.resampling.parallel import progress_bar
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -20,6 +22,9 @@ _CORE = ["weight", "q10_1", "q10_2"], ["q32", "q33", "q34", "q35_1", "q36", "num
 _CODES = {"q10_1": (0, 1), "q10_2": (0, 1), "q33": (1, 2), "q34": (1, 2), "q35_1": (0, 1)}
 _CODES |= {"q36": (1, 9), "l1m": (1, 12)}
 _MONTHS_AHEAD = 4
+#: Ages outside this range are slips of the keyboard.
+_AGES = 16, 110
+_QUIET_BYTES = 2e6
 
 
 def read_sce(
@@ -28,6 +33,7 @@ def read_sce(
     waves: int | Sequence[int] | None = (201503, 201507),
     *,
     decimal: str | None = None,
+    progress: Progress = "auto",
 ) -> pd.DataFrame:
     """
     Read earnings beliefs and the earnings of four months later from the SCE's files.
@@ -47,6 +53,8 @@ def read_sce(
         month that has a follow-up.
     decimal : {None, ".", ","}
         The decimal mark of numbers stored as text, if the file leaves it in doubt.
+    progress : {"auto", True, False}
+        ``"auto"`` shows a bar for files of over 2 MB in all.
 
     Returns
     -------
@@ -54,7 +62,8 @@ def read_sce(
         One row for each belief and each outcome of someone working full or part time: ``y``,
         ``D``, ``userid``, ``wave`` (the month of the belief), ``date``, ``weight``, ``female``,
         ``white``, ``degree``, ``numeracy``, ``age`` and ``tenure_months``. A pair is identified
-        by ``["userid", "wave"]``. ``attrs["left_out"]`` counts the other rows, by reason.
+        by ``["userid", "wave"]``. ``attrs["left_out"]`` counts the other rows, by reason, and
+        ``attrs["set_missing"]`` the impossible ages.
 
     Examples
     --------
@@ -69,7 +78,12 @@ def read_sce(
     1  45.0  0  201503     2.0
     """
     check_choice("decimal", decimal, (None, ".", ","))
-    answers, people = _read(labor, *_LABOR, decimal), _read(core, *_CORE, decimal)
+    check_choice("progress", progress, ("auto", True, False))
+    answers, people = _read_all(labor, core, decimal, progress)
+    impossible = people["q32"].notna() & ~people["q32"].between(*_AGES)
+    people["q32"] = people["q32"].mask(impossible)
+    if wrong_ages := int(impossible.sum()):
+        warn(f"{wrong_ages:,} age(s) in Q32 lie outside {_AGES[0]} to {_AGES[1]}, and are missing.")
     rows = answers.merge(people[[*_KEYS, *_CORE[0]]], on=_KEYS, how="left", indicator=True)
     rows = rows.join(_demographics(people), on="userid")
     start = 12 * rows["l1y"] + rows["l1m"] - 1
@@ -104,7 +118,7 @@ def read_sce(
     data = data.loc[why == "", [*columns, "numeracy", "age", "tenure_months"]].reset_index(
         drop=True
     )
-    data.attrs["left_out"] = left_out
+    data.attrs = {"left_out": left_out, "set_missing": {"age": wrong_ages}}
     return data
 
 
@@ -128,13 +142,33 @@ def _demographics(people: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _read(
-    files: Files, required: list[str], optional: list[str], decimal: str | None
-) -> pd.DataFrame:
-    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
-    if not paths:
-        raise ValueError(f"No file was given for the columns {', '.join(required)}.")
-    frames = [_read_one(path.expanduser(), required, optional, decimal) for path in paths]
+def _read_all(
+    labor: Files, core: Files, decimal: str | None, progress: Progress
+) -> list[pd.DataFrame]:
+    modules = [(_paths(labor, "labor"), _LABOR), (_paths(core, "core"), _CORE)]
+    sizes = {path: path.stat().st_size for paths, _ in modules for path in paths}
+    total = sum(sizes[path] for paths, _ in modules for path in paths)
+    shown = total > _QUIET_BYTES if progress == "auto" else progress
+    tables = []
+    with progress_bar("Reading", 0, total, shown) as bar:
+        for paths, (required, optional) in modules:
+            frames = []
+            for path in paths:
+                bar.set_description(f"Reading {path.name}")
+                frames.append(_read_one(path, required, optional, decimal))
+                bar.update(sizes[path])
+            tables.append(_joined(frames, paths))
+    return tables
+
+
+def _paths(files: Files, role: str) -> list[Path]:
+    listed = [files] if isinstance(files, str | os.PathLike) else list(files)
+    if not listed:
+        raise ValueError(f"{role} names no file. Give a path, or a list of them.")
+    return [Path(file).expanduser() for file in listed]
+
+
+def _joined(frames: list[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
     frame = pd.concat(frames).drop_duplicates().sort_values(_KEYS, ignore_index=True)
     for user, date in frame.loc[frame.duplicated(_KEYS), _KEYS].to_numpy():
         raise ValueError(

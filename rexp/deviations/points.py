@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, Floats
+from rexp.data.frames import to_pandas
 
 
 class Points:
     """``values`` is flat and finite; a missing point is given a stand-in, and masked again."""
 
     def __init__(self, t: Columns) -> None:
+        t = to_pandas(t)
         self.series = t if isinstance(t, pd.Series) else None
         try:
             array = np.asarray(

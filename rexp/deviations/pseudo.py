@@ -10,9 +10,9 @@ from scipy.special import ndtr
 
 from rexp._typing import Columns, Floats, Progress, Seed
 from rexp.data.checks import check_count, check_memory
-from rexp.data.columns import to_codes, to_finite, to_floats, to_weights
+from rexp.data.columns import to_finite, to_floats, to_weights
+from rexp.data.ids import checked_clusters
 from rexp.data.rows import complete_rows
-from rexp.data.sample import check_clusters
 from rexp.deviations.maps import BeliefMap, Empirical, inverse_cdf, quantiles_by_age
 from rexp.deviations.pseudo_results import SHOWN, PseudoBeliefsResults
 from rexp.resampling.bootstrap import block_size, run_draws
@@ -98,8 +98,7 @@ class PseudoBeliefs:
             self._weights = to_weights(frames["weights"].iloc[:, 0])
         self._units = np.arange(len(values))
         if cluster is not None:
-            self._units, labels = to_codes(frames["cluster"])
-            check_clusters(len(labels), frames["cluster"].columns[0])
+            self._units = checked_clusters(frames["cluster"])
         self._age = (
             to_floats(frames["age"].iloc[:, 0]) if age is not None else np.zeros(len(values))
         )

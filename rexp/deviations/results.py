@@ -9,6 +9,7 @@ import pandas as pd
 
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.data.covariates import describe_cell
+from rexp.data.frames import to_pandas
 from rexp.data.info import SampleInfo, TwoSampleResults
 from rexp.deviations.points import Points
 from rexp.deviations.projection import Steps
@@ -233,6 +234,7 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
                     "This model has no covariates, so it has no cells. Leave out cell."
                 )
             return None
+        cell = to_pandas(cell)
         if isinstance(cell, pd.DataFrame):
             cell = cell.iloc[:, 0] if cell.shape[1] == 1 else pd.MultiIndex.from_frame(cell)
         labels = [cell] if isinstance(cell, tuple) or np.isscalar(cell) else list(cell)

@@ -11,7 +11,7 @@ import pandas as pd
 from rexp._typing import Columns, Floats, Progress, Seed
 from rexp.data.checks import check_choice, check_count, check_memory, check_number, warn
 from rexp.data.columns import to_floats
-from rexp.data.formula import Evaluator, parse
+from rexp.data.formula import Evaluator
 from rexp.data.rows import complete_rows
 from rexp.data.sample import refuse_constant
 from rexp.panel.manual import ManualTuning, estimate_manual
@@ -135,9 +135,9 @@ class RandomCoefficients:
         missing : {"drop", "raise"}
         """
         evaluator = Evaluator(data)
-        y, x = evaluator.sides(formula)
-        terms = parse(formula).rhs_termlist
-        if y.shape[1] != 1 or x.shape[1] != 1 or len(terms) != 2:
+        y, terms = evaluator.formula(formula)
+        x = terms.variables
+        if y.shape[1] != 1 or x.shape[1] != 1 or len(terms.terms) != 2:
             raise ValueError(
                 f"The formula must be 'outcome ~ regressor', with its intercept; got {formula!r}. "
                 "Other variables go in controls."
@@ -145,10 +145,10 @@ class RandomCoefficients:
         inputs = {
             "y": y,
             "x": x,
-            "entity": evaluator.columns(entity),
+            "entity": evaluator.labels(entity, "entity"),
             "time": evaluator.column(time),
         }
-        inputs["z"] = evaluator.design(parse(controls).rhs_termlist) if controls else None
+        inputs["z"] = evaluator.terms(controls).regressors() if controls else None
         wide, periods, notes = widen(inputs, periods, missing)
         model = cls(**wide, missing=missing)
         model._periods, model._notes = periods, notes

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp.data.columns import to_codes
-from rexp.data.rows import align, complete_rows
+from rexp.data.rows import align, usable_rows
 
 
 def widen(
@@ -45,7 +45,8 @@ def widen(
             f"Several rows have the same {' and '.join(map(str, keys.columns))}, such as "
             f"{repeated}. Keep one row for each unit and period."
         )
-    frames, dropped = complete_rows(frames, missing)
+    keep, dropped = usable_rows(frames, missing)
+    frames = {role: frame.loc[keep] for role, frame in frames.items()}
     codes, labels = to_codes(frames["entity"])
     twice = np.bincount(codes) == 2
     if not twice.any():

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns
-from rexp.data.columns import to_codes, to_flags, to_floats, to_weights
+from rexp.data.columns import to_flags, to_floats, to_weights
 from rexp.data.covariates import check_rank
-from rexp.data.formula import Evaluator, parse
+from rexp.data.formula import Evaluator
+from rexp.data.ids import checked_clusters, id_codes, warn_of_look_alikes
 from rexp.data.rows import align, complete_rows, usable_rows
-from rexp.data.sample import check_clusters
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary, Table
@@ -96,8 +96,8 @@ def attrition(
     from scipy.stats import ks_2samp
 
     evaluator = Evaluator(data)
-    inputs = {"endog": evaluator.sides(formula)[0], "source": evaluator.column(source)}
-    inputs["exog"] = evaluator.design(parse(formula).rhs_termlist)
+    endog, terms = evaluator.formula(formula)
+    inputs = {"endog": endog, "source": evaluator.source(source), "exog": terms.variables}
     frames = align(inputs | evaluator.options({"id": id, "weights": weights, "cluster": cluster}))
     if frames["endog"].shape[1] != 1 or "id" not in frames:
         raise ValueError("attrition takes one variable on the left of the formula, and an id.")
@@ -105,7 +105,9 @@ def attrition(
     keep, dropped = usable_rows({role: frames[role] for role in ("endog", "source", "id")}, "drop")
     frames = {role: frame.loc[keep] for role, frame in frames.items()}
     is_outcome = to_flags(frames["source"].iloc[:, 0], "1 for an outcome, 0 for a belief")
-    codes, values = to_codes(frames["id"])[0], to_floats(frames["endog"].iloc[:, 0])
+    codes, values = id_codes(frames["id"]), to_floats(frames["endog"].iloc[:, 0])
+    for _, column in frames["id"].items():
+        warn_of_look_alikes(column, is_outcome)
     linked = np.isin(codes, codes[is_outcome]) & np.isin(codes, codes[~is_outcome])
     if linked[~is_outcome].all() or not linked.any():
         state = "Every belief has an" if linked.any() else "No belief has an"
@@ -119,8 +121,11 @@ def attrition(
         else:
             notes.append("Every outcome is linked, so their distributions are not compared.")
     names = ["statistic", "pvalue", "nobs_linked", "nobs_unlinked"]
-    beliefs = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
-    beliefs, left_out = complete_rows(beliefs | {"lost": ~linked[~is_outcome]}, "drop")
+    beliefs: dict[str, Columns] = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
+    beliefs |= {"lost": ~linked[~is_outcome], "row": np.flatnonzero(keep)[~is_outcome]}
+    beliefs, left_out = complete_rows(beliefs, "drop")
+    used = np.isin(np.arange(len(keep)), beliefs["row"])
+    beliefs["exog"] = terms.with_intercept().matrix(used).iloc[:, 1:]
     lost = beliefs["lost"].to_numpy(float)[:, 0]
     facts = ("Beliefs", f"{len(lost):,}"), ("Not followed up", formats.percent(lost.mean()))
     return AttritionResults(
@@ -148,8 +153,7 @@ def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
     )
     covariance: dict[str, Any] = {"cov_type": "HC0"}
     if "cluster" in frames:
-        groups, labels = to_codes(frames["cluster"])
-        check_clusters(len(labels), frames["cluster"].columns[0])
+        groups = checked_clusters(frames["cluster"])
         covariance = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
     with warnings.catch_warnings():
         # It warns of separation, refused below, and of weights with a sandwich, which is right.

@@ -9,6 +9,8 @@ import numpy as np
 from rexp._typing import Columns, Floats, Ints
 from rexp.data.adjust import Adjusted
 from rexp.data.checks import check_number
+from rexp.data.ids import as_one_column
+from rexp.data.rows import align
 from rexp.data.sample import Sample
 from rexp.rationality.criterion import Criterion
 from rexp.rationality.gaussian import refuse_gaussian
@@ -158,10 +160,13 @@ class CombinedTest(RETest):
     ) -> None:
         self._id = id
         self._bound = 1 - 1 / (1 + check_number("signal_to_noise", signal_to_noise, 0))
-        super().__init__(endog, source, exog, cluster=id if cluster is None else cluster, **options)
+        super().__init__(endog, source, exog, cluster=cluster, **options)
 
     def _inputs(self, inputs: dict[str, Columns]) -> dict[str, Columns]:
-        return super()._inputs(inputs | {"id": self._id})
+        inputs = inputs | {"id": self._id}
+        if inputs["cluster"] is None and self._id is not None:
+            inputs["cluster"] = as_one_column(align(inputs)["id"])
+        return super()._inputs(inputs)
 
     def _check(self) -> None:
         sample = self._sample

@@ -8,6 +8,7 @@ import pandas as pd
 from rexp._typing import Columns, Floats, Winsorize
 from rexp.data.adjust import winsorizing_levels
 from rexp.data.columns import (
+    is_missing,
     is_numeric,
     plain,
     refuse_numbers_as_text,
@@ -17,8 +18,9 @@ from rexp.data.columns import (
 )
 from rexp.data.formula import Evaluator
 from rexp.data.info import describe_levels
+from rexp.data.missing_codes import warn_of_missing_codes
 from rexp.data.quantiles import winsorized
-from rexp.data.rows import align, usable_rows
+from rexp.data.rows import align, remarks_on, usable_rows
 from rexp.reporting import formats
 from rexp.reporting.summary import Summary, Table
 
@@ -40,7 +42,8 @@ def describe(
     data : DataFrame
     variables : list of str, or dict
         Columns or expressions, which the keys of a dict label. They are described over both
-        samples, each on the rows that have it. Text gives the share of each category.
+        samples, each on the rows that have it. Text gives the share of each category. As in
+        pandas, a comparison with NaN is false, not missing; a note counts such rows.
     y, source : str
         The stacked values, described for beliefs and outcomes apart, and their source.
     weights : str or array_like, optional
@@ -61,13 +64,17 @@ def describe(
     ['Male', 'Age', 'Beliefs (ψ)', 'Outcomes (Y)']
     """
     evaluator, levels = Evaluator(data), winsorizing_levels(winsorize)
-    specs = {"endog": y, "source": source, "weights": weights}
-    frames = align({role: evaluator.column(spec) for role, spec in specs.items()})
+    inputs = {"endog": evaluator.column(y), "source": evaluator.source(source)}
+    frames = align(
+        {"data": evaluator.data.iloc[:, :0], **inputs, "weights": evaluator.column(weights)}
+    )
+    del frames["data"]
     keep, dropped = usable_rows(frames, "drop")
     columns = {role: frame.iloc[:, 0].loc[keep] for role, frame in frames.items()}
     is_outcome = to_flags(columns["source"], "1 for an outcome, 0 for a belief")
     mass = to_weights(columns["weights"]).copy() if "weights" in columns else np.ones(keep.sum())
-    rows, sides = {}, {}
+    warn_of_missing_codes(columns["endog"])
+    rows, sides, notes = {}, {}, ["Weighted."] * (weights is not None) + dropped.notes()
     for label, side in ("Beliefs (ψ)", ~is_outcome), ("Outcomes (Y)", is_outcome):
         if not side.any():
             raise ValueError(f"Column {columns['source'].name!r} leaves no rows for {label}.")
@@ -80,11 +87,13 @@ def describe(
         }
     for label, spec in variables.items():
         column = evaluator.column(spec).loc[keep]
-        known = column.notna().to_numpy()
+        known = ~is_missing(column)
+        notes += [f"{label}: {note}" for note in remarks_on(column)]
         if not known.any():
             raise ValueError(f"Column {spec!r} is missing in every row. Leave it out.")
         column = plain(column.loc[known])
         refuse_numbers_as_text(column)
+        warn_of_missing_codes(column)
         if is_numeric(column) or column.dtype == bool:
             rows[label] = _moments(to_floats(column), mass[known])
         else:
@@ -93,7 +102,6 @@ def describe(
                 rows[f"{label} = {category}"] = _moments(1.0 * (codes == code), mass[known])
     frame = pd.DataFrame.from_dict(rows | sides, orient="index", columns=["mean", "std", "nobs"])
     shown = {"mean": ("Mean", formats.number), "std": ("Std. dev.", formats.number)}
-    notes = ["Weighted."] * (weights is not None) + dropped.notes()
     if levels:
         notes.append(f"Beliefs and outcomes are winsorized {describe_levels(levels)}.")
     table = Table.of(frame, shown | {"nobs": ("Rows", formats.count)})

@@ -11,13 +11,15 @@ from scipy.special import fdtrc
 from rexp._typing import Columns, Floats, Ints, Winsorize
 from rexp.data.adjust import winsorizing_levels
 from rexp.data.checks import check_choice, check_memory
-from rexp.data.columns import to_codes, to_floats, to_weights
+from rexp.data.columns import to_floats, to_weights
 from rexp.data.covariates import check_rank
-from rexp.data.formula import Evaluator, parse
+from rexp.data.formula import Evaluator
+from rexp.data.ids import checked_clusters
 from rexp.data.info import describe_levels
 from rexp.data.quantiles import winsorized
 from rexp.data.rows import complete_rows
-from rexp.data.sample import check_clusters, refuse_constant
+from rexp.data.sample import refuse_constant
+from rexp.rationality.linked_null import BeliefTerms, linked_formula, rational_null
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary
@@ -33,7 +35,8 @@ class DirectTestResults(Coefficients):
     statistic, pvalue : float
         The F statistic of all the restrictions together, and its p-value.
     slope : float
-        The coefficient on the belief.
+        The coefficient on the belief or, if no coefficient is the belief's alone, the slope of
+        outcomes on beliefs without the other terms.
     null_hypothesis : str
 
     Examples
@@ -48,6 +51,11 @@ class DirectTestResults(Coefficients):
     pvalue: float
     slope: float
     null_hypothesis: str
+
+    @property
+    def null_values(self) -> pd.Series:
+        """Each coefficient under the null; NaN where a shock leaves it free."""
+        return self._estimates["null"].copy()
 
     def summary(self) -> Summary:
         """The regression and the joint test."""
@@ -113,59 +121,58 @@ class DirectTest:
         missing: str = "drop",
     ) -> None:
         check_choice("shock", shock, (None, "additive", "multiplicative"))
-        if shock and not intercept:
-            raise ValueError("With a shock, the direct test needs an intercept. Remove '0 +'.")
         self._shock, self._levels = shock, winsorizing_levels(winsorize)
-        inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
-        frames, self._dropped = complete_rows(inputs | {"cluster": cluster}, missing)
+        terms = exog if isinstance(exog, BeliefTerms) else None
+        inputs = {"endog": endog, "belief": belief, "weights": weights, "cluster": cluster}
+        inputs |= {"exog": terms.variables if terms else exog}
+        inputs |= {"row": np.arange(len(terms.index))} if terms else {}
+        frames, self._dropped = complete_rows(inputs, missing)
         if frames["endog"].shape[1] != 1 or frames["belief"].shape[1] != 1:
             raise ValueError("The direct test takes one outcome and one belief.")
         self._weights = to_weights(frames["weights"].iloc[:, 0]) if "weights" in frames else None
-        self._clusters = None
-        if "cluster" in frames:
-            self._clusters, labels = to_codes(frames["cluster"])
-            check_clusters(len(labels), frames["cluster"].columns[0])
+        self._clusters = checked_clusters(frames["cluster"]) if "cluster" in frames else None
         self._name, self._belief = (str(frames[role].columns[0]) for role in ("endog", "belief"))
-        self._endog, beliefs = (
+        self._endog, self._beliefs = (
             winsorized(to_floats(frames[role].iloc[:, 0]), self._weights, self._levels)
             for role in ("endog", "belief")
         )
         refuse_constant(self._endog, self._name)
-        columns = {self._belief: beliefs}
-        if "exog" in frames:
-            columns |= {str(name): to_floats(column) for name, column in frames["exog"].items()}
-        self._design = pd.DataFrame(columns)
-        if len(beliefs) < len(columns) + intercept + 2:
-            raise ValueError(f"{len(beliefs)} linked rows are too few for this regression.")
-        check_rank(self._design.to_numpy(), tuple(columns), center=intercept)
-        if intercept:
-            self._design.insert(0, "Intercept", 1.0)
+        if terms:
+            self._design = terms.design(frames["row"].to_numpy()[:, 0], self._endog, self._beliefs)
+        else:
+            others = frames["exog"].items() if "exog" in frames else ()
+            columns = [("Intercept", np.ones(len(self._endog)))] * intercept
+            columns += [(self._belief, self._beliefs), *((str(n), to_floats(c)) for n, c in others)]
+            names, values = zip(*columns, strict=True)
+            self._design = pd.DataFrame(np.column_stack(values), columns=list(names))
+        _check_design(self._design)
+        self._null = rational_null(self._design, self._beliefs, self._belief, shock)
 
     @classmethod
-    def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> "DirectTest":
+    def from_formula(
+        cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
+    ) -> "DirectTest":
         """
-        Build the test from a formula whose first term on the right is the belief.
+        Build the test from a formula, whose coefficients are those of ``smf.ols``.
+
+        The null gives them the values at which the fit equals the belief.
 
         Parameters
         ----------
         formula : str
-            Such as ``"earnings ~ 0 + belief"`` or ``"earnings ~ belief + age"``.
+            Such as ``"earnings ~ 0 + belief"``, ``"earnings ~ belief * C(female)"`` or
+            ``"earnings ~ bs(belief, df=4)"``.
         data : DataFrame
             One row for each linked pair.
+        belief : str, optional
+            The belief's column or expression. By default, the first numeric variable on the
+            right.
         **options
             The constructor's options. ``weights`` and ``cluster`` may name columns.
         """
         evaluator = Evaluator(data)
-        endog, variables = evaluator.sides(formula)
-        terms = parse(formula).rhs_termlist
-        own = [term for term in terms if term.factors]
-        if not own:
-            raise ValueError(f"The formula {formula!r} names no belief. Write 'outcome ~ belief'.")
-        exog = evaluator.design(own[1:]) if own[1:] else None
-        belief = variables.iloc[:, 0]
-        return cls(
-            endog, belief, exog, intercept=len(own) < len(terms), **evaluator.options(options)
-        )
+        endog, beliefs, terms = linked_formula(evaluator, formula, belief)
+        return cls(endog, beliefs, terms, **evaluator.options(options))
 
     def fit(self) -> DirectTestResults:
         """Run the regression and the test."""
@@ -178,14 +185,13 @@ class DirectTest:
                 f"The regression fits {self._name!r} exactly, in all rows or in some that a "
                 "covariate singles out, so it has no standard errors. Check the columns."
             )
-        null = pd.Series(design.columns == self._belief, design.columns, dtype=float)
-        free = {None: None, "additive": "Intercept", "multiplicative": self._belief}[self._shock]
-        tested, errors = design.columns != free, np.linalg.norm(shifts, axis=0)
-        ratios, shifts = ((params - null.to_numpy()) / errors)[tested], (shifts / errors)[:, tested]
+        null, errors = self._null, np.linalg.norm(shifts, axis=0)
+        gaps, shifts = null.restrictions @ (params - null.values), shifts @ null.restrictions.T
+        scale = np.linalg.norm(shifts, axis=0)
+        ratios, shifts = gaps / scale, shifts / scale
         statistic = float(ratios @ np.linalg.solve(shifts.T @ shifts, ratios)) / len(ratios)
         # Satterthwaite's rule: when a few rows drive a variance, it has few degrees of freedom.
         df = min(len(shifts) - 1, 3 / float((shifts**4).sum(axis=0).max()))
-        claims = [f"{name} = {value:g}" for name, value in null[tested].items()]
         facts = [
             ("Variable", self._name),
             ("Pairs", f"{n:,}"),
@@ -199,15 +205,30 @@ class DirectTest:
         return DirectTestResults(
             nobs=n,
             _name=self._name,
-            _estimates=coefficient_frame(design.columns, params, errors, null.where(tested)),
+            _estimates=coefficient_frame(design.columns, params, errors, null.stated),
             df=df,
             _facts=tuple(facts),
             _notes=tuple(self._dropped.notes()),
             statistic=statistic,
             pvalue=float(fdtrc(len(ratios), df, statistic)),
-            slope=float(params[null.argmax()]),
-            null_hypothesis=f"Beliefs are rational, so the coefficients are {', '.join(claims)}.",
+            slope=self._slope(params),
+            null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}.",
         )
+
+    def _slope(self, params: Floats) -> float:
+        if self._belief in self._design:
+            return float(params[self._design.columns.get_loc(self._belief)])
+        covariance = np.cov(self._beliefs, self._endog, aweights=self._weights)
+        return float(covariance[0, 1] / covariance[0, 0])
+
+
+def _check_design(design: pd.DataFrame) -> None:
+    if len(design) < design.shape[1] + 2:
+        raise ValueError(f"{len(design)} linked rows are too few for this regression.")
+    for name in design.columns[design.columns.duplicated()]:
+        raise ValueError(f"Two regressors are named {name!r}. Rename or remove one.")
+    others = design.drop(columns="Intercept", errors="ignore")
+    check_rank(others.to_numpy(), tuple(others), center="Intercept" in design)
 
 
 def _jackknife(design: Floats, endog: Floats, units: Ints) -> tuple[Floats, Floats | None]:

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_bool_dtype
 
 from rexp._typing import Bools
-from rexp.data.columns import is_numeric, plain, to_flags
+from rexp.data.columns import is_missing, is_numeric, plain, to_flags
 from rexp.data.formula import Evaluator
-from rexp.data.rows import align
+from rexp.data.rows import align, remarks_on
 
 MOST_LEVELS = 50
 By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
@@ -19,7 +20,8 @@ def make_groups(
 ) -> tuple[dict[str, Bools], list[str]]:
     """Each group's label and rows, and notes on the rows that are missing."""
     groups: dict[str, Bools] = {}
-    notes, unused = [], dict(labels)
+    notes: list[str] = []
+    unused = dict(labels)
 
     def add(label: str, known: Bools, members: Any) -> None:
         label = unused.pop(label, label)
@@ -31,9 +33,13 @@ def make_groups(
     for entry in [] if by is None else [by] if isinstance(by, str | Mapping) else by:
         named = isinstance(entry, Mapping)
         for name, spec in entry.items() if isinstance(entry, Mapping) else [(entry, entry)]:
-            inputs = {"data": evaluator.data.iloc[:, :0], "by": evaluator.column(spec)}
-            column = align(inputs)["by"].iloc[:, 0]
-            known = column.notna().to_numpy()
+            column, lacking = evaluator.column_and_gaps(spec, "by")
+            column = align({"data": evaluator.data.iloc[:, :0], "by": column})["by"].iloc[:, 0]
+            known = ~is_missing(column)
+            if is_bool_dtype(column) and not column[lacking & known].any():
+                known = known & ~lacking
+            else:  # rows with a gap are in a group, as != puts them
+                notes += [f"{name}: {note}" for note in remarks_on(column)]
             column = plain(column[known])
             if named or (column.dtype == bool and spec not in evaluator.data):
                 add(str(name), known, to_flags(column, "true for members of the group"))

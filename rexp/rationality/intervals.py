@@ -20,6 +20,7 @@ from rexp._typing import Columns
 from rexp.data.adjust import Adjuster, Adjustments
 from rexp.data.checks import check_number
 from rexp.data.columns import to_flags, to_floats
+from rexp.data.frames import to_pandas
 from rexp.data.rows import align
 from rexp.data.sample import Sample
 
@@ -34,6 +35,7 @@ def with_bounds(
         raise ValueError("Give bounds or rounding, not both.")
     given = {}
     if bounds is not None:
+        bounds = to_pandas(bounds)
         if isinstance(bounds, pd.DataFrame | np.ndarray) and np.ndim(bounds) == 2:
             bounds = [column for _, column in pd.DataFrame(bounds).items()]
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:

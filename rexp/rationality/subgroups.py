@@ -1,6 +1,5 @@
 """The family of tests within groups: QE Tables 2 and 3."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -9,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
-from rexp.data.checks import RexpWarning, check_choice, check_count, check_number
+from rexp.data.checks import (
+    check_choice,
+    check_count,
+    check_number,
+    collected_warnings,
+)
 from rexp.data.columns import to_flags
 from rexp.data.formula import Evaluator
+from rexp.data.ids import as_one_column
 from rexp.data.rows import align, usable_rows
 from rexp.data.sample import Sample
 from rexp.rationality.combined import CombinedTest, linked_rows
@@ -72,7 +77,7 @@ class SubgroupTests:
         missing: str = "drop",
     ) -> None:
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
-        inputs |= {"cluster": id if cluster is None else cluster, "shock_by": shock_by}
+        inputs |= {"cluster": cluster, "shock_by": shock_by}
         self._frames = {role: frame.copy() for role, frame in align(inputs).items()}
         self._options: dict[str, Any] = {"shock": shock, "winsorize": winsorize}
         self._min_size = check_count("min_size", min_size, 2)
@@ -90,6 +95,8 @@ class SubgroupTests:
         if len(self._whole._sample.names) > 1:
             raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
         self._usable = usable_rows(self._frames, missing)[0]
+        if (clusters := self._frames.get("cluster", self._frames.get("id"))) is not None:
+            self._frames["cluster"] = as_one_column(clusters)
 
     @classmethod
     def from_formula(
@@ -112,7 +119,8 @@ class SubgroupTests:
         by : str, dict, or a list of these
             A column gives one group for each of its values. A dict names conditions, as in
             ``{"Tenure ≤ 6 months": "tenure_months <= 6"}``. A row that is missing in one of
-            them stays in the other groups.
+            them stays in the other groups. Conditions follow ``DataFrame.eval``, in which
+            ``!=`` is true of NaN; a note counts such rows.
         labels : dict, optional
             New names for groups, as in ``{"female = 1": "Women"}``.
         **options
@@ -122,7 +130,7 @@ class SubgroupTests:
         endog, exog = evaluator.sides(formula)
         groups, notes = make_groups(evaluator, by, labels or {})
         model = cls(
-            endog, evaluator.column(source), exog, groups=groups, **evaluator.options(options)
+            endog, evaluator.source(source), exog, groups=groups, **evaluator.options(options)
         )
         model._notes = notes
         return model
@@ -180,14 +188,13 @@ class SubgroupTests:
         notes = []
 
         def attempt(build: Callable[..., Any], *roles: str, **settings: Any) -> Any:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", RexpWarning)
+            with collected_warnings() as caught:
                 try:
                     model = build(**{r: f for r, f in frames.items() if r in roles}, **settings)
                 except ValueError as error:
                     notes.append(str(error))
                     return None
-            notes.extend(str(warning.message) for warning in caught)
+            notes.extend(caught)
             return model
 
         plain = ("endog", "source", "weights", "cluster")

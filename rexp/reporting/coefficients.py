@@ -1,5 +1,6 @@
 """Results that are a table of coefficients."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +41,10 @@ class Coefficients(Comparable):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, for the coefficients that the null restricts."""
+        # maketables takes anything with params, bse and pvalues for a statsmodels fit, and then
+        # skips the hooks that give it the test's own p-value and heading.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("maketables.extractors"):
+            raise AttributeError("pvalues")
         ratios = ((self.params - self._estimates["null"]) / self.bse).dropna()
         return pd.Series(2 * stdtr(self.df, -ratios.abs()), name="pvalue")
 

@@ -25,7 +25,6 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "–": "--",
     "ĝ": r"$\hat{g}$",
     "ĥ": r"$\hat{h}$",
-    "\n": " ",
 }
 _GREEK_CAPITALS = {"gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega"}
 _NUMBER = re.compile(r"(\(?<?-?[\d,]*\.?\d+(?:e[-+]\d+)?\)?)(\**)")
@@ -72,8 +71,14 @@ def verdict(value: float) -> str:
     return "The null is not rejected at the 10% level."
 
 
+def one_line(text: str) -> str:
+    """Line breaks and other control characters as spaces, so that a label keeps to its cell."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+
+
 def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(c) or _latex_greek(c) for c in unicodedata.normalize("NFC", text))
+    characters = unicodedata.normalize("NFC", one_line(text))
+    return "".join(_LATEX.get(c) or _latex_greek(c) for c in characters)
 
 
 def latex_cell(text: str) -> str:
@@ -98,8 +103,11 @@ def _latex_greek(character: str) -> str:
 
 def spreadsheet_cell(text: str) -> str:
     """Keep a spreadsheet from running a label as a formula."""
-    risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return "'" + text if risky else text
+    text = one_line(text)
+    if _NUMBER.fullmatch(text):
+        return text
+    # Where the separator is a semicolon, what follows one starts a cell too.
+    return re.sub(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])', r"\1'", text)
 
 
 def plot_text(text: object) -> str:

@@ -153,9 +153,9 @@ class Summary:
         """CSV. A label that a spreadsheet would run as a formula gets a leading apostrophe."""
         lines = [[self.title], *self.facts]
         lines += [cells for table in self.tables for cells in table.lines]
+        rows = (map(formats.spreadsheet_cell, cells) for cells in [*lines, *zip(self.notes)])
         out = io.StringIO()
-        for cells in [*lines, *([note] for note in self.notes)]:
-            csv.writer(out, lineterminator="\n").writerow(map(formats.spreadsheet_cell, cells))
+        csv.writer(out, lineterminator="\n").writerows(rows)
         return out.getvalue()
 
     def __repr__(self) -> str:
@@ -170,6 +170,7 @@ def _widths(lines: list[list[str]]) -> list[int]:
 
 
 def _text_lines(lines: list[list[str]], alignment: str, width: int) -> list[str]:
+    lines = [list(map(formats.one_line, cells)) for cells in lines]
     widths = _widths(lines)
     spare = width - sum(widths) - 2 * (len(widths) - 1)
     stretched = [j for j, side in enumerate(alignment) if side == ">"] or [0]

@@ -13,9 +13,11 @@ import multiprocessing
 import platform
 import re
 import sys
+import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -218,6 +220,26 @@ def models():
     table(("Job", "Seconds", "Peak MB"), *lines)
 
 
+def reader():
+    """A core file of 10,000 × 220 cells, most of them in columns that are not needed."""
+    keys = {"userid": 70_000_000 + np.arange(10_000) // 2, "date": np.tile([201503, 201507], 5000)}
+    others = RNG.integers(100, size=(10_000, 215)).astype(float)
+    core = pd.DataFrame(keys | {"weight": RNG.lognormal(size=10_000), "Q10_1": 1, "Q10_2": 0})
+    core = core.join(pd.DataFrame(others).mask(others > 60).add_prefix("V"))
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "labor.csv"), Path(folder, "core.xlsx")
+        pd.DataFrame(keys | {"l3": 5e4, "oo2e2": 6e4}).to_csv(paths[0], index=False)
+        core.to_excel(paths[1], index=False)
+        read = partial(rexp.datasets.read_sce, *paths, waves=201503, progress=False)
+
+        def without_calamine():
+            with mock.patch.dict(sys.modules, python_calamine=None):
+                read()
+
+        ours, slow = best(read, without_calamine, repeats=3)
+    table(("python-calamine, seconds", "openpyxl, seconds"), (f"{ours:.3g}", f"{slow:.3g}"))
+
+
 def published(data, seed):
     return rexp.RETest.from_formula("y ~ 1", data).fit(seed=seed)
 
@@ -239,7 +261,7 @@ def parallel():
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (floors, peer, scaling, large, models, parallel)}
+    sections = {f.__name__: f for f in (floors, peer, scaling, large, models, reader, parallel)}
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {os.cpu_count()} cores")
     for name in sys.argv[1:] or sections:
         print(f"\n## {name}\n")

@@ -1,5 +1,9 @@
 """The SCE reader, on small files built to the Fed's layout."""
 
+import csv
+import sys
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,7 +74,7 @@ EXPECTED = pd.DataFrame(
 
 
 def workbook(frame, path):
-    with pd.ExcelWriter(path.with_suffix(".xlsx")) as book:
+    with pd.ExcelWriter(path.with_suffix(".xlsx"), engine="openpyxl") as book:
         pd.DataFrame([["Terms of use"]]).to_excel(book, sheet_name="License")
         frame.to_excel(book, sheet_name="Data", startrow=1, index=False)
         book.sheets["Data"]["A1"] = "Source: a test, © nobody"
@@ -93,7 +97,44 @@ def spelled(pattern):
     return lambda frame, path: text()(edit(frame), path)
 
 
+def strict(frame, path):
+    workbook(frame, path)
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            for old, new in (
+                ("spreadsheetml/2006", "spreadsheetml"),
+                ("officeDocument/2006", "officeDocument"),
+            ):
+                part = part.replace(
+                    f"schemas.openxmlformats.org/{old}".encode(),
+                    f"purl.oclc.org/ooxml/{new}".encode(),
+                )
+            archive.writestr(name, part)
+
+
+def write_table(sep):
+    """As R does: quoted names, and a name for each row that the header does not announce."""
+
+    def write(frame, path):
+        frame = frame.set_axis([str(number + 1) for number in frame.index])
+        frame.to_csv(path, sep=sep, na_rep="NA", index_label=False, quoting=csv.QUOTE_NONNUMERIC)
+
+    return write
+
+
 FORMS = {
+    "strict workbook": strict,
+    "write.table": write_table(" "),
+    "write.table with commas": write_table(","),
+    "a separator after each row": text(
+        edit=lambda t: t.replace("\n", ",\n").replace(",\n", "\n", 1)
+    ),
+    "padded": text(edit=lambda t: t.replace(",", " ; ")),
+    "stata's reasons": text(na_rep=".a"),
+    "spss": text(na_rep="#NULL!"),
+    "spss workbook": lambda f, path: workbook(f.astype(object).where(f.notna(), "#NULL!"), path),
     "workbook": workbook,
     "workbook of text": lambda frame, path: workbook(frame.astype(str), path),
     "dates": lambda f, path: workbook(
@@ -180,3 +221,39 @@ def test_faults_are_named(read, changes, message):
 def test_respondents_absent_from_the_core_are_reported(read):
     with pytest.warns(rexp.RexpWarning, match="2 row"):
         read(core=CORE.query("userid != 70000003"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:openpyxl")
+def test_openpyxl_alone_reads_workbooks(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    for form in "workbook", "dates", "spss workbook":
+        pd.testing.assert_frame_equal(read(write=FORMS[form]), EXPECTED, check_dtype=False)
+    with pytest.raises(ValueError, match="Strict Open XML.*python-calamine"):
+        read(write=strict)
+
+
+@pytest.mark.parametrize("absent", ["python_calamine", "nothing"])
+def test_a_workbook_error_names_the_row_that_excel_shows(read, monkeypatch, absent):
+    monkeypatch.setitem(sys.modules, absent, None)
+
+    def write(frame, path):
+        with path.open("wb") as file:
+            frame.to_excel(file, startrow=3, startcol=2, index=False, engine="openpyxl")
+
+    with pytest.raises(ValueError, match="Row 7 of labor.*'much' in l3"):
+        read(LABOR.assign(l3=[1, 2, "much", 4, 5, 6]), write=write)
+
+
+def test_an_impossible_age_is_missing_and_counted(read):
+    with pytest.warns(rexp.RexpWarning, match="2 age"):
+        data = read(core=CORE.assign(Q32=[0, 41, NA, NA, 1, NA, NA]))
+    np.testing.assert_array_equal(data.age, [41, 41, NA, 41, 41, NA])
+    assert data.attrs["set_missing"] == {"age": 2}
+
+
+def test_progress_names_each_file(read, capsys):
+    read()
+    assert not capsys.readouterr().err
+    read(progress=True)
+    shown = capsys.readouterr().err
+    assert all(f"Reading {name}" in shown for name in ("labor", "early", "late"))

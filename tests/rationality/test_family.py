@@ -141,7 +141,7 @@ def test_a_slack_bound_leaves_the_full_test(linked):
     with pytest.raises(ValueError, match="An id marks one pair"):
         rexp.CombinedTest.from_formula("y ~ 1", data, id="id // 2")
     with pytest.raises(ValueError, match="straddle"):
-        rexp.CombinedTest.from_formula("y ~ 1", data, id="id", cluster="id + D")
+        rexp.CombinedTest.from_formula("y ~ 1", data, id="id", cluster="2 * id + D")
 
 
 def normal(seed, mean):

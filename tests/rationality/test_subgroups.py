@@ -75,11 +75,14 @@ def test_untestable_groups_say_why(survey):
 
 def test_a_row_missing_one_grouping_stays_in_the_others(survey):
     holes = survey.assign(female=survey.female.mask(survey.index < 100))
-    res = fit(holes, ["female", "degree", {"Men": "female != 1"}])
+    res = fit(holes, ["female", "degree", {"Men": "female == 0", "Others": "female != 1"}])
     sizes = res.table.nobs_outcomes
     assert sizes.filter(like="female").sum() == 400 and sizes.filter(like="degree").sum() == 500
     assert sizes["Men"] == sizes["female = 0"]
-    assert "female: 100 row(s)" in str(res)
+    assert sizes["Others"] == sizes["Men"] + 100  # as in pandas
+    notes = " ".join(res.summary().notes)
+    assert "female: 100 row(s)" in notes and "Men: 100 row(s) are left out" in notes
+    assert "Others: 100 row(s) lack female, and there 'female != 1' gives True" in notes
 
 
 @pytest.mark.parametrize(

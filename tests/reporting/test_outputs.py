@@ -41,6 +41,16 @@ def test_csv_runs_no_formula(groups):
     assert formats.spreadsheet_cell("-0.25") == "-0.25"
 
 
+@pytest.mark.parametrize("mark", ["\r", "\n", "\r\n", "\u2028", "\t", ";"])
+def test_no_part_of_a_label_starts_a_formula(data, mark):
+    summary = rexp.describe(data, {f"a{mark}=1+1": "x"})
+    for separator in ",;\t":
+        rows = list(csv.reader(summary.as_csv().splitlines(), delimiter=separator))
+        assert len(rows) == 5 and not any(cell.startswith("=") for row in rows for cell in row)
+    for text in summary.as_text(), summary.as_latex():
+        assert not any(line.startswith("=1") for line in text.splitlines())
+
+
 def test_plot_shows_labels_as_text(groups):
     figure = groups.plot()
     figure.canvas.draw()
@@ -91,6 +101,17 @@ def test_maketables(fits):
     latex = maketables.ETable(list(fits.values())).make(type="tex")
     assert f"{fits['Full'].statistic:.3f}" in latex
     assert f"{fits['Direct'].bse['x']:.3f}" in latex
+
+
+def test_maketables_shows_the_whole_column_of_a_regression(survey, pairs):
+    maketables = pytest.importorskip("maketables")
+    direct = rexp.DirectTest.from_formula("y ~ belief", pairs.head(30)).fit()
+    latex = maketables.ETable([direct, rexp.attrition("y ~ 1", survey, id="userid")]).make(
+        type="tex"
+    )
+    (line,) = (line for line in latex.splitlines() if line.startswith("p-value"))
+    assert direct.pvalue > 0.001 and f"{direct.pvalue:.3f}" in line
+    assert "{y}" in latex and "{Attrition}" in latex
 
 
 def test_summary_states_the_null(fits):

@@ -5,13 +5,17 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
 import pytest
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rexp
+from rexp.resampling.parallel import run_tasks
 
 
 def naive(data, seed):
@@ -67,6 +71,39 @@ def client():
 def test_two_jobs(expected):
     for found, wanted in zip(everything(2), expected, strict=True):
         np.testing.assert_array_equal(found, wanted)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_other_backends(expected, backend):
+    with joblib.parallel_config(backend=backend):
+        results = everything(2)
+    for found, wanted in zip(results, expected, strict=True):
+        np.testing.assert_array_equal(found, wanted)
+
+
+def test_threads_that_overlap_restore_blas():
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def first(_):
+        first_in.set()
+        assert second_in.wait(30)
+
+    def second(_):
+        second_in.set()
+        assert first_out.wait(30)
+
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
+        before, running = threads(), pool.submit(run_tasks, first, [0], 1, False, "")
+        assert first_in.wait(30)
+        later = pool.submit(run_tasks, second, [0], 1, False, "")
+        running.result()
+        first_out.set()
+        later.result()
+        assert threads() == before
 
 
 def test_dask(expected, client):
