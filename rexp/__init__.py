@@ -5,22 +5,22 @@ from rexp._version import __version__
 from rexp.data.checks import RexpWarning
 from rexp.data.stack import stack
 from rexp.deviations.model import MinimalDeviation
-from rexp.deviations.pseudo import PseudoBeliefs
-from rexp.deviations.pseudo_results import PseudoBeliefsResults
 from rexp.deviations.results import MinimalDeviationResults
-from rexp.deviations.sensitivity import SensitivityResults, sensitivity
-from rexp.rationality.attrition import AttritionResults, attrition
 from rexp.rationality.combined import CombinedTest, CombinedTestResults
-from rexp.rationality.descriptives import describe
 from rexp.rationality.direct import DirectTest, DirectTestResults
 from rexp.rationality.model import RETest
 from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
-from rexp.rationality.subgroup_results import SubgroupResults
-from rexp.rationality.subgroups import SubgroupTests
 from rexp.reporting.results import compare
 from rexp.reporting.summary import Summary
+from rexp.structural.pseudo import PseudoBeliefs
+from rexp.structural.pseudo_results import PseudoBeliefsResults
+from rexp.structural.sensitivity import SensitivityResults, sensitivity
+from rexp.tables.attrition import AttritionResults, attrition
+from rexp.tables.descriptives import describe
+from rexp.tables.subgroup_results import SubgroupResults
+from rexp.tables.subgroups import SubgroupTests
 
 __all__ = [
     "AttritionResults",

@@ -17,8 +17,8 @@ from rexp.data.checks import check_choice
 from rexp.data.columns import to_floats
 from rexp.data.frames import as_frame, as_series
 from rexp.deviations.model import MinimalDeviation
+from rexp.inequalities.cubes import default_r_max
 from rexp.panel.model import RandomCoefficients
-from rexp.rationality.cubes import default_r_max
 from rexp.rationality.model import RETest
 
 __all__ = ["TestOutput", "estimDev", "fhhps", "test"]

@@ -79,3 +79,12 @@ def waves(survey):
 def pairs(waves):
     outcomes, beliefs = waves
     return outcomes.merge(beliefs[["userid", "y"]].rename(columns={"y": "belief"}), on="userid")
+
+
+@pytest.fixture
+def linked():
+    rng, n = np.random.default_rng(0), 400
+    belief = rng.lognormal(1, 0.4, n)
+    columns = {"belief": belief, "outcome": 0.3 + 0.9 * belief + rng.normal(0, 0.4, n)}
+    columns |= {"w": rng.uniform(1, 3, n), "id": np.arange(n), "g": rng.choice(list("abc"), n)}
+    return pd.DataFrame(columns)

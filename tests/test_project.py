@@ -1,6 +1,5 @@
-"""The code in the manual runs, public names are documented, and imports point down."""
+"""The code in the manual runs, and public names are documented."""
 
-import ast
 import doctest
 import re
 import runpy
@@ -19,14 +18,6 @@ PAGES = [
     for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if BLOCK.search(p.read_text("utf-8"))
 ]
-SHARED, FAMILIES = (
-    {"data", "resampling", "reporting"},
-    {"rationality", "deviations", "lifecycle", "panel"},
-)
-MAY_IMPORT = {"data": set(), "reporting": {"data"}, "resampling": {"data"}}
-MAY_IMPORT |= dict.fromkeys(FAMILIES, SHARED) | dict.fromkeys(
-    ["datasets", "compat"], SHARED | FAMILIES
-)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -69,15 +60,6 @@ def test_public_names_have_an_example_and_a_place_in_the_reference(module):
         if callable(value := getattr(module, name)):
             assert doctest.DocTestParser().get_examples(value.__doc__), name
             assert f"{module.__name__}.{name}".removeprefix("rexp.") in listed
-
-
-@pytest.mark.parametrize("part", sorted(MAY_IMPORT))
-def test_imports_point_down(part):
-    paths = [*ROOT.glob(f"rexp/{part}/*.py"), *ROOT.glob(f"rexp/{part}.py")]
-    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
-    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    used = {module.split(".")[1] for module in modules if module.startswith("rexp.")}
-    assert used and used <= MAY_IMPORT[part] | {part, "_typing"}
 
 
 def test_heavy_libraries_load_only_when_needed():

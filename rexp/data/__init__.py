@@ -1,1 +1,1 @@
-"""From formulas and frames to checked samples, and the adjustments made to them."""
+"""From frames and formulas to checked samples."""

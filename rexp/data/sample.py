@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,13 @@ from rexp.data.ids import check_clusters, cluster_codes, cluster_name, id_codes,
 from rexp.data.rows import Dropped, complete_rows
 
 SIDE_NAMES = ("outcomes", "beliefs")
+
+
+class Sides(NamedTuple):
+    """The rows of the two samples."""
+
+    outcomes: slice
+    beliefs: slice
 
 
 @dataclass(frozen=True)
@@ -46,8 +54,8 @@ class Sample:
         return self.nobs - self.n_outcomes
 
     @property
-    def sides(self) -> tuple[slice, slice]:
-        return slice(0, self.n_outcomes), slice(self.n_outcomes, self.nobs)
+    def sides(self) -> Sides:
+        return Sides(slice(0, self.n_outcomes), slice(self.n_outcomes, self.nobs))
 
     @property
     def n_units(self) -> int:
@@ -100,7 +108,7 @@ def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, p
     source = to_flags(column, "1 for an outcome, 0 for a belief")
     order = np.concatenate([np.flatnonzero(source), np.flatnonzero(~source)])
     n_outcomes = int(np.count_nonzero(source))
-    sides = slice(0, n_outcomes), slice(n_outcomes, None)
+    sides = Sides(slice(0, n_outcomes), slice(n_outcomes, None))
     for name, code, side in zip(SIDE_NAMES, (1, 0), sides, strict=True):
         if (size := len(order[side])) < 2:
             state = "has one row" if size else "is empty"
@@ -143,7 +151,7 @@ def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, p
         links=codes("id", id_codes),
     )
     for name, values in zip(sample.names, sample.values, strict=True):
-        refuse_constant(values[sides[0]], name)
+        refuse_constant(values[sides.outcomes], name)
     check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
     if sample.clusters is not None:
         fewest = min(np.count_nonzero(np.bincount(sample.clusters[side])) for side in sides)

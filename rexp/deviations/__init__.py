@@ -1,1 +1,1 @@
-"""How far beliefs are from rational ones, and what that does to a model."""
+"""Minimal deviations from rational expectations."""

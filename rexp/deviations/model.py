@@ -3,9 +3,9 @@
 import numpy as np
 
 from rexp._typing import Floats, Ints, Progress, Seed
-from rexp.data.adjust import Adjuster
+from rexp.adjustments.adjust import Adjuster
+from rexp.base.model import TwoSampleModel
 from rexp.data.checks import check_count, check_memory, warn
-from rexp.data.model import TwoSampleModel
 from rexp.deviations.projection import Steps, project_unsorted
 from rexp.deviations.results import MinimalDeviationResults
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
@@ -95,7 +95,7 @@ class MinimalDeviation(TwoSampleModel):
             redraw = _Redraw(self._adjustments.adjusters(ordered)[0], knots)
             draw = resampled(redraw, Resampler(ordered.n_units, ordered.units_by_side()))
             draws = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
-        beliefs, cells = sample.sides[1], sample.covariates.cells
+        beliefs, cells = sample.sides.beliefs, sample.covariates.cells
         return MinimalDeviationResults(
             info=self._info,
             cells=None if cells is None else sample.covariates.labels,

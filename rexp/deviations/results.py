@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.base.info import SampleInfo, TwoSampleResults
+from rexp.base.points import Points
 from rexp.data.covariates import describe_cell
 from rexp.data.frames import to_pandas
-from rexp.data.info import SampleInfo, TwoSampleResults
-from rexp.deviations.points import Points
 from rexp.deviations.projection import Steps
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, draw_bands, finish, panels

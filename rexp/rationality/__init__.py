@@ -1,1 +1,1 @@
-"""Tests of rational expectations."""
+"""The tests of rational expectations, their results, and studies of their power."""

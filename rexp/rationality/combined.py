@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from rexp._typing import Columns, Floats, Ints
-from rexp.data.adjust import Adjusted
+from rexp.adjustments.adjust import Adjusted
 from rexp.data.checks import check_number
 from rexp.data.ids import as_one_column
 from rexp.data.rows import align
 from rexp.data.sample import Sample
-from rexp.rationality.criterion import Criterion
-from rexp.rationality.gaussian import refuse_gaussian
-from rexp.rationality.model import Part, RETest
+from rexp.inequalities.gaussian import refuse_gaussian
+from rexp.inequalities.method import Part, Variable
+from rexp.inequalities.tuning import CAREFUL_KAPPA
+from rexp.rationality.model import RETest
 from rexp.rationality.results import RETestResults
-from rexp.rationality.tuning import CAREFUL_KAPPA
 from rexp.reporting import formats
 
 LEAST_PAIRS = 10
@@ -38,16 +38,16 @@ def linked_rows(sample: Sample) -> tuple[Ints, Ints]:
 class SlopeBound:
     """The inequality Cov(Y, ψ) − bound·V(ψ) ≥ 0 on the linked rows: QE (2)."""
 
-    def __init__(self, criterion: Criterion, bound: float) -> None:
-        self.adjuster, self.bound = criterion.base.adjuster, bound
+    def __init__(self, variable: Variable, bound: float) -> None:
+        self.adjuster, self.bound = variable.adjuster, bound
         self.sample = sample = self.adjuster.sample
         self.outcomes, self.beliefs = linked_rows(sample)
-        self.weight = (1 - criterion.tuning.p) * criterion.cubes.weights.sum()
+        self.score = variable.alone
         self.floor = 1e-6 * self.adjuster.observed.values.var() / math.sqrt(len(self.beliefs))
         self.gap, error, variance = self._moment(self.adjuster.observed)
         self.slope = bound + float(self.gap[0] / variance[0])
         ratio = float(self.gap[0] / error[0])
-        self.statistic = float(self.weight * min(ratio, 0) ** 2)
+        self.statistic = self.score(self.gap / error).item()
         # A slack bound is set aside altogether. Its noise would otherwise raise the critical
         # value of the published inequalities, whose denominators are larger.
         self.slack = ratio > math.sqrt(CAREFUL_KAPPA * math.log(len(self.beliefs)))
@@ -56,7 +56,7 @@ class SlopeBound:
         if self.slack:
             return np.zeros(counts.shape[1])
         gap, error, _ = self._moment(self.adjuster(self.sample.row_counts(counts)))
-        return self.weight * np.minimum((gap - self.gap) / error, 0) ** 2
+        return self.score((gap - self.gap) / error)
 
     def _moment(self, adjusted: Adjusted) -> tuple[Floats, Floats, Floats]:
         mass, weights = adjusted.mass[:, self.beliefs], adjusted.weights[:, self.beliefs]
@@ -184,10 +184,10 @@ class CombinedTest(RETest):
             raise ValueError("Some pairs of id straddle two clusters. Cluster on the person.")
         super()._check()
 
-    def _other_parts(self, criterion: Criterion, gaussian: bool) -> list[Part]:
+    def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:
         if gaussian:
             raise refuse_gaussian("the combined test")
-        return [SlopeBound(criterion, self._bound)]
+        return [SlopeBound(variable, self._bound)]
 
     def _results(self, parts: list[Part], **fields: Any) -> CombinedTestResults:
         part = parts[-1]

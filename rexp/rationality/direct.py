@@ -9,14 +9,14 @@ from scipy import sparse
 from scipy.special import fdtrc
 
 from rexp._typing import Columns, Floats, Ints, Winsorize
-from rexp.data.adjust import winsorizing_levels
+from rexp.adjustments.adjust import winsorizing_levels
+from rexp.adjustments.quantiles import winsorized
+from rexp.base.info import describe_levels
 from rexp.data.checks import check_choice, check_memory
 from rexp.data.columns import to_floats, to_weights
 from rexp.data.covariates import check_rank
 from rexp.data.formula import Evaluator
 from rexp.data.ids import checked_clusters
-from rexp.data.info import describe_levels
-from rexp.data.quantiles import winsorized
 from rexp.data.rows import complete_rows
 from rexp.data.sample import refuse_constant
 from rexp.rationality.linked_null import BeliefTerms, linked_formula, rational_null

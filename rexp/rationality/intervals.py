@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns
-from rexp.data.adjust import Adjuster, Adjustments
+from rexp.adjustments.adjust import Adjuster, Adjustments
 from rexp.data.checks import check_number
 from rexp.data.columns import to_flags, to_floats
 from rexp.data.frames import to_pandas
@@ -72,5 +72,5 @@ def bound_adjusters(sample: Sample, adjustments: Adjustments) -> list[Adjuster]:
     mirrored = Adjustments(levels and (1 - levels[1], 1 - levels[0]))
     return [
         Adjuster(sample, upper, "upper bound", adjustments),
-        Adjuster(sample, -lower, "lower bound", mirrored),
+        Adjuster(sample, -lower, "lower bound", mirrored, sign=-1),
     ]

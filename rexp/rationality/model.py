@@ -1,34 +1,25 @@
 """The test of rational expectations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from rexp._typing import Columns, Floats, Progress, Seed, ShockForm, Winsorize
-from rexp.data.adjust import Adjuster
-from rexp.data.checks import check_choice, check_count, check_memory, check_number, warn
-from rexp.data.model import TwoSampleModel
+from rexp.adjustments.adjust import Adjuster
+from rexp.base.model import TwoSampleModel
+from rexp.data.checks import check_choice, warn
 from rexp.data.sample import Sample
-from rexp.rationality import diagnostics
-from rexp.rationality.criterion import Criterion
-from rexp.rationality.cubes import Cubes, default_r_max, make_cubes
-from rexp.rationality.gaussian import check_gaussian, refuse_gaussian
+from rexp.inequalities.gaussian import refuse_gaussian
+from rexp.inequalities.method import Part, Request, Variable
+from rexp.inequalities.methods import find_method
+from rexp.rationality.cautions import advice, sample_cautions
+from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import bound_adjusters, with_bounds
 from rexp.rationality.results import RETestResults
-from rexp.rationality.tuning import LARGEST_R, Tuning, make_grid
-from rexp.resampling.bootstrap import block_size, resampled, run_draws
+from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
 from rexp.resampling.counts import Resampler
-
-
-class Part(Protocol):
-    """One restriction of the null. The test takes the largest violation among its parts."""
-
-    statistic: float
-
-    def resampled(self, counts: Floats) -> Floats: ...
 
 
 class RETest(TwoSampleModel):
@@ -120,7 +111,7 @@ class RETest(TwoSampleModel):
         return with_bounds(inputs, *self._intervals)
 
     def _check(self) -> None:
-        self._cautions = diagnostics.cautions(self._sample)
+        self._cautions = sample_cautions(self._sample)
         for message in self._cautions:
             warn(message)
 
@@ -184,87 +175,59 @@ class RETest(TwoSampleModel):
         RETestResults
         """
         check_choice("bootstrap", bootstrap, ("resample", "gaussian"))
-        gaussian, sample = bootstrap == "gaussian", self._sample.sorted()
-        adjusters = self._adjusters_of(sample)
-        shock = adjusters[0].shock
-        tuning = Tuning.resolve(
-            method, self._is_extension, p=p, epsilon=epsilon, b0=b0, kappa=kappa, eta=eta
+        chosen, request = (
+            find_method(method),
+            Request(grid, spacing, r_max, bootstrap == "gaussian"),
         )
-        # The centered inequalities are blind to the means, which may still differ by cube.
-        if shock and not (method == "centered" and sample.covariates.names):
-            tuning = replace(tuning, p=0.0)
-        if gaussian:
-            if len(adjusters) > 1:
-                raise refuse_gaussian("several outcomes or interval beliefs")
-            check_gaussian(adjusters[0])
-        cubes = _cubes(sample, r_max, shock.terms.cells if shock and shock.basis is None else None)
-        grids = [make_grid(grid, spacing, adjuster.observed.values[0]) for adjuster in adjusters]
-        if sample.bounds is not None and np.ndim(grid):
-            grids[1] = -grids[1][::-1]
-        width = max(cubes.membership.shape) * (max(map(len, grids)) + 1)
-        check_memory(
-            50 * width * len(grids),
-            f"{len(cubes.weights):,} cubes with {len(grids[0]):,} grid points",
-            "Use fewer covariates, or lower grid or r_max.",
-        )
-        criteria = [
-            Criterion(adjuster, cubes, points, tuning, gaussian, sample.bounds is None)
-            for adjuster, points in zip(adjusters, grids, strict=True)
-        ]
-        cautions = diagnostics.centered_cautions(adjusters) if method == "centered" else []
+        given = {"p": p, "epsilon": epsilon, "b0": b0, "kappa": kappa, "eta": eta}
+
+        # 1. Reweight, winsorize and remove the shock.
+        adjusters = self._adjusters_of(self._sample.sorted())
+        if request.gaussian and len(adjusters) > 1:
+            raise refuse_gaussian("several outcomes or interval beliefs")
+        # 2. Studentize the moments on each cube and grid point, and mark those that are slack.
+        variables = chosen.variables(adjusters, chosen.tuning(adjusters[0], given), request)
+        parts: list[Part] = [*variables, *self._other_parts(variables[0], request.gaussian)]
+        cautions = [message for adjuster in adjusters for message in chosen.cautions(adjuster)]
         for message in cautions:
             warn(message)
-        parts: list[Part] = [*criteria, *self._other_parts(criteria[0], gaussian)]
-        if gaussian:
-            draws = run_draws(
-                criteria[0].gaussian, n_boot, block_size(4 * width), seed, n_jobs, progress
-            )
-        else:
-            draw = resampled(
-                partial(_largest, parts), Resampler(sample.n_units, sample.units_by_side())
-            )
-            draws = run_draws(
-                draw, n_boot, block_size(max(sample.nobs, width)), seed, n_jobs, progress
-            )
+        # 3. Draw the statistic under the null.
+        draw, block = _draws(parts, variables, request.gaussian)
+        draws = run_draws(draw, n_boot, block, seed, n_jobs, progress)
+        # 4. The statistic is the largest violation; the results compare it with the draws.
+        notes = [note for adjuster in adjusters for note in advice(chosen, adjuster)]
         return self._results(
             parts,
             statistic=max(part.statistic for part in parts),
             bootstrap_distribution=draws,
             info=self._info,
-            tuning=replace(tuning, eta=tuning.eta * cubes.filled),
+            tuning=variables[0].tuning,
             bootstrap=bootstrap,
-            _evidence=diagnostics.Evidence.of(criteria),
-            _notes=(*self._cautions, *cautions, *diagnostics.advice(criteria)),
+            _evidence=Evidence.of(variables),
+            _notes=(*self._cautions, *cautions, *notes),
         )
-
-    @property
-    def _is_extension(self) -> bool:
-        """Whether the model goes beyond those for which the paper calibrated κ."""
-        info = self._info
-        several = len(info.names) > 1 or self._sample.bounds is not None
-        return bool(several or info.covariates or info.shock_by or info.propensity)
 
     def _adjusters_of(self, sample: Sample) -> list[Adjuster]:
         if sample.bounds is not None:
             return bound_adjusters(sample, self._adjustments)
         return self._adjustments.adjusters(sample)
 
-    def _other_parts(self, criterion: Criterion, gaussian: bool) -> list[Part]:
+    def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:
         return []
 
     def _results(self, parts: list[Part], **fields: Any) -> RETestResults:
         return RETestResults(**fields)
 
 
-def _cubes(sample: Sample, r_max: int | None, split: Any) -> Cubes:
-    continuous = sample.covariates.continuous
-    if r_max is None:
-        r_max = default_r_max(sample.nobs, continuous.shape[1])
-    check_number("r_max", check_count("r_max", r_max, 1), 1, LARGEST_R)
-    dimension = continuous.shape[1]
-    atoms = min(sample.nobs, len(sample.covariates.labels) * (2 * r_max**2) ** dimension)
-    check_memory(r_max * atoms * (8 + 2 * dimension), f"r_max={r_max}", "Lower it.")
-    return make_cubes(continuous, sample.covariates.cells, r_max, split)
+def _draws(
+    parts: Sequence[Part], variables: Sequence[Variable], gaussian: bool
+) -> tuple[Draw, int]:
+    """How to draw the statistic, and how many draws to make at a time."""
+    sample, width = variables[0].adjuster.sample, max(variable.width for variable in variables)
+    if gaussian:
+        return variables[0].gaussian, block_size(width)
+    resampler = Resampler(sample.n_units, sample.units_by_side())
+    return resampled(partial(_largest, parts), resampler), block_size(max(sample.nobs, width))
 
 
 def _largest(parts: Sequence[Part], counts: Floats) -> Floats:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rexp._typing import Floats
+from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.data.checks import check_choice
-from rexp.data.info import SampleInfo, TwoSampleResults
-from rexp.rationality import plots
-from rexp.rationality.diagnostics import Evidence
-from rexp.rationality.tuning import Tuning
+from rexp.inequalities.methods import find_method
+from rexp.inequalities.tuning import Tuning
+from rexp.rationality.evidence import Evidence
+from rexp.rationality.plots import Verdict, plot_test
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
@@ -102,10 +103,10 @@ class RETestResults(TwoSampleResults, Comparable):
         tuning, critical = self.tuning, self.critical_values
         facts = [
             *self.info.facts(),
-            ("Method", "published (dgm)" if tuning.method == "dgm" else tuning.method),
+            ("Method", find_method(tuning.method).label),
             ("Shock", self.info.describe_shock()),
             ("Draws", f"{self.n_boot:,} ({self.bootstrap})"),
-            ("Grid points", f"{next(iter(self._evidence.panels.values()))['y'].shape[1]:,}"),
+            ("Grid points", f"{self._evidence.n_points:,}"),
             ("p, ε", f"{tuning.p:g}, {tuning.epsilon:g}"),
             ("b0, κ", f"{tuning.b0:g}, {tuning.kappa:g}"),
             *self._more_facts(),
@@ -135,16 +136,18 @@ class RETestResults(TwoSampleResults, Comparable):
             One for each panel: a gap for each variable, then the bootstrap.
         """
         check_choice("kind", kind, ("both", "gap", "bootstrap"))
-        return plots.plot_test(self, self._evidence, kind, ax)
+        critical = self.critical_values[0.05]
+        verdict = Verdict(self.statistic, self.bootstrap_distribution, critical, self.pvalue)
+        return plot_test(self._evidence, find_method(self.tuning.method).curve, verdict, kind, ax)
 
     def _more_facts(self) -> list[tuple[str, str]]:
         return []
 
     def _describe_evidence(self) -> list[str]:
         notes, several = [], len(self._evidence.panels) > 1
-        for name, means in self._evidence.means.items():
+        for name, panel in self._evidence.panels.items():
             if self.info.shock == "none":
-                outcome, belief = map(formats.number, means)
+                outcome, belief = map(formats.number, (panel.mean_outcome, panel.mean_belief))
                 which = f" ({name})" if several else ""
                 notes.append(f"Mean outcome {outcome}, mean belief{which} {belief}.")
         moments = self.moments

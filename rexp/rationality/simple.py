@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtr
 
-from rexp.data.info import SampleInfo, TwoSampleResults
-from rexp.data.model import TwoSampleModel
-from rexp.rationality.influence import Influence, standard_error
+from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
+from rexp.base.info import SampleInfo, TwoSampleResults
+from rexp.base.model import TwoSampleModel
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
@@ -101,7 +101,7 @@ class _MomentTest(TwoSampleModel):
     def _compare(self, moment: str) -> MomentTestResults:
         influence = Influence(self._adjusters[0])
         measure = getattr(influence, moment)
-        (outcomes, first), (beliefs, second) = measure(0), measure(1)
+        (outcomes, first), (beliefs, second) = measure(OUTCOMES), measure(BELIEFS)
         error, df = standard_error(first - second, self._sample)
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from rexp.resampling.counts import Resampler
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import child_seed, root_seed
 
+#: Takes a generator and a number of draws, and returns a line for each.
+Draw: TypeAlias = Callable[[np.random.Generator, int], Floats]
 #: Numbers in one working array: few enough to stay in the processor's cache.
 BLOCK = 240_000
 #: Sums over counts vectorize across draws, so large samples still get a few draws a block.
@@ -24,7 +27,7 @@ def block_size(numbers_per_draw: int) -> int:
 
 
 def run_draws(
-    draw: Callable[[np.random.Generator, int], Floats],
+    draw: Draw,
     n_boot: int,
     block: int,
     seed: Seed,
@@ -38,9 +41,7 @@ def run_draws(
     return np.concatenate(run_tasks(task, range(0, n_boot, block), n_jobs, progress, "Bootstrap"))
 
 
-def resampled(
-    statistic: Callable[[Floats], Floats], resampler: Resampler
-) -> Callable[[np.random.Generator, int], Floats]:
+def resampled(statistic: Callable[[Floats], Floats], resampler: Resampler) -> Draw:
     """A ``draw`` for `run_draws` that applies ``statistic`` to bootstrap counts."""
     return partial(_apply, statistic, resampler)
 
@@ -52,7 +53,7 @@ def _apply(
 
 
 def _draw_block(
-    draw: Callable[[np.random.Generator, int], Floats],
+    draw: Draw,
     root: np.random.SeedSequence,
     n_boot: int,
     block: int,

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import rexp
-from rexp.data.quantiles import quantiles
 
 MODELS = [rexp.RETest, rexp.MinimalDeviation, rexp.NaiveTest, rexp.VarianceTest]
 
@@ -173,26 +172,3 @@ def test_few_clusters_warn(data):
     with pytest.warns(rexp.RexpWarning, match="only 3 clusters") as caught:
         fit("y ~ 1", data, cluster="g")
     assert caught[0].filename == __file__
-
-
-def test_equal_weights_give_numpys_quantiles(data):
-    y, levels = data.y.to_numpy(), np.linspace(0, 1, 23)
-    np.testing.assert_allclose(quantiles(y, np.full(len(y), 0.3), levels), np.quantile(y, levels))
-
-
-def test_stack():
-    first = pd.DataFrame({"e": [1, 2], "lo": [0, 1], "g": ["a", "b"]}, index=[5, 5])
-    second = pd.DataFrame({"r": pd.array([3, None]), "g": ["c", "d"]})
-    stacked = rexp.stack(second, first, "r", "e", keep=["lo"])
-    expected = {
-        "y": [3, np.nan, 1, 2],
-        "D": [1, 1, 0, 0],
-        "g": [*"cdab"],
-        "lo": [np.nan, np.nan, 0, 1],
-    }
-    pd.testing.assert_frame_equal(stacked, pd.DataFrame(expected))
-    assert list(rexp.stack(first, first, ["e", "lo"], ["lo", "e"])) == ["e", "lo", "D", "g"]
-    with pytest.raises(ValueError, match="'R' is not in outcomes. Did you mean 'r'"):
-        rexp.stack(second, first, "R", "e")
-    with pytest.raises(ValueError, match="'y' would be overwritten"):
-        rexp.stack(second.assign(y=0), first.assign(y=0), "r", "e")

@@ -130,3 +130,21 @@ def test_a_kept_column_keeps_its_digits_and_levels():
     beliefs = pd.DataFrame({"v": [1], "id": [2**57 + 1], "level": ordered("a")})
     data = rexp.stack(beliefs[["v"]], beliefs, "v", "v", keep=["id", "level"])
     assert exact(data.id) == [None, 2**57 + 1] and data.level.cat.ordered
+
+
+def test_stack():
+    first = pd.DataFrame({"e": [1, 2], "lo": [0, 1], "g": ["a", "b"]}, index=[5, 5])
+    second = pd.DataFrame({"r": pd.array([3, None]), "g": ["c", "d"]})
+    stacked = rexp.stack(second, first, "r", "e", keep=["lo"])
+    expected = {
+        "y": [3, np.nan, 1, 2],
+        "D": [1, 1, 0, 0],
+        "g": [*"cdab"],
+        "lo": [np.nan, np.nan, 0, 1],
+    }
+    pd.testing.assert_frame_equal(stacked, pd.DataFrame(expected))
+    assert list(rexp.stack(first, first, ["e", "lo"], ["lo", "e"])) == ["e", "lo", "D", "g"]
+    with pytest.raises(ValueError, match="'R' is not in outcomes. Did you mean 'r'"):
+        rexp.stack(second, first, "R", "e")
+    with pytest.raises(ValueError, match="'y' would be overwritten"):
+        rexp.stack(second.assign(y=0), first.assign(y=0), "r", "e")

@@ -1,9 +1,12 @@
 """The direct test states a null for each coefficient of its formula."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
+import rexp
 from rexp import DirectTest
 
 
@@ -71,3 +74,48 @@ def test_a_doubtful_belief_is_asked_for(pairs):
         with pytest.raises(ValueError, match="belief="):
             fit(formula, pairs)
         assert fit(formula, pairs, belief="belief").null_values["belief"] == 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "shock", "null"),
+    [
+        ("outcome ~ 0 + belief", None, "belief = 1"),
+        ("outcome ~ belief", None, "Intercept = 0, belief = 1"),
+        ("outcome ~ belief + g", "additive", "belief = 1, g[T.b] = 0, g[T.c] = 0"),
+        ("outcome ~ belief", "multiplicative", "Intercept = 0"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*only 10 clusters")
+@pytest.mark.parametrize("cluster", [None, "id // 40"])
+def test_direct_matches_statsmodels(linked, formula, shock, null, cluster):
+    res = rexp.DirectTest.from_formula(
+        formula, linked, weights="w", shock=shock, cluster=cluster
+    ).fit()
+    fit = smf.wls(formula, linked, weights=linked.w).fit(cov_type="HC3")
+    covariance, names = fit.cov_params(), fit.params.index
+    if cluster:
+        rests = (linked[linked.id // 40 != j] for j in range(10))
+        shifts = np.array(
+            [smf.wls(formula, d, weights=d.w).fit().params - fit.params for d in rests]
+        )
+        covariance = shifts.T @ shifts
+    np.testing.assert_allclose(res.params[names], fit.params)
+    np.testing.assert_allclose(res.bse[names], np.sqrt(np.diag(covariance)))
+    expected = fit.f_test(null, cov_p=np.asarray(covariance))
+    assert res.pvalue == pytest.approx(stats.f.sf(expected.fvalue, expected.df_num, res.df))
+    assert 3 <= res.df <= (9 if cluster else 399)
+    assert res.slope == res.params["belief"]
+
+
+def test_direct_on_the_sce(shared_data):
+    pairs = pd.read_csv(shared_data("sce_linked.csv")).query("wave in (201503, 201507)")
+    fits = [
+        rexp.DirectTest.from_formula(f"earnings ~ {c} + belief", pairs, winsorize=0.95).fit()
+        for c in "01"
+    ]
+    assert [(fit.nobs, round(fit.slope, 3)) for fit in fits] == [(774, 0.958), (774, 0.914)]
+
+
+def test_direct_refuses_an_exact_fit(linked):
+    with pytest.raises(ValueError, match="exactly"):
+        rexp.DirectTest(linked.belief.to_numpy(), linked.belief).fit()

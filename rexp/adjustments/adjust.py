@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rexp._typing import Floats, Ints, ShockForm, Winsorize
+from rexp.adjustments.propensity import Propensity
+from rexp.adjustments.quantiles import quantile_of_draws
+from rexp.adjustments.shocks import Shock
 from rexp.data.checks import check_number
-from rexp.data.propensity import Propensity
-from rexp.data.quantiles import quantile_of_draws
 from rexp.data.sample import Sample, refuse_constant
-from rexp.data.shocks import Shock
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,16 @@ def winsorizing_levels(winsorize: Winsorize) -> tuple[float, float] | None:
 
 
 class Adjuster:
-    """Adjusts one variable of a sample. ``observed`` is the result on the sample itself."""
+    """
+    Adjusts one variable of a sample. ``observed`` is the result on the sample itself.
 
-    def __init__(self, sample: Sample, values: Floats, name: str, adjustments: Adjustments) -> None:
-        self.sample, self.values, self.name = sample, values, name
+    ``sign`` is −1 if the values are the user's negated, as the lower bounds of intervals are.
+    """
+
+    def __init__(
+        self, sample: Sample, values: Floats, name: str, adjustments: Adjustments, sign: int = 1
+    ) -> None:
+        self.sample, self.values, self.name, self.sign = sample, values, name, sign
         self.winsorize = adjustments.winsorize
         self.propensity: Propensity | None = None
         self.shock: Shock | None = None
@@ -76,7 +82,9 @@ class Adjuster:
 
     def check(self) -> None:
         if self.winsorize:
-            refuse_constant(self.capped[0, self.sample.sides[0]], self.name, " once winsorized")
+            refuse_constant(
+                self.capped[0, self.sample.sides.outcomes], self.name, " once winsorized"
+            )
         if self.propensity:
             self.propensity.check_overlap()
 

@@ -1,13 +1,21 @@
 """Influence functions of means and variances, which give standard errors without draws."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rexp._typing import Floats
-from rexp.data.adjust import Adjuster
-from rexp.data.quantiles import quantiles
+from rexp.adjustments.adjust import Adjuster
+from rexp.adjustments.quantiles import quantiles
 from rexp.data.sample import Sample
+
+OUTCOMES, BELIEFS = 0, 1
+
+
+class Linearized(NamedTuple):
+    estimate: float
+    influence: Floats
 
 
 class Influence:
@@ -23,21 +31,23 @@ class Influence:
         self.values, weights = adjuster.observed.values[0], adjuster.observed.weights[0]
         self.shares = [weights[side] / weights[side].sum() for side in self.sample.sides]
 
-    def mean(self, j: int) -> tuple[float, Floats]:
+    def mean(self, j: int) -> Linearized:
         """The mean of side j, with the shock held at its estimate."""
         values = self.values[self.sample.sides[j]]
         return self._linearize(j, values, np.ones_like(values))
 
-    def variance(self, j: int) -> tuple[float, Floats]:
+    def variance(self, j: int) -> Linearized:
         """The variance of side j, with the error of the shock."""
         values = self.values[self.sample.sides[j]]
         errors, correction = values - self.shares[j] @ values, len(values) / (len(values) - 1)
         variance, influence = self._linearize(j, errors**2, 2 * errors)
-        if j == 0 and (shock := self.adjuster.shock):
+        if j == OUTCOMES and (shock := self.adjuster.shock):
             slope = shock.slope(self.adjuster.capped[0, : len(values)], shock.by_row()[0])
-            shock_error = (self.mean(1)[1] - self.mean(0)[1]) / (self.shares[0] @ slope)
-            influence += self.shares[0] @ (2 * errors * slope) * shock_error
-        return variance * correction, influence * correction
+            shock_error = (self.mean(BELIEFS).influence - self.mean(OUTCOMES).influence) / (
+                self.shares[OUTCOMES] @ slope
+            )
+            influence += self.shares[OUTCOMES] @ (2 * errors * slope) * shock_error
+        return Linearized(variance * correction, influence * correction)
 
     def pooling_factor(self, influence: Floats) -> float:
         """How a standard error would change if the two sides shared one spread of influence."""
@@ -46,12 +56,12 @@ class Influence:
         pooled = own @ sizes**2 / sizes.prod()
         return math.sqrt(pooled / own.sum()) if own.any() else 1.0
 
-    def _linearize(self, j: int, terms: Floats, derivatives: Floats) -> tuple[float, Floats]:
+    def _linearize(self, j: int, terms: Floats, derivatives: Floats) -> Linearized:
         side, shares = self.sample.sides[j], self.shares[j]
         estimate, terms = float(shares @ terms), terms + self._cap_effect(j, derivatives)
         influence = np.zeros(self.sample.nobs)
         influence[side] = shares * (terms - shares @ terms)
-        return estimate, influence
+        return Linearized(estimate, influence)
 
     def _cap_effect(self, j: int, derivatives: Floats) -> Floats:
         """A row beyond a cap pushes the cap outward, and with it all the rows held there."""
@@ -66,7 +76,7 @@ class Influence:
             reach = 2 * math.sqrt(level * (1 - level) * (shares @ shares))
             ranks = np.clip([level - reach, level + reach], 0, 1)
             ends = quantiles(raw, shares, ranks)
-            if j == 0 and adjuster.shock:
+            if j == OUTCOMES and adjuster.shock:
                 ends = adjuster.shock.remove(ends, adjuster.shock.estimate[:1])
             sparsity = (ends[1] - ends[0]) / (ranks[1] - ranks[0])
             effect += sign * sparsity * (shares[beyond] @ derivatives[beyond]) * beyond

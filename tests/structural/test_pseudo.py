@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import rexp
 from rexp import PseudoBeliefs
-from rexp.deviations.maps import quantile_lines
+from rexp.structural.maps import quantile_lines
 
 
 def known(x):

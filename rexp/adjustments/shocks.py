@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from rexp._typing import Bools, Floats, Ints, ShockForm
+from rexp.adjustments.newton import solve_series
 from rexp.data.covariates import Covariates
-from rexp.data.newton import solve_series
 from rexp.data.sample import SIDE_NAMES, Sample
 
 #: A multiplicative shock needs both means this many standard errors from zero.
@@ -64,7 +64,7 @@ class Shock:
                 f"{name!r}. Give a simpler shock_by formula, such as shock_by='1'."
             )
         self.theta = theta[0]
-        self.estimate = self._link(self.basis[self.sides[0]] @ self.theta)
+        self.estimate = self._link(self.basis[self.sides.outcomes] @ self.theta)
 
     @property
     def _is_log(self) -> bool:
@@ -85,7 +85,7 @@ class Shock:
             else:
                 theta, converged = self._solve(values, mass)
                 theta[~converged] = self.theta
-                shock = self._link(theta @ self.basis[self.sides[0]].T)
+                shock = self._link(theta @ self.basis[self.sides.outcomes].T)
         cells = self.cells[0]
         return shock if self.basis is not None or cells is None else shock[:, cells]
 
@@ -136,11 +136,12 @@ class Shock:
                     f"{LEAST_T_RATIO:g} standard errors). Use shock='additive'"
                     + ("." if cells is None else ", or larger cells in shock_by.")
                 )
-        for cell in np.flatnonzero(means[0] * means[1] < 0):
+        (outcomes,), (beliefs,) = means
+        for cell in np.flatnonzero(outcomes * beliefs < 0):
             raise ValueError(
                 f"A multiplicative shock must be positive, but in {self._place(cell)} the means "
-                f"have opposite signs: {means[0][0, cell]:.3g} for outcomes and "
-                f"{means[1][0, cell]:.3g} for beliefs. Use shock='additive'."
+                f"have opposite signs: {outcomes[cell]:.3g} for outcomes and "
+                f"{beliefs[cell]:.3g} for beliefs. Use shock='additive'."
             )
 
     def _place(self, cell: np.intp) -> str:

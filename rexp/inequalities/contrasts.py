@@ -1,13 +1,21 @@
 """The moments of the test and their variances, from sums."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.rationality.draws import Pair, RowDraws, Sums
+from rexp.inequalities.draws import Pair, RowDraws, Sums
 from rexp.resampling.bootstrap import BLOCK
+
+
+class Line(NamedTuple):
+    """slope·u − level. Each is cubes × grid × 1."""
+
+    slope: Floats
+    level: Floats
 
 
 @dataclass(frozen=True)
@@ -16,17 +24,19 @@ class Contrast:
     The mean of h over outcomes less its mean over beliefs, in each cube.
 
     Within the cube, h(u) = (y − u)⁺ + slope·u − level, without the first term if there is
-    no ``grid`` of y. Outside it, h is zero. ``line`` is (slope, level), each cubes × grid × 1.
+    no ``grid`` of y. Outside it, h is zero.
     """
 
     grid: Floats | None
-    line: tuple[Floats, Floats] | None = None
+    line: Line | None = None
 
     def mean(self, sums: Sums) -> Floats:
-        return self._with_line(sums.short, sums.total[0], sums.total[1]) / sums.overall[0]
+        return (
+            self._with_line(sums.short, sums.total.weight, sums.total.value) / sums.overall.weight
+        )
 
     def gap(self, pair: Pair) -> Floats:
-        return self.mean(pair[0]) - self.mean(pair[1])
+        return self.mean(pair.outcomes) - self.mean(pair.beliefs)
 
     def evaluate(self, values: Floats, cube: Ints, points: slice) -> Floats:
         """h itself, for a column of values in the given cubes, at some of the grid."""
@@ -34,73 +44,42 @@ class Contrast:
         slope, level = (part[cube, points, 0] for part in self.line) if self.line else (0.0, 0.0)
         return hinge + (slope * values - level)
 
-    def published_variance(self, pair: Pair, gap: Floats) -> Floats:
-        """The sample variance of w·h, the paper's Σ̂."""
-        n = pair[0].rows + pair[1].rows
-        outcomes, beliefs = (self._squares(s) * (n**2 / (n - 1) / s.overall[0] ** 2) for s in pair)
-        return outcomes + beliefs - gap**2 * (n / (n - 1))
+    def turned(self) -> "Contrast":
+        """A line's contrast with the opposite sign."""
+        assert self.grid is None and self.line is not None
+        return Contrast(None, Line(-self.line.slope, -self.line.level))
 
-    def influence_variance(self, pair: Pair) -> Floats:
-        """n/n₁·Var₁ + n/n₀·Var₀, with the variances taken within each sample."""
-        n, parts = pair[0].rows + pair[1].rows, []
-        for sums in pair:
-            mean = self.mean(sums)
-            cross = mean * (mean * sums.overall[-3] - 2 * self._weighted(sums))
-            factor = n * sums.rows / np.maximum(sums.rows - 1, 1) / sums.overall[0] ** 2
-            parts.append((self._squares(sums) + cross) * factor)
-        return parts[0] + parts[1]
+    def weighted(self, sums: Sums) -> Floats:
+        """Σω²h."""
+        return self._with_line(sums.short_weighted, sums.total.weight_w, sums.total.value_w)
 
-    def _with_line(self, hinge: Floats, zero: Floats, one: Floats) -> Floats:
-        if self.line is None:
-            return hinge
-        line = self.line[0] * one - self.line[1] * zero
-        return line if self.grid is None else line + hinge
-
-    def _weighted(self, sums: Sums) -> Floats:
-        return self._with_line(sums.short_weighted, sums.total[-3], sums.total[-2])
-
-    def _squares(self, sums: Sums) -> Floats:
+    def squares(self, sums: Sums) -> Floats:
+        """Σω²h²."""
         if self.line is None:
             return sums.short_squared
-        (slope, level), (zero, one, two) = self.line, sums.total[-3:]
-        squares = slope**2 * two - 2 * slope * level * one + level**2 * zero
+        (slope, level), total = self.line, sums.total
+        squares = (
+            slope**2 * total.square_w
+            - 2 * slope * level * total.value_w
+            + level**2 * total.weight_w
+        )
         if self.grid is not None:  # where the shortfall s is positive, u = y − s
             cross = 2 * (slope * self.grid - level) * sums.short_weighted
             squares = squares + cross + (1 - 2 * slope) * sums.short_squared
         return squares
 
+    def _with_line(self, hinge: Floats, weight: Floats, value: Floats) -> Floats:
+        if self.line is None:
+            return hinge
+        line = self.line.slope * value - self.line.level * weight
+        return line if self.grid is None else line + hinge
+
 
 def pooled_variance(pair: Pair) -> Floats:
     """The variance of all values, each sample's weights scaled to its size."""
-    n = pair[0].rows + pair[1].rows
-    first, second = np.add(*(s.overall[1:3] * (s.rows / s.overall[0]) for s in pair))
-    return (second - first**2 / n) / (n - 1)
-
-
-def published_contrasts(base: RowDraws, level: float) -> tuple[Contrast, Contrast]:
-    """The paper's m₁ and m₂, the second on values measured from ``level``."""
-    ones = np.ones((len(base.cubes.weights), 1, 1))
-    return Contrast(base.grid[:, None]), Contrast(None, (ones, ones * (level - base.origin)))
-
-
-def centered_contrasts(base: RowDraws, equal_means: bool) -> tuple[Contrast, Contrast]:
-    """
-    m₁ + F·m₂ and m₂, each less its pooled mean in the cube.
-
-    F is the cube's pooled cdf. Taking out the mean removes the noise that comes from the two
-    samples falling into the cube in different shares.
-    """
-    pair = base.observed
-    shares = [sums.rows / sums.overall[0] for sums in pair]
-
-    def pooled(outcomes: Floats, beliefs: Floats) -> Floats:
-        return outcomes * shares[0] + beliefs * shares[1]
-
-    size, first = pooled(pair[0].total[:2], pair[1].total[:2])
-    cdf = pooled(*(base.cubes.add_up(np.cumsum(b[0], axis=1)[:, :-1]) for b in base.bins)) / size
-    slope, mean = cdf * equal_means, first / size
-    level = pooled(pair[0].short, pair[1].short) / size + slope * mean
-    return Contrast(base.grid[:, None], (slope, level)), Contrast(None, (np.ones_like(mean), mean))
+    first = np.add(*(s.overall.value * (s.rows / s.overall.weight) for s in pair))
+    second = np.add(*(s.overall.square * (s.rows / s.overall.weight) for s in pair))
+    return (second - first**2 / pair.nobs) / (pair.nobs - 1)
 
 
 def cluster_variance(contrast: Contrast, base: RowDraws) -> Floats:

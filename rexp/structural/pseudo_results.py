@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, Floats
-from rexp.deviations.maps import BeliefMap
-from rexp.deviations.points import Points
+from rexp.base.points import Points
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, draw_bands, finish, panels
 from rexp.reporting.results import Comparable, estimates
@@ -19,6 +18,7 @@ from rexp.resampling.inference import (
     require_draws,
     uniform_band,
 )
+from rexp.structural.maps import BeliefMap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats, Progress
+from rexp.base.points import Points
 from rexp.data.checks import check_count, check_number
-from rexp.deviations.points import Points
-from rexp.deviations.pseudo_results import PseudoBeliefsResults
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
 from rexp.resampling.inference import percentile_interval, require_draws
 from rexp.resampling.parallel import run_tasks
+from rexp.structural.pseudo_results import PseudoBeliefsResults
 
 Statistics = Callable[[Callable[[Any], Any]], Any]
 

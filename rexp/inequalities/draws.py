@@ -11,18 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from rexp._typing import Floats, Ints
-from rexp.data.adjust import Adjusted, Adjuster
+from rexp.adjustments.adjust import Adjusted, Adjuster
 from rexp.data.sample import Sample
-from rexp.rationality.cubes import Cubes
-from rexp.rationality.tallies import (
+from rexp.inequalities.cubes import Cubes
+from rexp.inequalities.tallies import (
     BinnedTally,
     CappedTally,
     FixedBins,
+    PowerSums,
     RunningSums,
     RunningTally,
     Tally,
     bin_of,
     powers,
+    triples,
 )
 
 
@@ -30,25 +32,31 @@ class Sums(NamedTuple):
     """
     One sample's sums within each cube, for values u and shortfalls s = (y − u)⁺.
 
-    ``overall`` (powers × draws) covers all rows, and ``total`` (powers × cubes × 1 × draws) the
-    rows of each cube. The rest are cubes × grid × draws: Σωs, Σω²s and Σω²s².
+    ``overall`` (draws) covers all rows, and ``total`` (cubes × 1 × draws) the rows of each
+    cube. The rest are cubes × grid × draws: Σωs, Σω²s and Σω²s².
     """
 
     rows: Floats
-    overall: Floats
-    total: Floats
+    overall: PowerSums
+    total: PowerSums
     short: Floats
     short_weighted: Floats
     short_squared: Floats
 
 
-Pair = tuple[Sums, Sums]
+class Pair(NamedTuple):
+    outcomes: Sums
+    beliefs: Sums
+
+    @property
+    def nobs(self) -> Floats:
+        return self.outcomes.rows + self.beliefs.rows
 
 
 class RowDraws:
     def __init__(self, adjuster: Adjuster, cubes: Cubes, grid: Floats) -> None:
         self.adjuster, self.cubes, self.sample = adjuster, cubes, adjuster.sample
-        observed, beliefs = adjuster.observed, self.sample.sides[1]
+        observed, beliefs = adjuster.observed, self.sample.sides.beliefs
         self.origin = float(observed.values[0, beliefs].mean())
         self.grid = grid - self.origin
         # A value that equals a grid point counts as below it, whatever the rounding.
@@ -80,7 +88,7 @@ class RowDraws:
         return binned
 
     def _from_bins(self, bins: list[Floats], rows: Floats) -> Pair:
-        return self.sums(BinnedTally(bins[0]), rows[0]), self.sums(BinnedTally(bins[1]), rows[1])
+        return Pair(*map(self.sums, map(BinnedTally, bins), rows))
 
     def sums(
         self, tally: Tally, rows: Floats, scale: Floats | None = None, offset: Floats | None = None
@@ -88,21 +96,23 @@ class RowDraws:
         """The sums for u = scale·v + offset, from a tally of v. Both are atoms × draws."""
         points, total = self.grid[None, :, None], tally.total
         if scale is not None and offset is not None:
-            zero, one, two = total[0::3], scale * total[1::3], scale**2 * total[2::3]
+            zero, one, two = triples(total)
+            one, two = scale * one, scale**2 * two
             moved = zero, one + offset * zero, two + offset * (2 * one + offset * zero)
             total = np.stack(moved, axis=1).reshape(total.shape)
             points = (points - offset[:, None]) / scale[:, None]
-        below = tally.below(points)
-        short = weighted = points * below[0] - below[1]
-        if len(below) > 3:
-            weighted = points * below[3] - below[4]
-        squared = points * (weighted - below[-2]) + below[-1]
+        below = PowerSums.of(tally.below(points))
+        short = weighted = points * below.weight - below.value
+        if self.adjuster.is_weighted:
+            weighted = points * below.weight_w - below.value_w
+        squared = points * (weighted - below.value_w) + below.square_w
         if scale is not None:
             factor = scale[:, None]
             short, weighted, squared = short * factor, weighted * factor, squared * factor**2
         add_up = self.cubes.add_up
         by_cube = add_up(total.swapaxes(0, 1)).swapaxes(0, 1)[:, :, None]
-        return Sums(rows, total.sum(axis=1), by_cube, *map(add_up, (short, weighted, squared)))
+        overall = PowerSums.of(total.sum(axis=1))
+        return Sums(rows, overall, PowerSums.of(by_cube), *map(add_up, (short, weighted, squared)))
 
 
 class ShockRemover:
@@ -115,27 +125,29 @@ class ShockRemover:
             self.cell[base.cubes.atoms] = self.shock.terms.cells
 
     def __call__(self, outcomes: Tally, beliefs: Tally, rows: Floats) -> Pair:
-        base, shock = self.base, self.shock
+        base, shock, (n_outcomes, n_beliefs) = self.base, self.shock, rows
         if shock is None:
-            return base.sums(outcomes, rows[0]), base.sums(beliefs, rows[1])
-        means = [self._cell_means(tally) for tally in (outcomes, beliefs)]
+            return Pair(base.sums(outcomes, n_outcomes), base.sums(beliefs, n_beliefs))
+        mean_outcome, mean_belief = self._cell_means(outcomes), self._cell_means(beliefs)
         # The values are already net of the estimate, so this finds what is left of the shock.
         if shock.form == "additive":
-            offset = np.nan_to_num(means[1] - means[0], posinf=0, neginf=0)
+            offset = np.nan_to_num(mean_belief - mean_outcome, posinf=0, neginf=0)
             scale = np.ones_like(offset)
         else:
-            scale = shock.from_means(means[1] + base.origin, means[0] + base.origin)
+            scale = shock.from_means(mean_belief + base.origin, mean_outcome + base.origin)
             scale = np.where(np.isfinite(scale) & (scale > 0), scale, 1)
             offset = (scale - 1) * base.origin
         if len(scale) > 1:
             scale, offset = scale[self.cell], offset[self.cell]
-        return base.sums(outcomes, rows[0], scale, offset), base.sums(beliefs, rows[1])
+        return Pair(base.sums(outcomes, n_outcomes, scale, offset), base.sums(beliefs, n_beliefs))
 
     def _cell_means(self, tally: Tally) -> Floats:
-        sums = np.zeros((self.cell.max() + 1, 2, tally.total.shape[-1]))
-        np.add.at(sums, self.cell, tally.total[:2].swapaxes(0, 1))
+        total = PowerSums.of(tally.total)
+        weight, value = np.zeros((2, self.cell.max() + 1, total.weight.shape[-1]))
+        np.add.at(weight, self.cell, total.weight)
+        np.add.at(value, self.cell, total.value)
         with np.errstate(all="ignore"):
-            return np.where(sums[:, 0] > 1e-10, sums[:, 1] / sums[:, 0], np.nan)
+            return np.where(weight > 1e-10, value / weight, np.nan)
 
 
 class SortedDraws:
@@ -149,8 +161,10 @@ class SortedDraws:
         adjuster = base.adjuster
         self.winsorize, self.finish = adjuster.winsorize, ShockRemover(base)
         self.tables: list[FixedBins | RunningSums] = []
-        for j, (side, atoms) in enumerate(zip(sample.sides, base.atoms, strict=True)):
-            values, shock = adjuster.values[side], adjuster.shock if j == 0 else None
+        for side, atoms, shock in zip(
+            sample.sides, base.atoms, (adjuster.shock, None), strict=True
+        ):
+            values = adjuster.values[side]
             if shock:
                 values = shock.remove(values, shock.by_row()[0])
             values = values - base.origin
@@ -172,7 +186,7 @@ class SortedDraws:
         parts = [counts[side] if sample.clusters is None else counts for side in sample.sides]
         tallies: list[Tally] = [table(part) for table, part in zip(self.tables, parts, strict=True)]
         if sample.weights is None:
-            rows = np.array([tally.total[0].sum(axis=0) for tally in tallies])
+            rows = np.array([PowerSums.of(tally.total).weight.sum(axis=0) for tally in tallies])
         elif sample.clusters is None:
             rows = np.array([np.ones(len(part)) @ part for part in parts])
         else:
@@ -180,12 +194,12 @@ class SortedDraws:
         for j, tally in enumerate(tallies):
             if self.winsorize and isinstance(tally, RunningTally):
                 tallies[j] = CappedTally(tally, rows[j], self.winsorize)
-        return self.finish(tallies[0], tallies[1], rows)
+        outcomes, beliefs = tallies
+        return self.finish(outcomes, beliefs, rows)
 
 
 def side_terms(sample: Sample, side: slice, values: Floats) -> tuple[list[Floats], Ints | None]:
     """The powers of one side's values, and the cluster that each row belongs to."""
     weights = None if sample.weights is None else sample.weights[side]
-    return powers(values, weights, weights), None if sample.clusters is None else sample.clusters[
-        side
-    ]
+    units = None if sample.clusters is None else sample.clusters[side]
+    return powers(values, weights, weights), units

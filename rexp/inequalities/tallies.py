@@ -2,21 +2,43 @@
 Partial sums of one sample's values, in many draws at once.
 
 Every moment and variance of the test follows from sums of ω·(1, v, v²) and ω²·(1, v, v²) over
-the rows below a threshold. Arrays hold these powers on their first axis, as ``[:3]`` and
-``[-3:]``, which coincide when there are no weights. Draws are on the last axis.
+the rows below a threshold. Arrays hold these powers on their first axis, which `PowerSums` names,
+and draws on their last.
 """
 
-from typing import Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.data.adjust import caps_of_draws
+from rexp.adjustments.adjust import caps_of_draws
 
 # np.cumsum adds one number at a time. Laid out in this many strides, a running sum becomes
 # a few additions of whole arrays, which is several times faster.
 _STRIDES = 16
+
+
+class PowerSums(NamedTuple):
+    """Σω, Σωv and Σωv², and the same weighted once more: Σω², Σω²v and Σω²v²."""
+
+    weight: Floats
+    value: Floats
+    square: Floats
+    weight_w: Floats
+    value_w: Floats
+    square_w: Floats
+
+    @classmethod
+    def of(cls, stacked: Floats | Sequence[Floats]) -> "PowerSums":
+        """Without weights the two triples coincide, and only one is stored."""
+        return cls(*stacked[:3], *stacked[-3:])
+
+
+def triples(stacked: Floats) -> Floats:
+    """Sums of 1, v and v² on the first axis, and the one or two weightings on the second."""
+    return stacked.reshape(-1, 3, *stacked.shape[1:]).swapaxes(0, 1)
 
 
 class Tally(Protocol):
@@ -138,7 +160,7 @@ class RunningTally:
         return found if layout.keys is None else found - self.at_edges[:, :-1, None]
 
     def cumulative_weights(self) -> Floats:
-        return self.running[0].take(self.layout.slot[1:], axis=0)
+        return PowerSums.of(self.running).weight.take(self.layout.slot[1:], axis=0)
 
 
 class CappedTally:
@@ -164,4 +186,5 @@ class CappedTally:
 def _moved_to(sums: Floats, cap: Floats) -> Floats:
     """The sums that these rows would have if all their values were ``cap``."""
     steps = np.array([np.ones_like(cap), cap, cap**2])[:, None]
-    return (sums[::3, None] * steps).reshape(sums.shape)
+    weights, _, _ = triples(sums)
+    return (weights[:, None] * steps).reshape(sums.shape)

@@ -21,12 +21,12 @@ from rexp.data.rows import align, usable_rows
 from rexp.data.sample import Sample
 from rexp.rationality.combined import CombinedTest, linked_rows
 from rexp.rationality.direct import DirectTest
-from rexp.rationality.groups import By, make_groups
 from rexp.rationality.model import RETest
 from rexp.rationality.simple import NaiveTest, VarianceTest
-from rexp.rationality.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import root_seed
+from rexp.tables.groups import By, make_groups
+from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults
 
 
 class SubgroupTests:

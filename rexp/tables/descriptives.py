@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, Floats, Winsorize
-from rexp.data.adjust import winsorizing_levels
+from rexp.adjustments.adjust import winsorizing_levels
+from rexp.adjustments.quantiles import winsorized
+from rexp.base.info import describe_levels
 from rexp.data.columns import (
     is_missing,
     is_numeric,
@@ -17,9 +19,7 @@ from rexp.data.columns import (
     to_weights,
 )
 from rexp.data.formula import Evaluator
-from rexp.data.info import describe_levels
 from rexp.data.missing_codes import warn_of_missing_codes
-from rexp.data.quantiles import winsorized
 from rexp.data.rows import align, remarks_on, usable_rows
 from rexp.reporting import formats
 from rexp.reporting.summary import Summary, Table

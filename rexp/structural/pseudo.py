@@ -13,10 +13,10 @@ from rexp.data.checks import check_count, check_memory
 from rexp.data.columns import to_finite, to_floats, to_weights
 from rexp.data.ids import checked_clusters
 from rexp.data.rows import complete_rows
-from rexp.deviations.maps import BeliefMap, Empirical, inverse_cdf, quantiles_by_age
-from rexp.deviations.pseudo_results import SHOWN, PseudoBeliefsResults
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
+from rexp.structural.maps import BeliefMap, Empirical, inverse_cdf, quantiles_by_age
+from rexp.structural.pseudo_results import SHOWN, PseudoBeliefsResults
 
 _KNOTS = 1000
 

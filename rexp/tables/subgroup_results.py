@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp.base.info import SampleInfo, describe_levels
 from rexp.data.checks import check_choice
-from rexp.data.info import SampleInfo, describe_levels
+from rexp.inequalities.methods import find_method
 from rexp.rationality.combined import CombinedTestResults
 from rexp.rationality.direct import DirectTestResults
 from rexp.rationality.results import RETestResults
@@ -183,10 +184,8 @@ class SubgroupResults(Comparable):
 
     def _settings(self) -> str:
         info, parts = self.info, [f"{self.n_boot:,} bootstrap draws"]
-        if methods := {fits.full.tuning.method for fits in self._groups.values() if fits.full} - {
-            "dgm"
-        }:
-            parts.append(f"{methods.pop()} method")
+        if full := self._groups["All"].full:
+            parts.append(f"{find_method(full.tuning.method).label} method")
         if info.shock != "none":
             parts.append(f"{info.shock} shock within each group")
         if info.winsorize:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit
 
 from rexp._typing import Floats
+from rexp.adjustments.newton import solve_series
 from rexp.data.checks import warn
-from rexp.data.newton import solve_series
 
 OVERLAP = 0.02
 

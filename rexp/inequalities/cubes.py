@@ -8,6 +8,12 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from rexp._typing import Floats, Ints
+from rexp.adjustments.adjust import Adjuster
+from rexp.data.checks import check_count, check_memory, check_number
+from rexp.data.covariates import Covariates
+from rexp.data.sample import Sample
+
+LARGEST_R = 100
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,35 @@ class Cubes:
             return by_atom
         flat = self.membership @ by_atom.reshape(self.n_atoms, -1)
         return flat.reshape(-1, *by_atom.shape[1:])
+
+    def labels(self, covariates: Covariates) -> list[str] | None:
+        """Each cube in words, such as ``female=1, age 3/4``."""
+        if not covariates.names:
+            return None
+        labels = []
+        for cell, r, position in zip(self.cell, self.r, self.position, strict=True):
+            places = zip(covariates.continuous_names, position, strict=True)
+            cells = [] if covariates.cells is None else [covariates.describe(cell)]
+            labels.append(", ".join(cells + [f"{x} {at + 1}/{2 * r}" for x, at in places]))
+        return labels
+
+
+def cubes_of(adjuster: Adjuster, r_max: int | None) -> Cubes:
+    """A model's cubes, with atoms that do not straddle the cells of its shock."""
+    sample, shock = adjuster.sample, adjuster.shock
+    split = shock.terms.cells if shock and shock.basis is None else None
+    covariates = sample.covariates
+    return make_cubes(covariates.continuous, covariates.cells, checked_r_max(sample, r_max), split)
+
+
+def checked_r_max(sample: Sample, r_max: int | None) -> int:
+    dimension = len(sample.covariates.continuous_names)
+    if r_max is None:
+        r_max = default_r_max(sample.nobs, dimension)
+    check_number("r_max", check_count("r_max", r_max, 1), 1, LARGEST_R)
+    atoms = min(sample.nobs, len(sample.covariates.labels) * (2 * r_max**2) ** dimension)
+    check_memory(r_max * atoms * (8 + 2 * dimension), f"r_max={r_max}", "Lower it.")
+    return r_max
 
 
 def default_r_max(nobs: int, dimension: int) -> int:

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from rexp._typing import Floats
-from rexp.data.adjust import Adjuster
+from rexp.adjustments.adjust import Adjuster
 from rexp.data.checks import check_memory
-from rexp.rationality.draws import Pair, RowDraws, ShockRemover, side_terms
-from rexp.rationality.tallies import BinnedTally, bin_of, summing_matrix
+from rexp.inequalities.draws import Pair, RowDraws, ShockRemover, side_terms
+from rexp.inequalities.tallies import BinnedTally, PowerSums, bin_of, summing_matrix
 
 
 def refuse_gaussian(what: str, fix: str = "") -> ValueError:
@@ -44,17 +44,21 @@ class GaussianDraws:
         for observed, own in zip(
             self.base.bins, noise.reshape(2, 2, *self.base.shape, -1), strict=True
         ):
-            bins = np.repeat(observed[:3], n_draws, axis=-1)
-            bins[:2] += own
+            bins = np.repeat(observed, n_draws, axis=-1)
+            drawn = PowerSums.of(bins)
+            for sums, error in zip((drawn.weight, drawn.value), own, strict=True):
+                sums += error
             tallies.append(BinnedTally(bins))
-        return self.finish(tallies[0], tallies[1], self.base.sizes)
+        outcomes, beliefs = tallies
+        return self.finish(outcomes, beliefs, self.base.sizes)
 
 
 def _row_root(bins: list[Floats]) -> sparse.csr_array:
     """Independent rows leave the bins uncorrelated: a 2 × 2 Cholesky factor for each."""
     blocks = []
     for side in bins:
-        zero, one, two = side[-3:].reshape(3, -1)
+        sums = PowerSums.of(side.reshape(len(side), -1))
+        zero, one, two = sums.weight_w, sums.value_w, sums.square_w
         first = np.sqrt(zero)
         cross = one / np.where(first > 0, first, 1)
         second = np.sqrt(np.maximum(two - cross**2, 0))
@@ -69,7 +73,10 @@ def _cluster_root(base: RowDraws) -> Floats | sparse.csr_array:
         values = base.adjuster.observed.values[0, side] - base.origin
         terms, units = side_terms(sample, side, values)
         slots = bin_of(values, atoms, base.cuts)
-        blocks.append(summing_matrix(terms[:2], slots, n_slots, units, sample.n_units))
+        own = PowerSums.of(terms)
+        blocks.append(
+            summing_matrix([own.weight, own.value], slots, n_slots, units, sample.n_units)
+        )
     by_cluster = sparse.csr_array(sparse.vstack(blocks))
     size = by_cluster.shape[0]
     if by_cluster.nnz <= size**2 / 10:  # the clusters' own sums are then the cheaper root

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, ShockForm, Winsorize
-from rexp.data.adjust import Adjustments, winsorizing_levels
+from rexp.adjustments.adjust import Adjustments, winsorizing_levels
+from rexp.adjustments.shocks import default_degree
+from rexp.base.info import SampleInfo
 from rexp.data.checks import check_choice
 from rexp.data.formula import Evaluator
 from rexp.data.frames import as_frame
-from rexp.data.info import SampleInfo
 from rexp.data.joining import join
 from rexp.data.rows import align, side_by_side
 from rexp.data.sample import build_sample
-from rexp.data.shocks import default_degree
 
 Model = TypeVar("Model", bound="TwoSampleModel")
 _PAIRED = ("exog", "weights", "cluster", "shock_by", "propensity", "id")

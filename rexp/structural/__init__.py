@@ -1,0 +1,1 @@
+"""Pseudo-beliefs, and the sensitivity of a structural model to them."""

@@ -1,0 +1,1 @@
+"""The tables of the papers: subgroups, descriptives and attrition."""
