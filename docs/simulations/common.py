@@ -22,7 +22,9 @@ def main(description, sections):
 def repeat(experiment, n_samples):
     """Call ``experiment(rng)`` on independent streams, on all cores."""
     streams = np.random.default_rng(2021).spawn(n_samples)
-    return np.array(joblib.Parallel(-1)(map(joblib.delayed(experiment), streams)))
+    work = joblib.delayed(lambda batch: [experiment(rng) for rng in batch])
+    batches = (streams[start : start + 25] for start in range(0, n_samples, 25))
+    return np.array([result for done in joblib.Parallel(-1)(map(work, batches)) for result in done])
 
 
 def row(*cells):

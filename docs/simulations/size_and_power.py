@@ -9,8 +9,6 @@ from scipy import stats
 
 import rexp
 
-METHODS = ("dgm", "centered")
-CORE = ("Normal", "Normal, weights", "Normal pairs, clustered")
 MULTIPLICATIVE = {"shock": "multiplicative"}
 
 
@@ -49,13 +47,13 @@ def changed(change, **design):
 
 
 def full(formula="y ~ 1", model=rexp.RETest, fit=None, **options):
-    """The test under both methods."""
+    """The test under each method."""
 
     def test(method, data, seed):
         settings = {"method": method, "progress": False} | (fit or {})
         return model.from_formula(formula, data, **options).fit(299, seed, **settings)
 
-    return {method: partial(test, method) for method in METHODS}
+    return {method: partial(test, method) for method in ("dgm", "adaptive")}
 
 
 def rates(simulate, tests, n_samples):
@@ -65,110 +63,50 @@ def rates(simulate, tests, n_samples):
     return [percent(pvalues <= 0.05) for pvalues in study.pvalues[0].T]
 
 
-def size(samples):
-    skewed, pairs = partial(sample, law="lognormal"), partial(sample, law="lognormal", pairing=0.95)
-    survey = {"weights": "w", "cluster": "id", "winsorize": 0.95} | MULTIPLICATIVE
-    header("Design", "Published", "Centered")
-    for label, simulate, tests in [
-        ("Normal", sample, full()),
-        ("Lognormal", skewed, full()),
-        ("Normal, weights", sample, full(weights="w")),
-        ("Normal pairs, clustered", partial(sample, pairing=0.95), full(cluster="id")),
-        ("Lognormal pairs, clustered", pairs, full(cluster="id")),
-        ("Normal, additive shock", sample, full(shock="additive")),
-        ("Lognormal, additive shock", skewed, full(shock="additive")),
-        ("Lognormal, multiplicative shock", skewed, full(**MULTIPLICATIVE)),
-        ("Lognormal pairs, weights, winsorized, multiplicative shock", pairs, full(**survey)),
-        ("Normal, one covariate", sample, full("y ~ x")),
-        ("The same, with the paper's κ = 0.001", sample, full("y ~ x", fit={"kappa": 0.001})),
-        ("Lognormal, three cells", skewed, full("y ~ C(g)")),
-        (
-            "Lognormal pairs, two covariates, weights",
-            pairs,
-            full("y ~ x + z", weights="w", cluster="id"),
-        ),
-    ]:
-        row(label, *rates(simulate, tests, samples(5000 if label in CORE else 2500)))
+SKEWED, PAIRS = partial(sample, law="lognormal"), partial(sample, law="lognormal", pairing=0.95)
+SURVEY, WIDER = {"weights": "w", "cluster": "id", "winsorize": 0.95}, {"spread": 1.25}
+GAUSSIAN = {"bootstrap": "gaussian"}
+#: Each is a label, a null at its boundary, the tests, and the change that makes an alternative.
+OPTIONS = [
+    ("Normal, weights", sample, full(weights="w"), WIDER),
+    ("Normal pairs, clustered", partial(sample, pairing=0.95), full(cluster="id"), WIDER),
+    ("Lognormal pairs, clustered", PAIRS, full(cluster="id"), WIDER),
+    ("Lognormal, winsorized", SKEWED, full(winsorize=0.95), WIDER),
+    ("Normal, additive shock", sample, full(shock="additive"), WIDER),
+    ("Lognormal, additive shock", SKEWED, full(shock="additive"), WIDER),
+    ("Lognormal, multiplicative shock", SKEWED, full(**MULTIPLICATIVE), WIDER),
+    (
+        "Lognormal pairs, weights, winsorized, multiplicative shock",
+        PAIRS,
+        full(**SURVEY | MULTIPLICATIVE),
+        WIDER,
+    ),
+    ("Normal, one covariate", sample, full("y ~ x"), WIDER),
+    ("Lognormal, three cells", SKEWED, full("y ~ C(g)"), WIDER),
+    (
+        "Lognormal pairs, two covariates, weights",
+        PAIRS,
+        full("y ~ x + z", weights="w", cluster="id"),
+        WIDER,
+    ),
+    ("Gaussian draws: lognormal", SKEWED, full(fit=GAUSSIAN), WIDER),
+    (
+        "Gaussian draws: the same in pairs, weights, a shock",
+        PAIRS,
+        full(fit=GAUSSIAN, weights="w", cluster="id", **MULTIPLICATIVE),
+        WIDER,
+    ),
+]
 
 
-def close(samples):
-    """More samples for the sizes that lie near 7%."""
-    header("Design", "Samples", "Published")
-    for label, simulate, tests, n in [
-        ("Normal, weights", sample, full(weights="w"), 25_000),
-        (
-            "Lognormal, additive shock",
-            partial(sample, law="lognormal"),
-            full(shock="additive"),
-            15_000,
-        ),
-        ("Selection on x, with a propensity", selected, full(propensity="x + I(x**2)"), 8000),
-    ]:
-        row(label, f"{samples(n):,}", *rates(simulate, tests["dgm"], samples(n)))
-
-
-def gaussian(samples):
-    draws, large = (
-        {"bootstrap": "gaussian"},
-        partial(sample, law="lognormal", sizes=(10_000, 10_000)),
-    )
-    pairs = partial(large, pairing=0.95)
-    header("Design", "Published", "Centered")
-    for label, simulate, tests in [
-        ("Plain", large, full(fit=draws)),
-        ("Weights, additive shock", large, full(fit=draws, weights="w", shock="additive")),
-        ("Pairs, multiplicative shock", pairs, full(fit=draws, cluster="id", **MULTIPLICATIVE)),
-        ("One covariate", large, full("y ~ x", fit=draws)),
-        (
-            "Three cells, a multiplicative shock in each",
-            large,
-            full("y ~ C(g)", fit=draws, **MULTIPLICATIVE),
-        ),
-        ("Plain, 400 + 400 rows", partial(sample, law="lognormal"), full(fit=draws)),
-    ]:
-        row(label, *rates(simulate, tests, samples(2000)))
-
-
-def normals(seed, mean=0.0, sd=1.0, belief_sd=1.0, level=0.0):
-    y = np.r_[seed.normal(mean, sd, 800), seed.normal(0, belief_sd, 800)]
-    return pd.DataFrame({"y": level + y, "D": np.repeat([1, 0], 800)})
-
-
-def centered(samples):
-    paper = partial(rexp.datasets.simulate_dgm, 800)
-    header("Design", "Published", "Centered")
-    for label, simulate in [
-        ("Null: both N(0, 1)", normals),
-        ("Null: both lognormal", partial(sample, law="lognormal", sizes=(800, 800))),
-        ("Null: the paper's design, ρ = 1", partial(paper, 1.0)),
-        ("Null: the paper's design, ρ = 0.62", partial(paper, 0.62)),
-        ("The paper's design, ρ = 0.5", partial(paper, 0.5)),
-        ("The paper's design, ρ = 0.4", partial(paper, 0.4)),
-        ("Y ~ N(0, 1), ψ ~ N(0, 1.1²)", partial(normals, belief_sd=1.1)),
-        ("Y ~ N(0.15, 1.3²), ψ ~ N(0, 1)", partial(normals, mean=0.15, sd=1.3)),
-        ("Y ~ N(−0.15, 1.3²), ψ ~ N(0, 1)", partial(normals, mean=-0.15, sd=1.3)),
-        ("The row above, both shifted by 10", partial(normals, mean=-0.15, sd=1.3, level=10)),
-    ]:
-        row(label, *rates(simulate, full(), samples(2500)))
-
-
-def untuned(samples):
-    header(
-        "Design", "Null", "Beliefs 15% too spread", "Outcomes 0.15 higher", "Outcomes 0.15 lower"
-    )
-    for label, design in {
-        "Student's t, 3 degrees of freedom": {"law": "t3"},
-        "Lognormal, σ = 1.2": {"law": "very skewed"},
-        "Lognormal heaped on halves": {"law": "heaped"},
-        "Normal, 100 + 100": {"sizes": (100, 100)},
-        "Lognormal, 100 + 100": {"law": "lognormal", "sizes": (100, 100)},
-        "Lognormal, 200 outcomes, 2,000 beliefs": {"law": "lognormal", "sizes": (200, 2000)},
-        "Lognormal, 2,000 outcomes, 200 beliefs": {"law": "lognormal", "sizes": (2000, 200)},
-    }.items():
-        cells = [rates(partial(sample, **design), full(), samples(2000))]
-        for change in {"spread": 1.15}, {"shift": 0.15}, {"shift": -0.15}:
-            cells.append(rates(partial(sample, **design, **change), full(), samples(400)))
-        row(label, *(" / ".join(cell) for cell in cells))
+def published(samples):
+    """The adaptive test's rates on these designs come from adaptive.py."""
+    header("Design", "Size", "Power")
+    for label, simulate, tests, alternative in [*OPTIONS, *EXTENSIONS]:
+        cells = rates(simulate, tests["dgm"], samples(2000 if alternative else 200))
+        if alternative:
+            cells += rates(partial(simulate, **alternative), tests["dgm"], samples(200))
+        row(label, *cells)
 
 
 def selected(seed, spread=1.0):
@@ -185,7 +123,7 @@ def chances(data, rng):
     return {k: np.where(data.D, outcome > c, 1 / (1 + np.exp(c - data.y))) for k, c in cuts.items()}
 
 
-def extensions(samples):
+def extensions():
     additive = {"shock": "additive"}
     cells = changed(lambda d, _: {"y": d.y * (0.8 + 0.2 * d.g) ** d.D}, law="lognormal")
     curved = changed(lambda d, _: {"y": d.y + d.D * (0.4 * d.x + 0.2 * d.x**2)})
@@ -195,20 +133,18 @@ def extensions(samples):
     bounded = changed(lambda d, rng: {"lo": d.y, "hi": d.y + rng.uniform(0, 0.2, len(d))})
 
     linked = partial(sample, pairing=5 / 6)
-    wider = {"spread": 1.25}
-    header("Design", "Size, published", "Size, centered", "Power, published", "Power, centered")
-    for label, simulate, tests, alternative in [
-        ("Multiplicative shock by cell", cells, full("y ~ C(g)", **MULTIPLICATIVE), wider),
+    return [
+        ("Multiplicative shock by cell", cells, full("y ~ C(g)", **MULTIPLICATIVE), WIDER),
         (
             "The same data, one common shock",
             cells,
             full("y ~ C(g)", shock_by="1", **MULTIPLICATIVE),
             None,
         ),
-        ("Additive shock, quadratic in x", curved, full("y ~ x", **additive), wider),
+        ("Additive shock, quadratic in x", curved, full("y ~ x", **additive), WIDER),
         ("The same data, one common shock", curved, full("y ~ x", shock_by="1", **additive), None),
-        ("Multiplicative shock, log-linear in x", scaled, full("y ~ x", **MULTIPLICATIVE), wider),
-        ("Own shock, q = y^(1/c)", powered, full(shock=lambda y, c: y ** (1 / c)), wider),
+        ("Multiplicative shock, log-linear in x", scaled, full("y ~ x", **MULTIPLICATIVE), WIDER),
+        ("Own shock, q = y^(1/c)", powered, full(shock=lambda y, c: y ** (1 / c)), WIDER),
         (
             "Rounded beliefs, outcomes at the upper bound",
             rounded,
@@ -219,11 +155,11 @@ def extensions(samples):
             "Interval beliefs, outcomes at the lower bound",
             bounded,
             full(bounds=("lo", "hi")),
-            wider,
+            WIDER,
         ),
-        ("Selection on x, with a propensity", selected, full(propensity="x + I(x**2)"), wider),
+        ("Selection on x, with a propensity", selected, full(propensity="x + I(x**2)"), WIDER),
         ("The same data, without it", selected, full(), None),
-        ("Three outcomes, one at fault", sample, full("y + x + z ~ 1"), wider),
+        ("Three outcomes, one at fault", sample, full("y + x + z ~ 1"), WIDER),
         (
             "Three percent-chance questions",
             changed(chances),
@@ -236,11 +172,10 @@ def extensions(samples):
             full(model=rexp.CombinedTest, id="id"),
             {"pairing": 0.75},
         ),
-    ]:
-        power = ["", ""]
-        if alternative:
-            power = rates(partial(simulate, **alternative), tests, samples(200))
-        row(label, *rates(simulate, tests, samples(2000 if alternative else 200)), *power)
+    ]
+
+
+EXTENSIONS = extensions()
 
 
 def linked_pairs(seed, slope=1.0, shock=0.0):
@@ -333,5 +268,5 @@ def simple(samples):
 
 
 if __name__ == "__main__":
-    sections = [centered, size, extensions, simple, untuned, gaussian, close]
+    sections = [published, simple]
     main(__doc__, {section.__name__: section for section in sections})

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rexp._typing import Floats, Ints, ShockForm, Winsorize
+from rexp._typing import Bools, Floats, Ints, ShockForm, Winsorize
 from rexp.adjustments.propensity import Propensity
 from rexp.adjustments.quantiles import quantile_of_draws
 from rexp.adjustments.shocks import Shock
@@ -79,6 +79,27 @@ class Adjuster:
     @property
     def is_weighted(self) -> bool:
         return self.sample.weights is not None or self.propensity is not None
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest adjusted value."""
+        values = self.observed.values[0]
+        if self.is_sorted:
+            values = values[[0, self.sample.n_outcomes - 1, self.sample.n_outcomes, -1]]
+        return values.min(), values.max()
+
+    @cached_property
+    def is_sorted(self) -> bool:
+        """Whether the adjusted values rise within each side."""
+        sides = (self.observed.values[0, side] for side in self.sample.sides)
+        return all((values[1:] >= values[:-1]).all() for values in sides)
+
+    def at_cap(self, sign: int) -> Bools | None:
+        """The rows at their side's upper cap, or at the lower for −1. None if there is none."""
+        if self.winsorize is None or self.winsorize[sign > 0] in (0, 1):
+            return None
+        sides = (sign * self.capped[0, side] for side in self.sample.sides)
+        return np.concatenate([values == values.max() for values in sides])
 
     def check(self) -> None:
         if self.winsorize:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.adjustments.quantiles import quantiles
+from rexp.adjustments.errors import sparsity
 from rexp.data.sample import Sample
 
 OUTCOMES, BELIEFS = 0, 1
@@ -72,14 +72,13 @@ class Influence:
             beyond = sign * (raw - capped) > 0
             if not beyond.any():
                 continue
-            # How far the cap moves for each unit of rank, over two standard errors each way.
-            reach = 2 * math.sqrt(level * (1 - level) * (shares @ shares))
-            ranks = np.clip([level - reach, level + reach], 0, 1)
-            ends = quantiles(raw, shares, ranks)
+            ends, ranks = sparsity(raw, shares, level)
             if j == OUTCOMES and adjuster.shock:
                 ends = adjuster.shock.remove(ends, adjuster.shock.estimate[:1])
-            sparsity = (ends[1] - ends[0]) / (ranks[1] - ranks[0])
-            effect += sign * sparsity * (shares[beyond] @ derivatives[beyond]) * beyond
+            low, high = ends
+            effect += (
+                sign * ((high - low) / ranks) * (shares[beyond] @ derivatives[beyond]) * beyond
+            )
         return effect
 
 

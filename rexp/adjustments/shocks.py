@@ -108,6 +108,13 @@ class Shock:
             (self.remove(outcomes, shock + step) - self.remove(outcomes, shock - step)) / step / 2
         )
 
+    def pass_through(self, outcomes: Floats) -> Floats:
+        """The derivative of q in y, at the estimate."""
+        shock, step = self.by_row()[0], 1e-6 * np.ptp(outcomes)
+        if not callable(self.form):
+            return 1 / shock if self._is_log else np.ones(1)
+        return (self.remove(outcomes + step, shock) - self.remove(outcomes, shock)) / step
+
     def _link(self, index: Floats) -> Floats:
         return np.exp(np.clip(index, -100, 100)) if self._is_log else index
 

@@ -82,9 +82,9 @@ class MinimalDeviation(TwoSampleModel):
         curves = [_project(observed.values[0], mass, *rows) for rows in _cells(self._adjusters[0])]
         knots = [_knots(curve.beliefs) for curve in curves]
         draws, notes = np.empty((0, sum(map(len, knots)))), []
+        smallest = sample.cell_sizes(sample.covariates).min(axis=0)
         if check_count("n_boot", n_boot, 0):
             check_memory(5 * n_boot * draws.shape[1], f"n_boot={n_boot:,}", "Lower n_boot.")
-            smallest = sample.cell_sizes(sample.covariates).min(axis=0)
             if smallest.min() < SMALL_CELL:
                 notes.append(
                     f"The cell {sample.covariates.describe(int(smallest.argmin()))} has only "
@@ -102,6 +102,7 @@ class MinimalDeviation(TwoSampleModel):
             _curves=curves,
             _knots=knots,
             _draws=draws,
+            _smallest=smallest,
             _beliefs=observed.values[0, beliefs],
             _belief_cells=None if cells is None else cells[beliefs],
             _index=self._index,

@@ -23,13 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LEAST_DRAWS = 19
+#: No draw goes beyond a sample's extremes, so the band fails within this many rows of them.
+_TAIL_ROWS = 10
 _COLUMNS = {
     "mean": ("Mean", formats.number),
     "mean_abs": ("Mean abs.", formats.number),
     "rms": ("RMS", formats.number),
     "max_abs": ("Max abs.", formats.number),
-    "share_pessimistic": ("Pessimistic", formats.percent),
-    "share_optimistic": ("Optimistic", formats.percent),
+    "share_pessimistic": ("Share < 0", formats.percent),
+    "share_optimistic": ("Share > 0", formats.percent),
 }
 
 
@@ -57,6 +60,7 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
     _curves: list[Steps]
     _knots: list[Floats]
     _draws: Floats
+    _smallest: Ints
     _beliefs: Floats
     _belief_cells: Ints | None
     _index: pd.Index
@@ -159,7 +163,7 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
         )
 
     def summary(self) -> Summary:
-        """How large the deviations are, and who is too optimistic or too pessimistic."""
+        """How large the deviations are, and which of them the uniform band tells from zero."""
         facts = [
             *self.info.facts(),
             ("Shock", self.info.describe_shock()),
@@ -169,11 +173,14 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
         if self.cells is None:
             tables.append(Table.of(self._at_quantiles(), corner="Quantile"))
         notes = [
-            "ĝ*(ψ) is the closest belief that could be rational. A positive deviation is "
-            "optimism: the belief is too high."
+            "ĝ*(ψ) is the closest belief that could be rational. The deviations include "
+            "sampling noise, so they are not all zero even if beliefs are rational."
         ]
-        for name, curve in zip(self._names(), self._curves, strict=True):
-            notes.append(("" if self.cells is None else f"{name}: ") + _who(curve))
+        if self.n_boot < _LEAST_DRAWS:
+            notes.append(f"To tell them from noise, fit with n_boot={_LEAST_DRAWS} or more.")
+        else:
+            for code, name in enumerate(self._names()):
+                notes.append(("" if self.cells is None else f"{name}: ") + self._who(code))
         notes += [*self.info.notes(), *self._notes]
         return Summary("Minimal deviations from rational expectations", facts, tables, notes)
 
@@ -213,6 +220,22 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
         return curve.deviation(t) + np.array(
             [np.interp(t, knots, end - estimate) for end in limits]
         )
+
+    def _who(self, code: int) -> str:
+        """The deviation rises with the belief, so each direction is one stretch of beliefs."""
+        curve, knots, noise = self._curves[code], self._knots[code], _noise(self._curves[code])
+        lower, upper = self._band(code, knots, 0.05 / len(self._curves), True)
+        ranks = np.interp(knots, curve.beliefs, np.cumsum(curve.shares) - curve.shares / 2)
+        inner = np.minimum(ranks, 1 - ranks) >= min(_TAIL_ROWS / self._smallest[code], 0.25)
+        low, high = knots[inner & (upper < -noise)], knots[inner & (lower > noise)]
+        sentences = [
+            f"Beliefs from {formats.number(own[0])} to {formats.number(own[-1])} are too {word}."
+            for word, own in (("pessimistic", low), ("optimistic", high))
+            if len(own)
+        ]
+        if not sentences:
+            return "No deviation is significant at 5%, the extreme beliefs aside."
+        return " ".join([*sentences, "The uniform band supports this at 5%."])
 
     def _at_quantiles(self) -> pd.DataFrame:
         curve, levels = self._curves[0], [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -277,20 +300,3 @@ def _sides(curve: Steps) -> tuple[Bools, Bools]:
     """Which beliefs are too low and which too high, beyond rounding error."""
     gap, noise = curve.beliefs - curve.rational, _noise(curve)
     return gap < -noise, gap > noise
-
-
-def _who(curve: Steps) -> str:
-    # The deviation rises with the belief, so each side is one stretch of beliefs.
-    low, high = _sides(curve)
-    if low.all() or high.all():
-        return f"All beliefs are too {'pessimistic' if low.all() else 'optimistic'}."
-    sentences = []
-    if low.any():
-        sentences.append(
-            f"Beliefs up to {formats.number(curve.beliefs[low][-1])} are too pessimistic."
-        )
-    if high.any():
-        sentences.append(
-            f"Beliefs from {formats.number(curve.beliefs[high][0])} are too optimistic."
-        )
-    return " ".join(sentences) or "No belief needs to change."

@@ -74,5 +74,5 @@ class Centered(SumOfSquares):
         return [
             f"The values of {adjuster.name!r} are skewed, and there are few outcomes beside "
             "the beliefs. The centered method can then reject twice as often as it should. "
-            "Use method='dgm'."
+            "Use method='adaptive'."
         ]

@@ -40,6 +40,12 @@ class SumOfSquares(Method):
         Dividing the one by the other thins the tail of T*, and the test rejects too often.
         """
 
+    def facts(self, tuning: Tuning) -> list[tuple[str, str]]:
+        return [
+            ("p, ε", f"{tuning.p:g}, {tuning.epsilon:g}"),
+            ("b0, κ", f"{tuning.b0:g}, {tuning.kappa:g}"),
+        ]
+
     def variables(
         self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
     ) -> list["Criterion"]:
@@ -137,6 +143,12 @@ class Criterion:
 
     def cube_labels(self) -> list[str] | None:
         return self.cubes.labels(self.adjuster.sample.covariates)
+
+    def findings(self) -> None:
+        """A sum over cubes does not say which of its terms is beyond chance."""
+
+    def notes(self) -> list[str]:
+        return []
 
     def _observe(self, contrast: Contrast, weight: float, one_sided: bool) -> Moment:
         pair, tuning = self.base.observed, self.tuning

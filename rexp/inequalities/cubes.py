@@ -95,13 +95,13 @@ def make_cubes(continuous: Floats, cells: Ints | None, r_max: int, split: Ints |
     finest = np.unique(np.concatenate(edges))
     keys = [np.searchsorted(finest, axis) for axis in axes]
     keys += [codes for codes in (cells, split) if codes is not None]
-    atoms, example = _combine(keys) if keys else (None, np.zeros(1, np.intp))
+    atoms, example = combine(keys) if keys else (None, np.zeros(1, np.intp))
     cell = np.zeros_like(example) if cells is None else cells[example]
     n_cells = cell.max() + 1
     member, described, weights, total, count = [], [], [], 0.0, 0
     for r, cuts in zip(resolutions, edges, strict=True):
         place = [np.searchsorted(cuts, axis[example]) for axis in axes]
-        cube, first = _combine([cell, *place])
+        cube, first = combine([cell, *place])
         member.append(cube + count)
         count += len(first)
         described.append(np.column_stack([np.full_like(cell, r), cell, *place])[first])
@@ -116,7 +116,7 @@ def make_cubes(continuous: Floats, cells: Ints | None, r_max: int, split: Ints |
     )
 
 
-def _combine(keys: list[Ints]) -> tuple[Ints, Ints]:
+def combine(keys: list[Ints]) -> tuple[Ints, Ints]:
     """Number the combinations of keys that occur, and give one example of each."""
     codes = np.zeros_like(keys[0])
     for key in keys:

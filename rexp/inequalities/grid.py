@@ -2,24 +2,64 @@
 
 import numpy as np
 
-from rexp._typing import Columns, Floats
+from rexp._typing import Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.data.checks import check_choice, check_count, check_memory
 from rexp.data.columns import to_finite
 
+_LONG = 50_000
 
-def make_grid(grid: Columns, spacing: str, adjuster: Adjuster) -> Floats:
-    """The distinct points, in order. A number of points runs from the least value to the most."""
+
+def make_grid(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool = True) -> Floats:
+    """The distinct points, in order, from the least value to the greatest or else between them."""
     check_choice("spacing", spacing, ("quantile", "uniform"))
     if np.ndim(grid):
         return np.unique(adjuster.sign * to_finite(grid, "grid"))
     size = check_count("grid", grid, 3)  # at the two ends, the inequalities say nothing of spread
     check_memory(100 * size, f"grid={size:,}", "Use fewer points; 30 to 100 are usual.")
     values = adjuster.observed.values[0]
+    size, kept = (size, slice(None)) if ends else (size + 2, slice(1, -1))
     if spacing == "uniform":
-        return np.linspace(values.min(), values.max(), size)
-    ordered = np.sort(values, kind="stable")  # merges the two sorted samples in one pass
-    fraction, whole = np.modf(np.linspace(0, len(values) - 1, size))
-    lower = whole.astype(np.intp)
-    upper = np.minimum(lower + 1, len(values) - 1)
-    return np.unique(ordered[lower] + fraction * (ordered[upper] - ordered[lower]))
+        return np.linspace(*adjuster.span, size)[kept]
+    fraction, whole = np.modf(np.linspace(0, len(values) - 1, size)[kept])
+    ranks = np.minimum(whole.astype(np.intp) + np.arange(2)[:, None], len(values) - 1)
+    lower, upper = _order_statistics(adjuster, ranks)
+    return np.unique(lower + fraction * (upper - lower))
+
+
+def _order_statistics(adjuster: Adjuster, ranks: Ints) -> Floats:
+    """The pooled values at these ranks. Long sorted samples are bisected, not merged."""
+    values = adjuster.observed.values[0]
+    if len(values) < _LONG or not adjuster.is_sorted:
+        return np.sort(values, kind="stable")[ranks]
+    first, second = (values[side] for side in adjuster.sample.sides)
+    # Find how many of the lowest rank + 1 values come from the first sample.
+    low, high = np.maximum(ranks + 1 - len(second), 0), np.minimum(ranks + 1, len(first))
+    while (searching := low < high).any():
+        middle = (low + high) // 2
+        more = first.take(middle, mode="clip") < second.take(ranks - middle, mode="clip")
+        low, high = np.where(searching & more, middle + 1, low), np.where(more, high, middle)
+    last = (
+        np.where(low > 0, first[low - 1], -np.inf),
+        np.where(low <= ranks, second.take(ranks - low, mode="clip"), -np.inf),
+    )
+    return np.maximum(*last)
+
+
+def interior_grid(grid: Columns, spacing: str, adjuster: Adjuster) -> Floats:
+    """
+    Points within the values, and within the caps of both sides.
+
+    Beyond one side's cap, a gap would seem not to depend on that cap's error.
+    """
+    points, values = make_grid(grid, spacing, adjuster, ends=False), adjuster.observed.values[0]
+    for sign in (-1, 1):
+        if (held := adjuster.at_cap(sign)) is not None:
+            limit = min((sign * values[side][held[side]]).max() for side in adjuster.sample.sides)
+            points = sign * np.minimum(sign * points, limit)
+    points = np.unique(points)
+    # Points that only rounding tells from a neighbour, or from an end, would give empty bins.
+    low, high = adjuster.span
+    noise = 1e-10 * (high - low)
+    points[np.abs(points - low) <= noise], points[np.abs(points - high) <= noise] = low, high
+    return points[np.append(True, np.diff(points) > noise)]

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from rexp._typing import Bools, Columns, Floats
+from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.tuning import Tuning
 
@@ -45,13 +46,49 @@ class Panel(NamedTuple):
         return self._replace(**fields)
 
 
+class Kind(IntEnum):
+    """What it says of beliefs that an inequality fails."""
+
+    LOW, HIGH, SPREAD, MEAN_HIGH, MEAN_LOW, SLOPE = range(6)
+
+    @property
+    def words(self) -> str:
+        names = "too many low", "too many high", "too spread out", "mean too high", "mean too low"
+        return (*names, "slope too low")[self]
+
+    def mirrored(self) -> "Kind":
+        """The same fault of a negated variable."""
+        pairs = (Kind.LOW, Kind.HIGH), (Kind.MEAN_LOW, Kind.MEAN_HIGH)
+        return {a: b for pair in pairs for a, b in (pair, pair[::-1])}.get(self, self)
+
+
+class Findings(NamedTuple):
+    """
+    The inequalities of a method that judges them one by one, as arrays of cubes × functions.
+
+    Each function has a `Kind` and a point ``y``. A ``score`` is on the scale of the statistic.
+    ``band`` (cubes × grid) times a critical value is the reach of the integrated cdf gap's band.
+    """
+
+    kind: Ints
+    y: Floats
+    gap: Floats
+    std_error: Floats
+    score: Floats
+    band: Floats
+
+    def mirrored(self) -> "Findings":
+        kinds = np.array([Kind(kind).mirrored() for kind in self.kind])
+        return self._replace(kind=kinds, y=-self.y, band=self.band[:, ::-1])
+
+
 class Part(Protocol):
     """One restriction of the null. The test takes the largest violation among its parts."""
 
     statistic: float
 
     def resampled(self, counts: Floats) -> Floats:
-        """The statistic in each draw, from counts of units × draws."""
+        """The statistic in each draw, from counts of units × draws; a band's may follow it."""
 
 
 class Variable(Part, Protocol):
@@ -69,6 +106,10 @@ class Variable(Part, Protocol):
     def panel(self) -> Panel: ...
 
     def cube_labels(self) -> list[str] | None: ...
+
+    def findings(self) -> Findings | None: ...
+
+    def notes(self) -> list[str]: ...
 
     def alone(self, ratios: Floats) -> Floats:
         """The statistic of one more inequality with these t-ratios, on this part's scale."""
@@ -91,6 +132,10 @@ class Method(ABC):
         self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
     ) -> Sequence[Variable]:
         """The moments of each variable, studentized and ready to be drawn."""
+
+    @abstractmethod
+    def facts(self, tuning: Tuning) -> list[tuple[str, str]]:
+        """The tuning, for the summary."""
 
     def cautions(self, adjuster: Adjuster) -> list[str]:
         """Warnings, where the method's size is in doubt."""

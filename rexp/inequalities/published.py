@@ -49,14 +49,24 @@ class Published(SumOfSquares):
         if adjuster.shock or adjuster.sample.bounds is not None:
             return []
         values = adjuster.observed.values[0]
-        distance = abs(values[adjuster.sample.sides.beliefs].mean()) / values.std()
-        if distance < FAR_FROM_ZERO:
+        outcome, belief = (_mean(adjuster, side) for side in adjuster.sample.sides)
+        spread = values.std()
+        distance = abs(belief) / spread
+        noise = spread * np.sqrt(1 / adjuster.sample.n_outcomes + 1 / adjuster.sample.n_beliefs)
+        if distance >= FAR_FROM_ZERO:
+            blind = f"lie {distance:.1f} standard deviations from zero, where the published "
+            blind += "statistic is nearly blind to a gap in means"
+        elif belief - outcome > noise:
+            blind = "are higher on average in the sample of beliefs, a gap to which the "
+            blind += "published statistic gives little weight"
+        else:
             return []
-        return [
-            f"The values of {adjuster.name!r} lie {distance:.1f} standard deviations from "
-            "zero, where the published statistic is nearly blind to a gap in means. "
-            "fit(method='centered') is not."
-        ]
+        return [f"The values of {adjuster.name!r} {blind}. fit(method='adaptive') can see it."]
+
+
+def _mean(adjuster: Adjuster, side: slice) -> float:
+    values, weights = adjuster.observed.values[0, side], adjuster.observed.weights[0, side]
+    return float(np.average(values, weights=weights if adjuster.is_weighted else None))
 
 
 def _is_extension(adjuster: Adjuster) -> bool:

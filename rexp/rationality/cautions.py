@@ -19,8 +19,9 @@ def sample_cautions(sample: Sample) -> list[str]:
     if len(lopsided):
         messages.append(
             f"{len(lopsided):,} cell(s), such as {sample.covariates.describe(lopsided[0])}, hold "
-            "only outcomes or only beliefs. The absent sample counts as zero there, which weighs "
-            "against the null. Merge small cells, or drop those that one survey does not cover."
+            "only outcomes or only beliefs. The published test counts the absent sample as zero "
+            "there, which weighs against the null. Merge small cells, or "
+            "drop those that one survey does not cover."
         )
     outcomes, beliefs = sample.sides
     for name, values in zip(sample.names, sample.values, strict=True):

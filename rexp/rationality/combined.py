@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rexp._typing import Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjusted
@@ -13,7 +14,8 @@ from rexp.data.ids import as_one_column
 from rexp.data.rows import align
 from rexp.data.sample import Sample
 from rexp.inequalities.gaussian import refuse_gaussian
-from rexp.inequalities.method import Part, Variable
+from rexp.inequalities.method import Kind, Part, Variable
+from rexp.inequalities.partitions import WHOLE
 from rexp.inequalities.tuning import CAREFUL_KAPPA
 from rexp.rationality.model import RETest
 from rexp.rationality.results import RETestResults
@@ -46,7 +48,7 @@ class SlopeBound:
         self.floor = 1e-6 * self.adjuster.observed.values.var() / math.sqrt(len(self.beliefs))
         self.gap, error, variance = self._moment(self.adjuster.observed)
         self.slope = bound + float(self.gap[0] / variance[0])
-        ratio = float(self.gap[0] / error[0])
+        self.error, ratio = (error / variance).item(), (self.gap / error).item()
         self.statistic = self.score(self.gap / error).item()
         # A slack bound is set aside altogether. Its noise would otherwise raise the critical
         # value of the published inequalities, whose denominators are larger.
@@ -98,6 +100,8 @@ class CombinedTestResults(RETestResults):
     slope: float
     bound: float
     nobs_linked: int
+    _slope_error: float
+    _slope_score: float
 
     _title = "Combined test of rational expectations"
 
@@ -108,6 +112,16 @@ class CombinedTestResults(RETestResults):
             f"In the linked rows, the slope of outcomes on beliefs is at least {self.bound:.3f}."
         )
         return f"{super().null_hypothesis} {slope}"
+
+    def _candidates(self) -> pd.DataFrame:
+        gap, frame = self.slope - self.bound, super()._candidates()
+        row = {"variable": self.info.names[0], "cube": WHOLE, "kind": Kind.SLOPE.words, "gap": gap}
+        row |= {
+            "std_error": self._slope_error,
+            "t": gap / self._slope_error,
+            "score": self._slope_score,
+        }
+        return pd.concat([frame, pd.DataFrame([row])], ignore_index=True)
 
     def _more_facts(self) -> list[tuple[str, str]]:
         return [("Linked pairs", f"{self.nobs_linked:,}"), ("Slope", formats.decimals(self.slope))]
@@ -193,5 +207,10 @@ class CombinedTest(RETest):
         part = parts[-1]
         assert isinstance(part, SlopeBound)
         return CombinedTestResults(
-            **fields, slope=part.slope, bound=self._bound, nobs_linked=len(part.beliefs)
+            **fields,
+            slope=part.slope,
+            bound=self._bound,
+            nobs_linked=len(part.beliefs),
+            _slope_error=part.error,
+            _slope_score=part.statistic,
         )

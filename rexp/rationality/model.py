@@ -19,7 +19,7 @@ from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import bound_adjusters, with_bounds
 from rexp.rationality.results import RETestResults
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
-from rexp.resampling.counts import Resampler
+from rexp.resampling.designs import design_of
 
 
 class RETest(TwoSampleModel):
@@ -67,7 +67,7 @@ class RETest(TwoSampleModel):
     --------
     >>> import rexp
     >>> data = rexp.datasets.simulate_dgm(1200, rho=0.3, seed=0)
-    >>> res = rexp.RETest.from_formula("y ~ 1", data, source="D").fit(seed=0)
+    >>> res = rexp.RETest.from_formula("y ~ 1", data, source="D").fit(seed=0, method="adaptive")
     >>> res.pvalue < 0.05
     True
     """
@@ -145,10 +145,11 @@ class RETest(TwoSampleModel):
             How many values of y to test, or the values. They apply net of any shock.
         spacing : {"quantile", "uniform"}
             Where an integer ``grid`` puts its points, from the least value to the greatest.
-        method : {"dgm", "centered"}
-            The published statistic, or one that does not depend on the origin of the values.
-            The second is the more powerful against too much spread in symmetric values, the
-            first on skewed values and against a pure shift.
+            The adaptive method leaves out those two.
+        method : {"dgm", "adaptive", "centered"}
+            The published statistic replicates the papers. The adaptive one has power against
+            every kind of violation, and says which occur; it takes no ``p``, ``epsilon`` or
+            ``b0``. The centered one sees only too much spread, in symmetric values.
         p : float, optional
             The weight of the equality of means against the inequalities. A shock, which
             absorbs that equality, sets it to zero.
@@ -193,18 +194,18 @@ class RETest(TwoSampleModel):
             warn(message)
         # 3. Draw the statistic under the null.
         draw, block = _draws(parts, variables, request.gaussian)
-        draws = run_draws(draw, n_boot, block, seed, n_jobs, progress)
+        draws, *band = run_draws(draw, n_boot, block, seed, n_jobs, progress).reshape(n_boot, -1).T
         # 4. The statistic is the largest violation; the results compare it with the draws.
         notes = [note for adjuster in adjusters for note in advice(chosen, adjuster)]
         return self._results(
             parts,
             statistic=max(part.statistic for part in parts),
-            bootstrap_distribution=draws,
+            bootstrap_distribution=draws.copy(),
             info=self._info,
             tuning=variables[0].tuning,
             bootstrap=bootstrap,
-            _evidence=Evidence.of(variables),
-            _notes=(*self._cautions, *cautions, *notes),
+            _evidence=Evidence.of(variables, *band),
+            _notes=(*self._cautions, *cautions, *notes, *variables[0].notes()),
         )
 
     def _adjusters_of(self, sample: Sample) -> list[Adjuster]:
@@ -226,9 +227,12 @@ def _draws(
     sample, width = variables[0].adjuster.sample, max(variable.width for variable in variables)
     if gaussian:
         return variables[0].gaussian, block_size(width)
-    resampler = Resampler(sample.n_units, sample.units_by_side())
+    resampler = design_of(sample).resampler(sample.units_by_side())
     return resampled(partial(_largest, parts), resampler), block_size(max(sample.nobs, width))
 
 
 def _largest(parts: Sequence[Part], counts: Floats) -> Floats:
-    return np.max([part.resampled(counts) for part in parts], axis=0)
+    first, *others = (part.resampled(counts).reshape(counts.shape[1], -1) for part in parts)
+    for draws in others:  # a part that is not a variable has no column for a band
+        np.maximum(first[:, : draws.shape[1]], draws, out=first[:, : draws.shape[1]])
+    return first

@@ -1,42 +1,55 @@
 """Plots of the test."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from rexp._typing import Floats
 from rexp.inequalities.method import Panel
-from rexp.rationality.evidence import Evidence
+from rexp.inequalities.partitions import WHOLE
 from rexp.reporting import formats
-from rexp.reporting.plots import BLUE, GREY, RED, finish, panels
+from rexp.reporting.plots import BLUE, GREY, RED, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_LINES = 60
 
 
-class Verdict(NamedTuple):
-    """The statistic among its draws."""
+def plot_band(
+    ax: "Axes", name: str, limits: pd.DataFrame, violations: pd.DataFrame, alpha: float
+) -> None:
+    """One cube's gap and band, above a row of marks for each kind of significant violation."""
+    violations = violations[violations["variable"] == name]
+    cube = violations["cube"].iloc[0] if len(violations) else WHOLE
+    violations = violations[violations["cube"] == cube]
+    band = limits[(limits["variable"] == name) & (limits["cube"] == cube)]
+    label = f"{100 * (1 - alpha):g}% simultaneous band"
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.fill_between(
+        band["y"], band["lower"], band["upper"], color=BLUE, alpha=0.2, lw=0, label=label
+    )
+    ax.plot(band["y"], band["gap"], color=BLUE, label="Gap")
+    bottom, top = min(band["lower"].min(), 0), max(band["upper"].max(), 0)
+    for row, (kind, own) in enumerate(violations.groupby("kind"), 1):
+        # A fault of the mean or the slope has no y of its own, so it spans them all.
+        y, style = (band["y"].iloc[[0, -1]], "-") if own["y"].isna().all() else (own["y"], "o")
+        height = bottom - 0.11 * row * (top - bottom)
+        ax.plot(y, np.full(len(y), height), style, color=RED, markersize=3, label=f"_{kind}")
+        ax.annotate(
+            f"Beliefs: {kind}",
+            (y.min(), height),
+            (0, 4),
+            textcoords="offset points",
+            color=RED,
+            size="small",
+        )
+    title = "Integrated cdf gap" + ("" if cube == WHOLE else f", {cube}")
+    finish(ax, title, name, "Outcomes less beliefs (null: ≥ 0)")
 
-    statistic: float
-    draws: Floats
-    critical: float
-    pvalue: float
 
-
-def plot_test(evidence: Evidence, curve: str, verdict: Verdict, kind: str, ax: Any) -> "Figure":
-    gaps = {} if kind == "bootstrap" else evidence.panels
-    figure, axes = panels(ax, len(gaps) + (kind != "gap"))
-    for own, (name, panel) in zip(axes, gaps.items(), strict=False):
-        _plot_gap(own, name, panel, "Gap" if evidence.intervals else curve)
-    if kind != "gap":
-        _plot_draws(axes[-1], verdict)
-    return figure
-
-
-def _plot_gap(ax: "Axes", name: str, panel: Panel, curve: str) -> None:
+def plot_gap(ax: "Axes", name: str, panel: Panel, curve: str) -> None:
     y, moment = panel.y[0], panel.moment
     ratios = moment / panel.std_error
     worst, *others = np.argsort(ratios.min(axis=1))[:_MOST_LINES]
@@ -56,9 +69,9 @@ def _plot_gap(ax: "Axes", name: str, panel: Panel, curve: str) -> None:
     finish(ax, "Integrated cdf gap", name, "Outcomes less beliefs (null: ≥ 0)")
 
 
-def _plot_draws(ax: "Axes", verdict: Verdict) -> None:
-    ax.hist(verdict.draws, bins=40, color=BLUE, alpha=0.6)
-    ax.axvline(verdict.critical, color=GREY, linestyle="--", label="5% critical value")
-    label = f"Statistic (p-value {formats.pvalue(verdict.pvalue)})"
-    ax.axvline(verdict.statistic, color=RED, label=label)
+def plot_draws(ax: "Axes", statistic: float, draws: Floats, critical: float, pvalue: float) -> None:
+    ax.hist(draws, bins=40, color=BLUE, alpha=0.6)
+    ax.axvline(critical, color=GREY, linestyle="--", label="5% critical value")
+    label = f"Statistic (p-value {formats.pvalue(pvalue)})"
+    ax.axvline(statistic, color=RED, label=label)
     finish(ax, "Bootstrap distribution", "Statistic under the null", "Draws")

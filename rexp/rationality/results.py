@@ -7,12 +7,14 @@ import pandas as pd
 
 from rexp._typing import Floats
 from rexp.base.info import SampleInfo, TwoSampleResults
-from rexp.data.checks import check_choice
+from rexp.data.checks import check_choice, check_number
 from rexp.inequalities.methods import find_method
 from rexp.inequalities.tuning import Tuning
 from rexp.rationality.evidence import Evidence
-from rexp.rationality.plots import Verdict, plot_test
+from rexp.rationality.plots import plot_band, plot_draws, plot_gap
+from rexp.rationality.violations import in_words, significant
 from rexp.reporting import formats
+from rexp.reporting.plots import panels
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
 from rexp.resampling.inference import LEVELS, bootstrap_pvalue, critical_values
@@ -78,9 +80,9 @@ class RETestResults(TwoSampleResults, Comparable):
         The inequalities, one row for each grid point ``y`` and each ``cube``.
 
         ``gap`` is the integrated cdf gap E(y − Y)⁺ − E(y − ψ)⁺, and ``moment`` the form of
-        it that the method tests. ``t`` is ``moment`` over ``std_error``, the statistic's own
-        denominator. ``violated`` marks those below zero, and ``slack`` those that moment
-        selection set aside.
+        it that the method tests; if adaptive, the form with the lowest ``t``. That is ``moment``
+        over ``std_error``. ``violated`` marks those below zero in the sample, significantly or
+        not, and ``slack`` those that moment selection set aside.
         """
         return self._evidence.frame()
 
@@ -98,6 +100,59 @@ class RETestResults(TwoSampleResults, Comparable):
             f"Beliefs can be rational: {outcomes} are a mean-preserving spread of {beliefs}{scope}."
         )
 
+    def violations(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        The inequalities that fail significantly, the clearest first. Needs ``method="adaptive"``.
+
+        Parameters
+        ----------
+        alpha : float
+            The most that the chance of any false entry may be.
+
+        Returns
+        -------
+        DataFrame
+            Empty unless the test rejects at ``alpha``. Each row is a convex function h whose
+            mean is lower over outcomes than over beliefs, by ``-gap``. Its ``kind`` is "mean too
+            high" or "mean too low" for ±u, "too many low" for (y − u)⁺, "too many high" for
+            (u − y)⁺, and "too spread out" for their mix. ``pvalue`` allows for all the others.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> data = rexp.datasets.simulate_dgm(1200, rho=0.3, seed=0)
+        >>> res = rexp.RETest.from_formula("y ~ 1", data).fit(seed=0, method="adaptive")
+        >>> res.violations()["kind"][0]
+        'too spread out'
+        """
+        found = self._violations(alpha).drop(columns="score").reset_index(drop=True)
+        return self._evidence.without_constants(found)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        A band for the integrated cdf gap E(y − Y)⁺ − E(y − ψ)⁺. Needs ``method="adaptive"``.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the chance that it holds at every grid point and in every cube at once.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``y``, ``gap``, ``lower`` and ``upper``, after any ``variable`` and ``cube``.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> data = rexp.datasets.simulate_dgm(1200, rho=0.3, seed=0)
+        >>> res = rexp.RETest.from_formula("y ~ 1", data).fit(seed=0, method="adaptive")
+        >>> bool((res.conf_int()["upper"] < 0).any())
+        True
+        """
+        self._require_findings("conf_int")
+        return self._evidence.without_constants(self._evidence.limits(alpha))
+
     def summary(self) -> Summary:
         """The result as a table, with the null in words."""
         tuning, critical = self.tuning, self.critical_values
@@ -107,8 +162,7 @@ class RETestResults(TwoSampleResults, Comparable):
             ("Shock", self.info.describe_shock()),
             ("Draws", f"{self.n_boot:,} ({self.bootstrap})"),
             ("Grid points", f"{self._evidence.n_points:,}"),
-            ("p, ε", f"{tuning.p:g}, {tuning.epsilon:g}"),
-            ("b0, κ", f"{tuning.b0:g}, {tuning.kappa:g}"),
+            *find_method(tuning.method).facts(tuning),
             *self._more_facts(),
         ]
         row = {"statistic": self.statistic, "pvalue": self.pvalue}
@@ -125,20 +179,49 @@ class RETestResults(TwoSampleResults, Comparable):
         notes += [*self._describe_evidence(), *self.info.notes(), *self._notes]
         return Summary(self._title, facts, [table], notes)
 
-    def plot(self, kind: str = "both", ax: Any = None) -> "Figure":
+    def plot(self, kind: str = "both", ax: Any = None, *, alpha: float = 0.05) -> "Figure":
         """
         Plot the integrated cdf gap, and the statistic among its bootstrap draws.
+
+        The adaptive method shows the cube with the clearest violation, or else the whole sample.
 
         Parameters
         ----------
         kind : {"both", "gap", "bootstrap"}
         ax : Axes or sequence of Axes, optional
             One for each panel: a gap for each variable, then the bootstrap.
+        alpha : float
+            The level of the adaptive method's band, and of the violations that it marks.
         """
         check_choice("kind", kind, ("both", "gap", "bootstrap"))
-        critical = self.critical_values[0.05]
-        verdict = Verdict(self.statistic, self.bootstrap_distribution, critical, self.pvalue)
-        return plot_test(self._evidence, find_method(self.tuning.method).curve, verdict, kind, ax)
+        evidence = self._evidence
+        names = [] if kind == "bootstrap" else list(evidence.panels)
+        figure, axes = panels(ax, len(names) + (kind != "gap"))
+        curve = "Gap" if evidence.intervals else find_method(self.tuning.method).curve
+        for own, name in zip(axes, names, strict=False):
+            if evidence.findings:
+                plot_band(own, name, evidence.limits(alpha), self._violations(alpha), alpha)
+            else:
+                plot_gap(own, name, evidence.panels[name], curve)
+        if kind != "gap":
+            critical = self.critical_values[0.05]
+            plot_draws(axes[-1], self.statistic, self.bootstrap_distribution, critical, self.pvalue)
+        return figure
+
+    def _require_findings(self, name: str) -> None:
+        if not self._evidence.findings:
+            raise ValueError(
+                f"{name}() needs a test that judges each inequality, and method="
+                f"{self.tuning.method!r} does not. Use fit(method='adaptive')."
+            )
+
+    def _candidates(self) -> pd.DataFrame:
+        return self._evidence.candidates()
+
+    def _violations(self, alpha: float) -> pd.DataFrame:
+        self._require_findings("violations")
+        alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        return significant(self._candidates(), self.bootstrap_distribution, self.tuning.eta, alpha)
 
     def _more_facts(self) -> list[tuple[str, str]]:
         return []
@@ -150,6 +233,11 @@ class RETestResults(TwoSampleResults, Comparable):
                 outcome, belief = map(formats.number, (panel.mean_outcome, panel.mean_belief))
                 which = f" ({name})" if several else ""
                 notes.append(f"Mean outcome {outcome}, mean belief{which} {belief}.")
+        if self.pvalue > 0.05:
+            return notes
+        if self._evidence.findings:
+            found = in_words(self._violations(0.05), several and not self._evidence.intervals)
+            return [*notes, "What fails, with at most a 5% chance of any false finding:", *found]
         moments = self.moments
         failed = moments[moments["violated"]]
         if len(failed):
@@ -157,7 +245,8 @@ class RETestResults(TwoSampleResults, Comparable):
             where = "".join(f" ({worst[key]})" for key in ("variable", "cube") if key in worst)
             notes.append(
                 f"In the sample, {len(failed):,} of {len(moments):,} inequalities fail, most "
-                f"clearly at y = {formats.number(worst['y'])}{where}."
+                f"clearly at y = {formats.number(worst['y'])}{where}. Some may do so by chance; "
+                "fit(method='adaptive') says which do not."
             )
         return notes
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rexp._typing import Floats, Progress, Seed
 from rexp.data.checks import check_count, check_memory
-from rexp.resampling.counts import Resampler
+from rexp.resampling.designs import Counts
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import child_seed, root_seed
 
@@ -41,13 +41,13 @@ def run_draws(
     return np.concatenate(run_tasks(task, range(0, n_boot, block), n_jobs, progress, "Bootstrap"))
 
 
-def resampled(statistic: Callable[[Floats], Floats], resampler: Resampler) -> Draw:
+def resampled(statistic: Callable[[Floats], Floats], resampler: Counts) -> Draw:
     """A ``draw`` for `run_draws` that applies ``statistic`` to bootstrap counts."""
     return partial(_apply, statistic, resampler)
 
 
 def _apply(
-    statistic: Callable[[Floats], Floats], resampler: Resampler, rng: np.random.Generator, size: int
+    statistic: Callable[[Floats], Floats], resampler: Counts, rng: np.random.Generator, size: int
 ) -> Floats:
     return statistic(resampler(rng, size))
 

@@ -20,8 +20,13 @@ def bootstrap_pvalue(statistic: float, draws: Floats, eta: float = ETA) -> float
 
 def critical_values(draws: Floats, eta: float = ETA) -> Floats:
     """The values that the statistic must exceed for a p-value of at most each of `LEVELS`."""
-    ranks = np.maximum(np.floor(np.array(LEVELS) * (len(draws) + 1) + 1e-9).astype(int), 1)
-    return np.sort(draws)[-ranks] + eta
+    return np.array([critical_value(draws, level) for level in LEVELS]) + eta
+
+
+def critical_value(draws: Floats, alpha: float) -> float:
+    """The value that a statistic must exceed for a p-value of at most ``alpha``."""
+    alpha = check_number("alpha", alpha, 0, 1, strict=True)
+    return float(np.sort(draws)[-max(int(alpha * (len(draws) + 1) + 1e-9), 1)])
 
 
 def percentile_interval(draws: Floats, alpha: float) -> Floats:

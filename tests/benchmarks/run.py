@@ -68,9 +68,9 @@ def against(label, job, yardstick, repeats=7):
     return label, f"{own:.3g}", f"{other:.3g}", f"{own / other:.2g}"
 
 
-def fit(formula, data, n_boot=500, grid=30, bootstrap="resample", **options):
+def fit(formula, data, n_boot=500, grid=30, bootstrap="resample", method="dgm", **options):
     model = rexp.RETest.from_formula(formula, data, **options)
-    return model.fit(n_boot, grid=grid, bootstrap=bootstrap, **QUIET)
+    return model.fit(n_boot, grid=grid, bootstrap=bootstrap, method=method, **QUIET)
 
 
 def stacked(n):
@@ -89,37 +89,43 @@ def floors():
         {"New": "tenure_months <= 6", "Old": "tenure_months > 6"},
     ]
 
-    def groups(data):
+    def groups(data, method="dgm"):
         model = rexp.SubgroupTests.from_formula(
             "y ~ 1", data, by=by, weights="weight", winsorize=0.95, **shock
         )
-        return model.fit(5000, grid=100, spacing="uniform", **QUIET)
+        return model.fit(5000, grid=100, spacing="uniform", method=method, **QUIET)
 
     sizes = groups(survey).table[["nobs_beliefs", "nobs_outcomes"]].sum(axis=1)
-    unheaped, all_groups = (
-        survey.assign(y=survey.y + RNG.uniform(size=2993)),
-        partial(floor, 5000, *sizes),
-    )
-    small = partial(floor, 500, 2400)
-    table(
-        ("Job", "Seconds", "Floor", "Ratio"),
-        against(
-            "`vignette.csv`: 2,400 rows, 500 draws", partial(fit, "y ~ 1", VIGNETTE), small, 50
-        ),
-        against("The same with one covariate", partial(fit, "y ~ x", covariate), small, 50),
-        against(
+    unheaped = survey.assign(y=survey.y + RNG.uniform(size=2993))
+    everything = {"weights": "weight", "cluster": "userid", "winsorize": 0.95, **shock}
+    lines = []
+    for label, job, yardstick, repeats in [
+        ("`vignette.csv`: 2,400 rows, 500 draws", partial(fit, "y ~ 1", VIGNETTE), (500, 2400), 50),
+        ("The same with one covariate", partial(fit, "y ~ x", covariate), (500, 2400), 50),
+        (
             "2,993 rows, multiplicative shock, 100 points, 5,000 draws",
             partial(fit, "y ~ 1", smooth, 5000, 100, **shock),
-            partial(floor, 5000, 2993),
+            (5000, 2993),
+            7,
         ),
-        against(
+        (
             "The same in 11 groups, heaped, weighted and winsorized",
             partial(groups, survey),
-            all_groups,
-            5,
+            (5000, *sizes),
+            3,
         ),
-        against("The same without heaping", partial(groups, unheaped), all_groups, 5),
-    )
+        ("The same without heaping", partial(groups, unheaped), (5000, *sizes), 3),
+        (
+            "2,993 rows, 500 draws, two covariates, cells, weights, clusters, caps and a shock",
+            partial(fit, "y ~ age + tenure_months + C(degree)", survey, **everything),
+            (500, 2993),
+            9,
+        ),
+    ]:
+        jobs = [partial(job, method=method) for method in ("adaptive", "dgm")]
+        *times, least = best(*jobs, partial(floor, *yardstick), repeats=repeats)
+        lines.append((label, f"{least:.3g}", *(f"{t:.3g} ({t / least:.1f}×)" for t in times)))
+    table(("Job", "Floor, seconds", "Adaptive", "Published"), *lines)
 
 
 def peer():
@@ -140,8 +146,8 @@ def peer():
     )
 
 
-def resampling(n, bootstrap="resample", n_boot=500):
-    return partial(fit, "y ~ 1", stacked(n), n_boot, bootstrap=bootstrap)
+def resampling(n, bootstrap="resample", n_boot=500, method="dgm"):
+    return partial(fit, "y ~ 1", stacked(n), n_boot, bootstrap=bootstrap, method=method)
 
 
 def deviation(n, n_boot=200):
@@ -181,14 +187,17 @@ def large():
             "",
             peak(resampling, 10**6),
         ),
-        (
-            *against(
-                "Ten million rows, 5,000 Gaussian draws",
-                resampling(10**7, "gaussian", 5000),
-                partial(np.sort, values),
-                3,
-            ),
-            peak(resampling, 10**7, "gaussian", 5000),
+        *(
+            (
+                *against(
+                    f"Ten million rows, 5,000 Gaussian draws, {label}",
+                    resampling(10**7, "gaussian", 5000, method),
+                    partial(np.sort, values),
+                    3,
+                ),
+                peak(resampling, 10**7, "gaussian", 5000, method),
+            )
+            for label, method in (("adaptive", "adaptive"), ("published", "dgm"))
         ),
     )
 

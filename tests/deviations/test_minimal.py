@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ def test_predict_is_the_step_function_everywhere():
     assert res.predict(2) == pytest.approx(12)
     answer = res.predict(pd.Series([2, None], index=["a", "a"], dtype="Int64"))
     pd.testing.assert_series_equal(answer, pd.Series([12, np.nan], index=["a", "a"]))
-    assert "All beliefs are too pessimistic" in str(res)
+    assert "pessimistic" not in str(res).lower()  # without draws, nothing supports a claim
     with pytest.raises(ValueError, match="n_boot"):
         res.conf_int([1])
 
@@ -127,3 +128,23 @@ def test_a_small_cell_warns_and_gives_no_nan(data):
     with pytest.warns(rexp.RexpWarning, match="g=rare has only 1"):
         res = MinimalDeviation.from_formula("y ~ g", data).fit(100, 0)
     assert res.bootstrap_distribution.notna().all(axis=None)
+
+
+@pytest.mark.parametrize("sizes", [(400, 400), (100, 1000)])
+def test_noise_is_not_stated_as_a_finding(sizes):
+    claims = []
+    for rng in np.random.default_rng(0).spawn(40):
+        res = rexp.MinimalDeviation.from_samples(*(rng.lognormal(size=n) for n in sizes)).fit(
+            39, rng
+        )
+        claims.append("imistic" in str(res).lower())
+    assert np.mean(claims) <= 0.1
+
+
+def test_a_real_deviation_is_stated():
+    rng = np.random.default_rng(0)
+    res = rexp.MinimalDeviation.from_samples(rng.normal(size=800), rng.normal(0, 2, 800)).fit(99, 0)
+    notes = " ".join(res.summary().notes)
+    assert re.search(
+        r"to -\S+ are too pessimistic. Beliefs from \d\S+ to \S+ are too optimistic", notes
+    )

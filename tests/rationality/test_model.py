@@ -35,7 +35,7 @@ def test_matches_r(reference, row):
     formula=st.sampled_from(["y ~ 1", "y ~ x + g"]),
     shock=st.sampled_from([None, "additive", "multiplicative"]),
     winsorize=st.sampled_from([None, 0.9]),
-    method=st.sampled_from(["dgm", "centered"]),
+    method=st.sampled_from(["dgm", "centered", "adaptive"]),
 )
 def test_order_unit_and_weight_scale_change_nothing(seed, unit, formula, shock, winsorize, method):
     rng = np.random.default_rng(seed)
@@ -65,12 +65,13 @@ def test_centered_ignores_the_origin(data, formula, shock):
     np.testing.assert_allclose(far.bootstrap_distribution, near.bootstrap_distribution, atol=1e-8)
 
 
-def test_summary_points_to_centered_far_from_zero(data):
+def test_summary_points_to_adaptive_far_from_zero(data):
     def notes(shift, **options):
         return " ".join(RETest(data.y + shift, data.D).fit(9, **options).summary().notes)
 
-    assert "method='centered'" in notes(20)
-    assert "method='centered'" not in notes(-3) + notes(20, method="centered")
+    assert "method='adaptive') can see" in notes(20)
+    assert "method='adaptive') can see" in notes(-3 - data.D)
+    assert "can see" not in notes(-3) + notes(20, method="adaptive")
 
 
 def test_centered_warns_of_few_skewed_outcomes():
@@ -151,12 +152,12 @@ def test_results_are_read_only_and_pickle(data):
         copy.bootstrap_distribution[0] = 0
 
 
-@pytest.mark.parametrize("method", ["dgm", "centered"])
+@pytest.mark.parametrize("method", ["dgm", "centered", "adaptive"])
 @pytest.mark.parametrize("options", [{}, {"shock": "multiplicative"}, {"winsorize": 0.9}])
 @pytest.mark.filterwarnings("ignore:.*few outcomes")
 def test_tiny_samples_give_no_nan(method, options):
     res = RETest.from_samples([9, 10], [7, 9, 9, 12], **options).fit(
-        500, 0, method=method, epsilon=0
+        500, 0, method=method, epsilon=None if method == "adaptive" else 0
     )
     assert np.isfinite(res.bootstrap_distribution).all()
     assert 0 < res.pvalue <= 1

@@ -1,0 +1,111 @@
+"""The adaptive test's cubes: the whole sample, each covariate alone, and all of them crossed."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rexp._typing import Floats, Ints
+from rexp.data.sample import Sample
+from rexp.inequalities.cubes import combine
+
+#: A cube needs this many outcomes, and as many beliefs, to be tested by itself.
+LEAST_ROWS = 15
+WHOLE = "All"
+
+
+@dataclass(frozen=True)
+class Partitions:
+    """
+    Cubes, of which the first is the whole sample. ``membership`` is cubes × atoms.
+
+    ``shares`` divides one among the other cubes: equally among the partitions, and within each.
+    ``too_small`` names the cells that have too few rows.
+    """
+
+    atoms: Ints | None
+    membership: sparse.csr_array
+    labels: list[str]
+    shares: Floats
+    too_small: list[str]
+
+    @property
+    def n_atoms(self) -> int:
+        return self.membership.shape[1]
+
+    def add_up(self, by_atom: Floats) -> Floats:
+        if self.atoms is None:
+            return by_atom
+        flat = self.membership @ by_atom.reshape(self.n_atoms, -1)
+        return flat.reshape(len(flat), *by_atom.shape[1:])
+
+
+class Split(NamedTuple):
+    """Each atom's part of one covariate, and the parts in words."""
+
+    codes: Ints
+    words: list[str]
+
+
+def make_partitions(sample: Sample, r_max: int) -> Partitions:
+    """For r up to ``r_max``, a continuous covariate is cut at its quantiles into 2r parts."""
+    covariates = sample.covariates
+    if not covariates.names:
+        return Partitions(None, sparse.csr_array(np.ones((1, 1))), [WHOLE], np.ones(1), [])
+    columns = covariates.continuous.T
+    cuts = [[_cuts(column, 2 * r) for column in columns] for r in range(1, r_max + 1)]
+    finest = [np.unique(np.concatenate(own)) for own in zip(*cuts, strict=True)]
+    keys = [np.searchsorted(edges, x) for edges, x in zip(finest, columns, strict=True)]
+    atoms, example = combine(keys if covariates.cells is None else [*keys, covariates.cells])
+    cells = (
+        []
+        if covariates.cells is None
+        else [
+            Split(codes[covariates.cells[example]], words) for codes, words in covariates.margins()
+        ]
+    )
+    crossings = [cells, *([split] for split in cells)]
+    for own in cuts:
+        splits = [
+            Split(np.searchsorted(edges, column[example]), _ranges(name, edges))
+            for name, column, edges in zip(covariates.continuous_names, columns, own, strict=True)
+        ]
+        crossings += [*([split] for split in splits), cells + splits]
+
+    sizes = np.array([np.bincount(atoms[side], minlength=len(example)) for side in sample.sides])
+    everyone = np.arange(len(example))
+    members, labels, shares, too_small = [everyone], [WHOLE], [], []
+    seen = {everyone.tobytes()}
+    for splits in filter(None, crossings):
+        codes, first = combine([split.codes for split in splits])
+        parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        before = len(members)
+        for part, atom in zip(parts, first, strict=True):
+            label = ", ".join(split.words[split.codes[atom]] for split in splits)
+            if sizes[:, part].sum(axis=1).min() < LEAST_ROWS:
+                too_small += [label] * (splits is cells)
+            elif part.tobytes() not in seen:
+                seen.add(part.tobytes())
+                members.append(part)
+                labels.append(label)
+        shares += [1 / max(len(members) - before, 1)] * (len(members) - before)
+    starts = np.cumsum([0, *map(len, members)])
+    membership = sparse.csr_array((np.ones(starts[-1]), np.concatenate(members), starts))
+    return Partitions(
+        atoms, membership, labels, np.append(1, np.divide(shares, sum(shares))), too_small
+    )
+
+
+def _cuts(column: Floats, parts: int) -> Floats:
+    """Values at which parts end. A heap at the top still gets a part of its own."""
+    cuts = np.quantile(column, np.arange(1, parts) / parts, method="lower")
+    return np.unique(np.minimum(cuts, column[column < column.max()].max()))
+
+
+def _ranges(name: str, cuts: Floats) -> list[str]:
+    digits = next(d for d in range(6, 18) if len({f"{cut:.{d}g}" for cut in cuts}) == len(cuts))
+    ends = [f"{cut:.{digits}g}" for cut in cuts]
+    inner = [f"{low} < {name} ≤ {high}" for low, high in pairwise(ends)]
+    return [f"{name} ≤ {ends[0]}", *inner, f"{name} > {ends[-1]}"]
