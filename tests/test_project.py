@@ -39,6 +39,7 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
             ["sce_linked.csv", "--draws=2", "--households=200"],
             r"natural limit: β( +\S+){4}\n",
         ),
+        ("greenbook.py", ["greenbook_gdp.csv"], r"Periods, block length +192, "),
         ("india_plants.py", ["india_plants.csv"], r"Units +9,395"),
     ],
 )

@@ -73,12 +73,11 @@ def battery_size(samples):
         band = res.conf_int()
         deviation = build(rexp.MinimalDeviation, *sides).fit(99, rng, progress=False)
         return (
-            not res.violations().empty,
             (abs(truth(band.y) - band.gap) <= band.upper - band.gap + 1e-9).all(),
             " are too " in " ".join(deviation.summary().notes),
         )
 
-    header("Null", "Size", "Any violation", "Band covers", "A direction claimed")
+    header("Null", "Size", "Band covers", "A direction claimed")
     for name, design in zip(NULL_NAMES, BATTERY["NULLS"], strict=True):
         size = repeat(partial(rejects, design), samples(4000))
         others = repeat(partial(reports, design, true_gap(design)), samples(500))

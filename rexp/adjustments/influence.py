@@ -9,6 +9,7 @@ from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import sparsity
 from rexp.data.sample import Sample
+from rexp.resampling.designs import design_of
 
 OUTCOMES, BELIEFS = 0, 1
 
@@ -83,11 +84,10 @@ class Influence:
 
 
 def standard_error(influence: Floats, sample: Sample) -> tuple[float, float]:
-    """The standard error and its degrees of freedom: Welch's, or one less than the clusters."""
-    if sample.clusters is not None:
-        count = sample.n_units
-        sums = np.bincount(sample.clusters, influence)
-        return math.sqrt(sums @ sums * count / (count - 1)), count - 1
+    """The standard error and its degrees of freedom: Welch's, or the design's."""
+    if sample.units:
+        design = design_of(sample.units, sample.nobs)
+        return math.sqrt(max(design.covariance(influence[:, None]).item(), 0)), design.df
     sizes = np.array([sample.n_outcomes, sample.n_beliefs])
     parts = np.array([influence[s] @ influence[s] for s in sample.sides]) * sizes / (sizes - 1)
     if not parts.any():

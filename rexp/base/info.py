@@ -15,6 +15,8 @@ class SampleInfo:
     nobs_outcomes: int
     nobs_beliefs: int
     n_clusters: int | None
+    units: tuple[str, str]
+    block_length: int | None
     weighted: bool
     covariates: tuple[str, ...]
     shock: str
@@ -31,7 +33,7 @@ class SampleInfo:
             ("Beliefs", f"{self.nobs_beliefs:,}"),
             ("Rows dropped", f"{self.dropped.total:,}"),
             ("Weights", "yes" if self.weighted else "no"),
-            ("Clusters", "no" if self.n_clusters is None else f"{self.n_clusters:,}"),
+            self.units,
             ("Winsorized", describe_levels(self.winsorize)),
         ]
 
@@ -84,6 +86,11 @@ class TwoSampleResults:
     def nobs_dropped(self) -> int:
         """The number of rows left out for a missing value or a weight of zero."""
         return self.info.dropped.total
+
+    @property
+    def block_length(self) -> int | None:
+        """With ``time``, the number of adjacent periods that move together."""
+        return self.info.block_length
 
     @property
     def shock(self) -> Any:

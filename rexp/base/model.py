@@ -15,9 +15,10 @@ from rexp.data.frames import as_frame
 from rexp.data.joining import join
 from rexp.data.rows import align, side_by_side
 from rexp.data.sample import build_sample
+from rexp.data.units import describe_units
 
 Model = TypeVar("Model", bound="TwoSampleModel")
-_PAIRED = ("exog", "weights", "cluster", "shock_by", "propensity", "id")
+_PAIRED = ("exog", "weights", "cluster", "strata", "time", "shock_by", "propensity", "id")
 
 
 class TwoSampleModel:
@@ -31,6 +32,9 @@ class TwoSampleModel:
         *,
         weights: Columns = None,
         cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
         shock: ShockForm | None = None,
         shock_by: Columns = None,
         winsorize: Winsorize = None,
@@ -43,14 +47,17 @@ class TwoSampleModel:
             raise ValueError("shock_by needs a shock: pass shock='additive' or 'multiplicative'.")
         levels = winsorizing_levels(winsorize)
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights}
-        inputs |= {"cluster": cluster, "shock_by": shock_by, "propensity": propensity}
+        inputs |= {"cluster": cluster, "strata": strata, "time": time}
+        inputs |= {"shock_by": shock_by, "propensity": propensity}
         for role in ("shock_by", "propensity"):
             if isinstance(inputs[role], str):
                 data = as_frame(endog, "y").iloc[:, :0] if exog is None else as_frame(exog, "x")
                 columns = Evaluator(data).regressors(inputs[role])
                 labelled = isinstance(exog, pd.Series | pd.DataFrame)
                 inputs[role] = columns if labelled else _by_position(columns, endog)
-        self._sample, self._index, self._source = build_sample(self._inputs(inputs), missing)
+        self._sample, self._index, self._source = build_sample(
+            self._inputs(inputs), missing, block_length
+        )
         sample = self._sample
         degree = default_degree(sample.covariates) if sample.shock_by is None else 1
         self._adjustments = Adjustments(levels, shock, degree)
@@ -80,6 +87,8 @@ class TwoSampleModel:
             nobs_outcomes=sample.n_outcomes,
             nobs_beliefs=sample.n_beliefs,
             n_clusters=None if sample.clusters is None else sample.n_units,
+            units=describe_units(sample.units),
+            block_length=sample.units.block_length if sample.units else None,
             weighted=sample.weights is not None,
             covariates=sample.covariates.names,
             shock="user-defined" if callable(shock) else shock or "none",
@@ -157,8 +166,8 @@ class TwoSampleModel:
             What happened, and what people expected. Their lengths may differ.
         **options
             The constructor's options. Those with a value for each row (``exog``,
-            ``weights``, ``cluster``) are pairs: the outcomes' and then the beliefs'.
-            ``bounds`` is the beliefs' lower and upper ends.
+            ``weights``, ``cluster``, ``strata``, ``time``) are pairs: the outcomes' and then the
+            beliefs'. ``bounds`` is the beliefs' lower and upper ends.
 
         Examples
         --------

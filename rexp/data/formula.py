@@ -63,7 +63,7 @@ class Evaluator:
         if not isinstance(spec, str) or spec in self.data.columns:
             column = lookup(self.data, spec) if isinstance(spec, str) else spec
             return column, np.zeros(len(self.data), bool)
-        if role in ("cluster", "id"):
+        if role in ("cluster", "strata", "time", "id"):
             spec = spec.lstrip("~ ")  # R's way to name a column
         evaluation = Evaluation(spec, self.data, self.namespace, condition=True)
         if role:
@@ -90,7 +90,7 @@ class Evaluator:
         """A model's options, with the names and formulas among them evaluated."""
         values = dict(options)
         for role, spec in options.items():
-            if role in ("cluster", "id"):
+            if role in ("cluster", "strata", "time", "id"):
                 values[role] = self.labels(spec, role)
             elif role in ("shock_by", "propensity"):
                 values[role] = self.regressors(spec)

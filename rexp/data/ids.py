@@ -55,13 +55,6 @@ def check_clusters(count: int, name: object) -> None:
         warn(f"Column {name!r} gives a sample only {count} clusters; inference is unreliable.")
 
 
-def checked_clusters(frame: pd.DataFrame) -> Ints:
-    """The clusters of a model with one sample."""
-    codes = cluster_codes(frame)
-    check_clusters(codes.max() + 1, cluster_name(frame))
-    return codes
-
-
 def warn_of_look_alikes(column: pd.Series, is_outcome: Bools) -> None:
     """Warn if the two samples spell the same labels differently, as "00123" and "123"."""
     if not holds_labels(column):

@@ -1,7 +1,7 @@
 """Line up an estimator's inputs, and decide which rows it uses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,9 @@ class Dropped:
     @property
     def total(self) -> int:
         return self.missing + self.zero_weight
+
+    def remarking(self, notes: Sequence[str]) -> "Dropped":
+        return replace(self, remarks=(*self.remarks, *notes))
 
     def notes(self) -> list[str]:
         notes = []
@@ -115,12 +118,17 @@ def complete_rows(
     """Align the inputs and drop the rows that cannot be used."""
     frames = align(inputs)
     keep, dropped = usable_rows(frames, missing)
-    if dropped.total:
+    return keep_rows(frames, keep), dropped
+
+
+def keep_rows(frames: dict[str, pd.DataFrame], keep: Bools) -> dict[str, pd.DataFrame]:
+    """The rows that a model uses, with a warning if they hold codes for missing values."""
+    if not keep.all():
         frames = {role: frame.loc[keep] for role, frame in frames.items()}
     for role in (role for role in _MEASURED if role in frames):
         for _, column in frames[role].items():
             warn_of_missing_codes(column)
-    return frames, dropped
+    return frames
 
 
 def remark(frame: pd.DataFrame, note: str) -> None:

@@ -1,6 +1,6 @@
 """The checked sample that every two-sample estimator works on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import pandas as pd
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.data.columns import to_flags, to_floats, to_weights
 from rexp.data.covariates import Covariates, check_rank
-from rexp.data.ids import check_clusters, cluster_codes, cluster_name, id_codes, warn_of_look_alikes
-from rexp.data.rows import Dropped, complete_rows
+from rexp.data.ids import id_codes, warn_of_look_alikes
+from rexp.data.persistence import signs_of_dependence
+from rexp.data.rows import Dropped
+from rexp.data.units import Units, read_rows
 
 SIDE_NAMES = ("outcomes", "beliefs")
 _PIECE = 32_768
@@ -40,7 +42,7 @@ class Sample:
     covariates: Covariates
     dropped: Dropped
     weights: Floats | None = None
-    clusters: Ints | None = None
+    units: Units | None = None
     shock_by: Covariates | None = None
     propensity: Covariates | None = None
     bounds: Floats | None = None
@@ -59,9 +61,14 @@ class Sample:
         return Sides(slice(0, self.n_outcomes), slice(self.n_outcomes, self.nobs))
 
     @property
+    def clusters(self) -> Ints | None:
+        """Each row's unit, if rows are not drawn one by one."""
+        return self.units.codes if self.units else None
+
+    @property
     def n_units(self) -> int:
-        """How many things the bootstrap draws from: clusters, or else rows."""
-        return self.nobs if self.clusters is None else int(self.clusters.max()) + 1
+        """How many things the bootstrap draws from: clusters, periods, or else rows."""
+        return self.units.size if self.units else self.nobs
 
     def row_counts(self, counts: Floats) -> Floats:
         """From units × draws to draws × rows."""
@@ -87,10 +94,11 @@ class Sample:
 
     def sorted(self) -> "Sample":
         """Sort each side by its first variable, so that draws do not depend on row order."""
-        arrays = ("weights", "clusters", "bounds", "links")
+        arrays = ("weights", "bounds", "links")
         tables = ("covariates", "shock_by", "propensity")
         changes = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
         riders = {name: t for name in tables if (t := getattr(self, name)) and t.names}
+        riders |= {"units": self.units} if self.units else {}
         if len(self.names) == 1 and not changes and not riders:
             values = self.values.copy()
             for side in self.sides:
@@ -102,9 +110,11 @@ class Sample:
         return replace(self, values=self.values[:, order], **changes)
 
 
-def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, pd.Index, Bools]:
+def build_sample(
+    inputs: Mapping[str, Columns], missing: str, block_length: int | None
+) -> tuple[Sample, pd.Index, Bools]:
     """Check the inputs. Also returns the index and the source of the rows that were kept."""
-    frames, dropped = complete_rows(inputs, missing)
+    frames, dropped, _, units = read_rows(inputs, missing, block_length)
     column = frames["source"].iloc[:, 0]
     source = to_flags(column, "1 for an outcome, 0 for a belief")
     n_outcomes = int(np.count_nonzero(source))
@@ -128,13 +138,9 @@ def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, p
             _outcomes_first(np.arange(len(source)), source)
         )
 
-    def codes(role: str, number: Callable[[pd.DataFrame], Ints]) -> Ints | None:
-        if role not in frames:
-            return None
+    for role in (role for role in ("cluster", "strata", "id") if role in frames):
         for _, column in frames[role].items():
             warn_of_look_alikes(column, source)
-        return _outcomes_first(number(frames[role]), source)
-
     weights = None
     if "weights" in frames:
         weights = _outcomes_first(to_weights(frames["weights"].iloc[:, 0]), source)
@@ -148,19 +154,45 @@ def build_sample(inputs: Mapping[str, Columns], missing: str) -> tuple[Sample, p
         covariates=(has_exog and covariates("exog")) or Covariates(np.empty((len(source), 0))),
         dropped=dropped,
         weights=weights,
-        clusters=codes("cluster", cluster_codes),
+        units=units and replace(units, codes=_outcomes_first(units.codes, source)),
         shock_by=covariates("shock_by"),
         propensity=covariates("propensity"),
         bounds=floats("bounds") if "bounds" in frames else None,
-        links=codes("id", id_codes),
+        links=_outcomes_first(id_codes(frames["id"]), source) if "id" in frames else None,
     )
     for name, values in zip(sample.names, sample.values, strict=True):
         refuse_constant(values[sides.outcomes], name)
     check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
-    if sample.clusters is not None:
-        fewest = min(np.count_nonzero(np.bincount(sample.clusters[side])) for side in sides)
-        check_clusters(int(fewest), cluster_name(frames["cluster"]))
-    return sample, frames["endog"].index, source
+    index = frames["endog"].index
+    return _with_dependence_checked(sample, index, source), index, source
+
+
+def _with_dependence_checked(sample: Sample, index: pd.Index, source: Bools) -> Sample:
+    units = sample.units
+    messages: list[str] = []
+    if units:
+        probes = _gap_terms(sample) if units.timed else np.empty(0)
+        units, messages = units.checked(probes, *sample.sides)
+    else:
+        # Samples under the same dates are linked by them.
+        dated = sample.n_outcomes == sample.n_beliefs and index.dtype.kind not in "iuf"
+        shared = index[source] if dated and index[source].equals(index[~source]) else None
+        for name, values in zip(sample.names, sample.values, strict=True):
+            outcomes, beliefs = (values[side] for side in sample.sides)
+            messages += signs_of_dependence(outcomes, beliefs, shared, name)
+    return replace(sample, units=units, dropped=sample.dropped.remarking(messages))
+
+
+def _gap_terms(sample: Sample) -> Floats:
+    """Rows × terms: each row's part in the gaps in mean, and in mean absolute deviation."""
+    terms = np.vstack(
+        [sample.values, np.abs(sample.values - sample.values.mean(axis=1, keepdims=True))]
+    ).T
+    weights = np.ones(sample.nobs) if sample.weights is None else sample.weights
+    for sign, side in zip((1, -1), sample.sides, strict=True):
+        shares = weights[side] / weights[side].sum()
+        terms[side] = sign * shares[:, None] * (terms[side] - shares @ terms[side])
+    return terms
 
 
 def _outcomes_first(values: np.ndarray, source: Bools, out: np.ndarray | None = None) -> np.ndarray:

@@ -9,7 +9,7 @@ from rexp.data.checks import check_count, check_memory, warn
 from rexp.deviations.projection import Steps, project_unsorted
 from rexp.deviations.results import MinimalDeviationResults
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
-from rexp.resampling.counts import Resampler
+from rexp.resampling.designs import design_of
 
 #: Draws are kept at this many beliefs of a cell at most, evenly spaced in rank.
 MOST_KNOTS = 2000
@@ -29,7 +29,7 @@ class MinimalDeviation(TwoSampleModel):
         The stacked values, and True or 1 for the outcomes.
     exog : array_like, optional
         Categorical covariates. Each cell gets its own ĝ*.
-    weights, cluster, shock, shock_by, winsorize, propensity, missing
+    weights, cluster, strata, time, block_length, shock, shock_by, winsorize, propensity, missing
         As in `RETest`. With a shock, beliefs are compared with outcomes net of it.
 
     References
@@ -93,7 +93,9 @@ class MinimalDeviation(TwoSampleModel):
                 warn(notes[-1])
             ordered = sample.sorted()
             redraw = _Redraw(self._adjustments.adjusters(ordered)[0], knots)
-            draw = resampled(redraw, Resampler(ordered.n_units, ordered.units_by_side()))
+            draw = resampled(
+                redraw, design_of(ordered.units, ordered.nobs).resampler(ordered.units_by_side())
+            )
             draws = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
         beliefs, cells = sample.sides.beliefs, sample.covariates.cells
         return MinimalDeviationResults(

@@ -83,7 +83,7 @@ class LargestRatio:
     ) -> None:
         self.adjuster, self.cubes, self.grid, self.tuning = adjuster, cubes, grid, tuning
         sample = adjuster.sample
-        self.design = design_of(sample)
+        self.design = design_of(sample.units, sample.nobs)
         self.knots = knots = np.unique([*adjuster.span, *grid])
         self.sums = sums = HatSums(adjuster, cubes, knots, self.design)
         self.kinds = np.append(np.repeat(_ON_GRID, len(grid)), _MEANS)
@@ -116,10 +116,10 @@ class LargestRatio:
             self.width = max(self.width, sums.gaussian_width)
 
     def resampled(self, counts: Floats) -> Floats:
-        return self._largest(self.sums.resampled(counts))
+        return self._largest(self.sums.resampled(counts), self.design.student_draws)
 
     def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
-        return self._largest(self.sums.gaussian(rng, n_draws))
+        return self._largest(self.sums.gaussian(rng, n_draws), False)
 
     def alone(self, ratios: Floats) -> Floats:
         return LONE_WEIGHT * np.maximum(-ratios, 0)
@@ -187,11 +187,11 @@ class LargestRatio:
         cautious[0, -2:] *= 1 + 0.75 * np.maximum([skewness, -skewness], 0)
         return StandardErrors(cautious, np.sqrt(own * floored)), tested
 
-    def _largest(self, sums: Floats) -> Floats:
+    def _largest(self, sums: Floats, student: bool) -> Floats:
         ratios = self.loadings @ sums
         test, band = ratios[:, : self.n_drawn], ratios[:, self.n_drawn :]
         draws = np.column_stack([test.max(axis=(0, 1), initial=0), np.abs(band).max(axis=(0, 1))])
-        if self.design.independent_rows:
+        if student or self.design.independent_rows:
             return draws
         # With few units the standard errors are noisy, which gives each ratio Student's tails.
         return np.maximum(-stdtrit(self.design.df, ndtr(-np.minimum(draws, 30))), 0)

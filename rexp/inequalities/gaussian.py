@@ -20,6 +20,8 @@ def refuse_gaussian(what: str, fix: str = "") -> ValueError:
 
 
 def check_gaussian(adjuster: Adjuster) -> None:
+    if adjuster.sample.units and not adjuster.sample.units.are_clusters:
+        raise refuse_gaussian("strata or time under this method", ", or method='adaptive'")
     if adjuster.winsorize:
         raise refuse_gaussian("winsorizing", ", or cap the values yourself at a fixed amount")
     if adjuster.propensity:

@@ -235,6 +235,9 @@ class HatSums:
 
 def _diagonal_blocks(matrix: sparse.csr_array, size: int) -> Floats:
     """The blocks on the diagonal of matrixᵀ·matrix, without computing the others."""
+    if matrix.nnz > 0.05 * matrix.shape[0] * matrix.shape[1]:
+        dense = matrix.toarray().reshape(matrix.shape[0], -1, size).swapaxes(0, 1)
+        return dense.swapaxes(1, 2) @ dense
     matrix.sort_indices()
     blocks, within = np.divmod(matrix.indices, size)
     # Cutting each row at the edges of the blocks leaves no product that spans two.

@@ -144,7 +144,8 @@ class CombinedTest(RETest):
     signal_to_noise : float
         The lower bound λ.
     cluster : array_like, optional
-        By default ``id``. A pair must lie within one cluster.
+        By default ``id``, unless there is a ``time``. A pair must lie within one cluster
+        or period.
     **options
         The other options of `RETest`, except interval beliefs.
 
@@ -178,7 +179,7 @@ class CombinedTest(RETest):
 
     def _inputs(self, inputs: dict[str, Columns]) -> dict[str, Columns]:
         inputs = inputs | {"id": self._id}
-        if inputs["cluster"] is None and self._id is not None:
+        if inputs["cluster"] is None and inputs["time"] is None and self._id is not None:
             inputs["cluster"] = as_one_column(align(inputs)["id"])
         return super()._inputs(inputs)
 
@@ -195,7 +196,10 @@ class CombinedTest(RETest):
                 "beliefs that differ. Check the column, or use RETest."
             )
         if (sample.clusters[outcomes] != sample.clusters[beliefs]).any():
-            raise ValueError("Some pairs of id straddle two clusters. Cluster on the person.")
+            raise ValueError(
+                "Some pairs of id straddle two clusters, strata or periods. Cluster on the "
+                "person, and date a belief by the period of its outcome."
+            )
         super()._check()
 
     def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:

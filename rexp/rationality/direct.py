@@ -10,19 +10,14 @@ from scipy.special import fdtrc
 
 from rexp._typing import Columns, Floats, Ints, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
-from rexp.adjustments.quantiles import winsorized
-from rexp.base.info import describe_levels
+from rexp.base.linked import Pairs
 from rexp.data.checks import check_choice, check_memory
-from rexp.data.columns import to_floats, to_weights
-from rexp.data.covariates import check_rank
 from rexp.data.formula import Evaluator
-from rexp.data.ids import checked_clusters
-from rexp.data.rows import complete_rows
-from rexp.data.sample import refuse_constant
-from rexp.rationality.linked_null import BeliefTerms, linked_formula, rational_null
+from rexp.rationality.linked_null import BeliefTerms, linked_formula, rational_null, regressors
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary
+from rexp.resampling.inference import hotelling, wald
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,8 +74,8 @@ class DirectTest:
     Regress outcomes on the beliefs linked to them, and test that E[Y | ψ, X] = ψ.
 
     Under the null the slope is one and every other coefficient is zero. Standard errors come
-    from the jackknife over rows (HC3) or clusters, with Satterthwaite's degrees of freedom. The
-    usual robust errors reject too often when beliefs are as skewed as earnings.
+    from the jackknife over rows (HC3), clusters or blocks of periods, with Satterthwaite's degrees
+    of freedom. The usual robust errors reject too often when beliefs are as skewed as earnings.
 
     Parameters
     ----------
@@ -89,7 +84,7 @@ class DirectTest:
     exog : array_like, optional
         Other things that people knew, which should not predict their errors.
     intercept : bool
-    weights, cluster, missing
+    weights, cluster, strata, time, block_length, missing
         As in `RETest`.
     shock : {None, "additive", "multiplicative"}
         An additive shock leaves the intercept free, and a multiplicative one the slope.
@@ -116,37 +111,22 @@ class DirectTest:
         intercept: bool = True,
         weights: Columns = None,
         cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
         shock: str | None = None,
         winsorize: Winsorize = None,
         missing: str = "drop",
     ) -> None:
         check_choice("shock", shock, (None, "additive", "multiplicative"))
-        self._shock, self._levels = shock, winsorizing_levels(winsorize)
         terms = exog if isinstance(exog, BeliefTerms) else None
-        inputs = {"endog": endog, "belief": belief, "weights": weights, "cluster": cluster}
-        inputs |= {"exog": terms.variables if terms else exog}
-        inputs |= {"row": np.arange(len(terms.index))} if terms else {}
-        frames, self._dropped = complete_rows(inputs, missing)
-        if frames["endog"].shape[1] != 1 or frames["belief"].shape[1] != 1:
-            raise ValueError("The direct test takes one outcome and one belief.")
-        self._weights = to_weights(frames["weights"].iloc[:, 0]) if "weights" in frames else None
-        self._clusters = checked_clusters(frames["cluster"]) if "cluster" in frames else None
-        self._name, self._belief = (str(frames[role].columns[0]) for role in ("endog", "belief"))
-        self._endog, self._beliefs = (
-            winsorized(to_floats(frames[role].iloc[:, 0]), self._weights, self._levels)
-            for role in ("endog", "belief")
+        inputs = {"endog": endog, "belief": belief, "exog": terms.variables if terms else exog}
+        inputs |= {"weights": weights, "cluster": cluster, "strata": strata, "time": time}
+        self._pairs = pairs = Pairs.read(
+            inputs, missing, block_length, winsorizing_levels(winsorize)
         )
-        refuse_constant(self._endog, self._name)
-        if terms:
-            self._design = terms.design(frames["row"].to_numpy()[:, 0], self._endog, self._beliefs)
-        else:
-            others = frames["exog"].items() if "exog" in frames else ()
-            columns = [("Intercept", np.ones(len(self._endog)))] * intercept
-            columns += [(self._belief, self._beliefs), *((str(n), to_floats(c)) for n, c in others)]
-            names, values = zip(*columns, strict=True)
-            self._design = pd.DataFrame(np.column_stack(values), columns=list(names))
-        _check_design(self._design)
-        self._null = rational_null(self._design, self._beliefs, self._belief, shock)
+        self._shock, self._design = shock, regressors(pairs, terms, intercept)
+        self._null = rational_null(self._design, pairs.beliefs, pairs.belief_name, shock)
 
     @classmethod
     def from_formula(
@@ -176,72 +156,75 @@ class DirectTest:
 
     def fit(self) -> DirectTestResults:
         """Run the regression and the test."""
-        design, n = self._design, len(self._endog)
-        root = np.ones(n) if self._weights is None else np.sqrt(self._weights)
-        units = np.arange(n) if self._clusters is None else self._clusters
-        params, shifts = _jackknife(design.to_numpy() * root[:, None], self._endog * root, units)
-        if shifts is None:
+        pairs, null, design = self._pairs, self._null, self._pairs.design
+        root = np.ones(pairs.nobs) if pairs.weights is None else np.sqrt(pairs.weights)
+        groups = np.unique(design.left_out_together, return_inverse=True)[1]
+        params, influence = _jackknife(
+            self._design.to_numpy() * root[:, None], pairs.outcomes * root, groups
+        )
+        if influence is None:
             raise ValueError(
-                f"The regression fits {self._name!r} exactly, in all rows or in some that a "
+                f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
                 "covariate singles out, so it has no standard errors. Check the columns."
             )
-        null, errors = self._null, np.linalg.norm(shifts, axis=0)
-        gaps, shifts = null.restrictions @ (params - null.values), shifts @ null.restrictions.T
-        scale = np.linalg.norm(shifts, axis=0)
-        ratios, shifts = gaps / scale, shifts / scale
-        statistic = float(ratios @ np.linalg.solve(shifts.T @ shifts, ratios)) / len(ratios)
-        # Satterthwaite's rule: when a few rows drive a variance, it has few degrees of freedom.
-        df = min(len(shifts) - 1, 3 / float((shifts**4).sum(axis=0).max()))
+        # The jackknife needs no correction for the number of units, so the design's is undone.
+        covariance = design.covariance(influence) * (1 - 1 / design.n_units)
+        gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
+        # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
+        shifts = np.array([np.bincount(groups, column) for column in tested.T])
+        df = min(
+            design.df, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max())
+        )
+        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, design) / len(
+            gaps
+        )
+        simple = pairs.units is None or pairs.units.are_clusters
         facts = [
-            ("Variable", self._name),
-            ("Pairs", f"{n:,}"),
-            ("Rows dropped", f"{self._dropped.total:,}"),
-            ("Weights", "no" if self._weights is None else "yes"),
-            ("Clusters", "no" if self._clusters is None else f"{len(shifts):,}"),
-            ("Winsorized", describe_levels(self._levels)),
+            *pairs.facts(),
             ("Shock", self._shock or "none"),
             ("Degrees of freedom", f"{df:,.1f}"),
         ]
         return DirectTestResults(
-            nobs=n,
-            _name=self._name,
-            _estimates=coefficient_frame(design.columns, params, errors, null.stated),
+            nobs=pairs.nobs,
+            _name=pairs.name,
+            _estimates=coefficient_frame(
+                self._design.columns, params, np.sqrt(covariance.diagonal()), null.stated
+            ),
             df=df,
             _facts=tuple(facts),
-            _notes=tuple(self._dropped.notes()),
+            _notes=tuple(pairs.dropped.notes()),
             statistic=statistic,
-            pvalue=float(fdtrc(len(ratios), df, statistic)),
+            pvalue=float(
+                fdtrc(len(gaps), df, statistic * (1 if simple else hotelling(len(gaps), design)))
+            ),
             slope=self._slope(params),
             null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}.",
         )
 
     def _slope(self, params: Floats) -> float:
-        if self._belief in self._design:
-            return float(params[self._design.columns.get_loc(self._belief)])
-        covariance = np.cov(self._beliefs, self._endog, aweights=self._weights)
+        pairs = self._pairs
+        if pairs.belief_name in self._design:
+            return float(params[self._design.columns.get_loc(pairs.belief_name)])
+        covariance = np.cov(pairs.beliefs, pairs.outcomes, aweights=pairs.weights)
         return float(covariance[0, 1] / covariance[0, 0])
 
 
-def _check_design(design: pd.DataFrame) -> None:
-    if len(design) < design.shape[1] + 2:
-        raise ValueError(f"{len(design)} linked rows are too few for this regression.")
-    for name in design.columns[design.columns.duplicated()]:
-        raise ValueError(f"Two regressors are named {name!r}. Rename or remove one.")
-    others = design.drop(columns="Intercept", errors="ignore")
-    check_rank(others.to_numpy(), tuple(others), center="Intercept" in design)
+def _jackknife(design: Floats, endog: Floats, groups: Ints) -> tuple[Floats, Floats | None]:
+    """
+    Least squares, and each row's part in how far it moves when the row's group is left out.
 
-
-def _jackknife(design: Floats, endog: Floats, units: Ints) -> tuple[Floats, Floats | None]:
-    """Least squares, and how far it moves when each unit is left out, if that is defined."""
+    The second is None if some group cannot be.
+    """
     basis, triangle = np.linalg.qr(design)
     size, projection = basis.shape[1], basis.T @ endog
     params, residuals = np.linalg.solve(triangle, projection), endog - basis @ projection
     check_memory(4 * len(endog) * size**2, f"A regression on {size:,} terms", "Use fewer.")
-    by_unit = sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
-    own = by_unit @ (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+    by_group = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+    own = by_group @ (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
     others = np.eye(size) - own.reshape(-1, size, size)
     exact = residuals @ residuals <= 1e-24 * (endog @ endog)
     if exact or len(others) <= size or np.linalg.eigvalsh(others).min() < 1e-9:
         return params, None
-    shifts = np.linalg.solve(others, (by_unit @ (basis * residuals[:, None]))[:, :, None])
-    return params, np.linalg.solve(triangle, shifts[:, :, 0].T).T
+    shifts = np.linalg.solve(others, (by_group @ (basis * residuals[:, None]))[:, :, None])
+    residuals = residuals + (basis * shifts[groups, :, 0]).sum(axis=1)  # from the others' fit
+    return params, np.linalg.solve(triangle, (basis * residuals[:, None]).T).T

@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._typing import Floats, Ints
+from rexp._typing import Bools, Floats
+from rexp.base.linked import Pairs
+from rexp.data.columns import to_floats
+from rexp.data.covariates import check_rank
 from rexp.data.expressions import Expression, function_name, quote_with_q, try_reading
 from rexp.data.formula import Evaluator
 from rexp.data.functions import CENTERING, SPLINES
@@ -21,7 +24,7 @@ class BeliefTerms(Terms):
     belief: str
     named: bool
 
-    def design(self, rows: Ints, outcomes: Floats, beliefs: Floats) -> pd.DataFrame:
+    def design(self, rows: Bools, outcomes: Floats, beliefs: Floats) -> pd.DataFrame:
         """The matrix on these rows, with the intercept and the belief first."""
         if (
             not self.named
@@ -32,9 +35,28 @@ class BeliefTerms(Terms):
                 f"The first variable on the right, {self.belief!r}, is taken for the belief, but "
                 "it is a dummy. Put the belief first, or name it with belief=."
             )
-        matrix = self.matrix(np.isin(np.arange(len(self.index)), rows), {self.belief: beliefs})
+        matrix = self.matrix(rows, {self.belief: beliefs})
         first = [name for name in ("Intercept", self.belief) if name in matrix]
         return matrix[first + [name for name in matrix if name not in first]]
+
+
+def regressors(pairs: Pairs, terms: BeliefTerms | None, intercept: bool) -> pd.DataFrame:
+    """The formula's matrix or, without one, the intercept, the belief and the other variables."""
+    if terms:
+        design = terms.design(pairs.keep, pairs.outcomes, pairs.beliefs)
+    else:
+        columns = [("Intercept", np.ones(pairs.nobs))] * intercept
+        columns.append((pairs.belief_name, pairs.beliefs))
+        columns += [(str(name), to_floats(column)) for name, column in pairs.exog.items()]
+        names, values = zip(*columns, strict=True)
+        design = pd.DataFrame(np.column_stack(values), columns=list(names))
+    if len(design) < design.shape[1] + 2:
+        raise ValueError(f"{len(design)} linked rows are too few for {design.shape[1]} terms.")
+    for name in design.columns[design.columns.duplicated()]:
+        raise ValueError(f"Two terms are named {name!r}. Rename or remove one.")
+    others = design.drop(columns="Intercept", errors="ignore")
+    check_rank(others.to_numpy(), tuple(others), center="Intercept" in design)
+    return design
 
 
 def linked_formula(

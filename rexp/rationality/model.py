@@ -41,6 +41,13 @@ class RETest(TwoSampleModel):
         Survey weights. Their scale, within each sample, is irrelevant.
     cluster : array_like, optional
         Rows with the same label are drawn together. Use it when people are in both samples.
+    strata : array_like, optional
+        A survey's strata. ``cluster`` is then the primary unit, whose ids may repeat across them.
+    time : array_like, optional
+        Each row's date, period or number, for forecasts over time. All rows of a period are drawn
+        together, and adjacent periods in blocks. It excludes ``cluster`` and ``strata``.
+    block_length : int, optional
+        The periods in a block. By default it is chosen from the data.
     shock : {None, "additive", "multiplicative"} or callable
         An aggregate shock that nobody could foresee. A callable is the paper's q(y, c): it
         takes two arrays and returns the outcomes net of the shock c.
@@ -80,6 +87,9 @@ class RETest(TwoSampleModel):
         *,
         weights: Columns = None,
         cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
         shock: ShockForm | None = None,
         shock_by: Columns = None,
         winsorize: Winsorize = None,
@@ -100,6 +110,9 @@ class RETest(TwoSampleModel):
             exog,
             weights=weights,
             cluster=cluster,
+            strata=strata,
+            time=time,
+            block_length=block_length,
             shock=shock,
             shock_by=shock_by,
             winsorize=winsorize,
@@ -227,7 +240,7 @@ def _draws(
     sample, width = variables[0].adjuster.sample, max(variable.width for variable in variables)
     if gaussian:
         return variables[0].gaussian, block_size(width)
-    resampler = design_of(sample).resampler(sample.units_by_side())
+    resampler = design_of(sample.units, sample.nobs).resampler(sample.units_by_side())
     return resampled(partial(_largest, parts), resampler), block_size(max(sample.nobs, width))
 
 

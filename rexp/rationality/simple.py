@@ -117,7 +117,7 @@ class NaiveTest(_MomentTest):
 
     Parameters
     ----------
-    endog, source, weights, cluster, winsorize, missing
+    endog, source, weights, cluster, strata, time, block_length, winsorize, missing
         As in `RETest`. There is no ``shock``, which would absorb any gap in means.
 
     Examples
@@ -146,7 +146,7 @@ class VarianceTest(_MomentTest):
 
     Parameters
     ----------
-    endog, source, weights, cluster, shock, winsorize, missing
+    endog, source, weights, cluster, strata, time, block_length, shock, winsorize, missing
         As in `RETest`. The standard error allows for the estimated shock and caps.
 
     Notes

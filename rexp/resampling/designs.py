@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.data.sample import Sample
+from rexp.data.persistence import degrees_of_freedom, effective_length, taper
+from rexp.data.units import Units
 from rexp.resampling.counts import Resampler
 
 #: Takes a generator and a number of draws, and returns counts as units × draws.
 Counts = Callable[[np.random.Generator, int], Floats]
+Groups = Sequence[slice | Ints]
 
 
 class Root(NamedTuple):
@@ -24,36 +26,45 @@ class Root(NamedTuple):
 
 
 class Design:
-    """Independent units: the ``units`` that rows belong to, or else the rows themselves."""
+    """Independent units: clusters, or else the rows themselves."""
 
-    def __init__(self, n_rows: int, units: Ints | None = None) -> None:
-        self.n_rows, self.units = n_rows, units
-        self.n_units = n_rows if units is None else int(units.max()) + 1
+    #: Whether the draws already have the long tails that few degrees of freedom call for.
+    student_draws = False
+
+    def __init__(self, n_rows: int, units: Units | None) -> None:
+        self.n_rows, self.codes = n_rows, units.codes if units else None
+        self.n_units = units.size if units else n_rows
+        #: The degrees of freedom of a variance.
+        self.df: float = self.n_units - 1
 
     @property
     def independent_rows(self) -> bool:
-        return self.units is None
+        return self.codes is None
 
     @property
-    def df(self) -> float:
-        """The degrees of freedom of a variance."""
-        return self.n_units - 1
+    def left_out_together(self) -> Ints:
+        """Each row's group in a jackknife."""
+        return np.arange(self.n_rows) if self.codes is None else self.codes
 
     @cached_property
     def roots(self) -> list[Root]:
         scale = math.sqrt(self.n_units / (self.n_units - 1))
         return [Root(1, sparse.eye_array(self.n_units, format="csr") * scale)]
 
-    def resampler(self, required: Sequence[slice | Ints] = ()) -> Counts:
+    def resampler(self, required: Groups = ()) -> Counts:
+        """A draw that holds no unit of one of the ``required`` groups is made again."""
         return Resampler(self.n_units, required)
 
     def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
         """Units × draws of normals, which give a sum over units the design's variance."""
-        return rng.standard_normal((self.n_units, n_draws))
+        return self.roots[0].matrix.T @ rng.standard_normal((self.n_units, n_draws))
 
     def by_unit(self, rows: Any) -> Any:
         """Add up a dense or sparse array of rows within units."""
-        return rows if self.units is None else self._membership @ rows
+        return rows if self.codes is None else self._membership @ rows
+
+    def by_row(self, counts: Floats) -> Floats:
+        return counts if self.codes is None else counts[self.codes]
 
     def covariance(self, influence: Floats) -> Floats:
         """The covariance of the column sums of ``influence``, which are zero in the sample."""
@@ -65,9 +76,104 @@ class Design:
 
     @cached_property
     def _membership(self) -> sparse.csc_array:
-        entries = np.ones(self.n_rows), self.units, np.arange(self.n_rows + 1)
+        entries = np.ones(self.n_rows), self.codes, np.arange(self.n_rows + 1)
         return sparse.csc_array(entries, shape=(self.n_units, self.n_rows))
 
 
-def design_of(sample: Sample) -> Design:
-    return Design(sample.nobs, sample.clusters)
+class Stratified(Design):
+    """Rao and Wu's bootstrap: of a stratum's n units draw n − 1, and weight them by n/(n − 1)."""
+
+    def __init__(self, n_rows: int, units: Units) -> None:
+        super().__init__(n_rows, units)
+        assert units.strata is not None
+        self.strata, self.sizes = units.strata, np.bincount(units.strata)
+        self.factors = (self.sizes / (self.sizes - 1))[self.strata]
+        # Strata in which no unit has a row carry no information.
+        self.df = int((self.sizes - 1)[np.unique(self.strata[units.codes])].sum())
+
+    @cached_property
+    def roots(self) -> list[Root]:
+        """The squares of the units' sums, less those of their strata's means."""
+        weights = 1 / np.sqrt(self.sizes - 1)[self.strata]
+        totals = sparse.csr_array((weights, (self.strata, np.arange(self.n_units))))
+        return [Root(1, sparse.diags_array(np.sqrt(self.factors), format="csr")), Root(-1, totals)]
+
+    def resampler(self, required: Groups = ()) -> Counts:
+        return partial(_holding, required, self._counts)
+
+    def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
+        normals, totals = rng.standard_normal((self.n_units, n_draws)), self.roots[1].matrix
+        means = (totals.T @ (totals @ normals)) / self.factors[:, None]
+        return (normals - means) * np.sqrt(self.factors)[:, None]
+
+    def _counts(self, rng: np.random.Generator, n_draws: int) -> Floats:
+        # The units of a stratum are numbered in a row.
+        starts, sizes = (
+            np.repeat(a, self.sizes - 1)[:, None]
+            for a in (self.sizes.cumsum() - self.sizes, self.sizes)
+        )
+        picks = starts + (rng.random((len(sizes), n_draws)) * sizes).astype(np.intp)
+        counts = np.bincount(
+            (picks * n_draws + np.arange(n_draws)).ravel(), None, self.n_units * n_draws
+        )
+        return counts.reshape(-1, n_draws) * self.factors[:, None]
+
+
+class Serial(Design):
+    """
+    Periods, drawn in tapered blocks that start anywhere and wrap around the end.
+
+    The variance is that of those draws. Each draw takes a random number of blocks, chi-squared
+    around the right one, which gives a sum Student's tails for the noise in that variance.
+    """
+
+    student_draws = True
+
+    def __init__(self, n_rows: int, units: Units) -> None:
+        super().__init__(n_rows, units)
+        assert units.block_length is not None
+        self.length = units.block_length
+        self.shares = taper(self.length) / taper(self.length).sum()
+        # One block fewer than fit the series makes up for measuring it from its own mean.
+        self.n_blocks = self.n_units / effective_length(self.length) - 1
+        self.df = degrees_of_freedom(self.n_units, self.length)
+
+    @property
+    def left_out_together(self) -> Ints:
+        return super().left_out_together * round(self.n_blocks + 1) // self.n_units
+
+    @cached_property
+    def roots(self) -> list[Root]:
+        size = self.n_units
+        periods = (np.arange(size)[:, None] + np.arange(self.length)).ravel() % size
+        weights = np.tile(self.shares * math.sqrt(size / self.n_blocks), size)
+        starts = np.arange(size + 1) * self.length
+        return [Root(1, sparse.csr_array((weights, periods, starts), shape=(size, size)))]
+
+    def resampler(self, required: Groups = ()) -> Counts:
+        return partial(_holding, required, self._counts)
+
+    def _counts(self, rng: np.random.Generator, n_draws: int) -> Floats:
+        size, windows = self.n_units, self.roots[0].matrix
+        blocks = np.maximum(np.rint(self.n_blocks * rng.chisquare(self.df, n_draws) / self.df), 1)
+        edges = np.append(0, np.cumsum(blocks.astype(np.intp)))
+        heights = np.repeat(math.sqrt(size * self.n_blocks) / blocks, np.diff(edges))
+        picks = heights, rng.integers(size, size=edges[-1]), edges
+        drawn = sparse.csr_array(picks, shape=(n_draws, size)) @ windows
+        return np.ascontiguousarray(drawn.toarray().T)
+
+
+def design_of(units: Units | None, n_rows: int) -> Design:
+    if units is None or units.are_clusters:
+        return Design(n_rows, units)
+    return Serial(n_rows, units) if units.timed else Stratified(n_rows, units)
+
+
+def _holding(required: Groups, draw: Counts, rng: np.random.Generator, n_draws: int) -> Floats:
+    counts = draw(rng, n_draws)
+    again = np.zeros(n_draws, bool)
+    for group in required:
+        again |= ~counts[group].any(axis=0)
+    if again.any():
+        counts[:, again] = _holding(required, draw, rng, int(again.sum()))
+    return counts

@@ -6,6 +6,7 @@ import numpy as np
 
 from rexp._typing import Floats
 from rexp.data.checks import check_number
+from rexp.resampling.designs import Design
 
 LEVELS = (0.10, 0.05, 0.01)
 #: The η of Andrews and Shi (2017), which breaks ties at zero in favour of the null.
@@ -48,3 +49,19 @@ def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
 def require_draws(draws: Floats) -> None:
     if len(draws) < 2:
         raise ValueError("This needs bootstrap draws. Fit again with n_boot=200 or more.")
+
+
+def wald(estimates: Floats, covariance: Floats, design: Design) -> float:
+    if len(estimates) > design.df:
+        raise ValueError(
+            f"{len(estimates)} restrictions cannot be tested with {design.df:.3g} degrees of "
+            "freedom. Use fewer terms, more clusters, or a shorter block_length."
+        )
+    scale = np.sqrt(covariance.diagonal())
+    ratios = estimates / scale
+    return float(ratios @ np.linalg.solve(covariance / np.outer(scale, scale), ratios))
+
+
+def hotelling(n_restrictions: int, design: Design) -> float:
+    """What an F statistic is multiplied by when its covariance has few degrees of freedom."""
+    return (design.df - n_restrictions + 1) / design.df

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from rexp._typing import Columns, Floats, Progress, Seed
+from rexp._typing import Columns, Floats, Ints, Progress, Seed
 from rexp.data.checks import check_count, check_memory
 from rexp.data.columns import to_finite, to_floats, to_weights
-from rexp.data.ids import checked_clusters
 from rexp.data.rows import complete_rows
+from rexp.data.units import describe_units, read_rows
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
+from rexp.resampling.designs import design_of
 from rexp.structural.maps import BeliefMap, Empirical, inverse_cdf, quantiles_by_age
 from rexp.structural.pseudo_results import SHOWN, PseudoBeliefsResults
 
@@ -34,8 +35,8 @@ class PseudoBeliefs:
         The stated beliefs.
     rational : array_like, scipy distribution, or dict of these
         The model's rational expectations. With ``age``, a dict that has one for each age.
-    weights, cluster : array_like, optional
-        Survey weights and clusters of the beliefs.
+    weights, cluster, strata, time, block_length
+        Those of the beliefs, as in `RETest`.
     rational_weights : array_like, optional
         Weights of a single ``rational`` sample.
     age : array_like, optional
@@ -66,6 +67,9 @@ class PseudoBeliefs:
         *,
         weights: Columns = None,
         cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
         rational_weights: Columns = None,
         age: Columns = None,
         equivalence: tuple[Columns, Columns] | None = None,
@@ -73,8 +77,10 @@ class PseudoBeliefs:
     ) -> None:
         if isinstance(rational, Mapping) != (age is not None):
             raise ValueError("age and a dict of rational expectations by age go together.")
-        inputs = {"beliefs": beliefs, "weights": weights, "cluster": cluster, "age": age}
-        frames, dropped = complete_rows(inputs, missing)
+        inputs = {"beliefs": beliefs, "weights": weights, "age": age}
+        inputs |= {"cluster": cluster, "strata": strata, "time": time}
+        frames, dropped, _, units = read_rows(inputs, missing, block_length)
+        frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:
             raise ValueError(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
         self._notes, self._name = dropped.notes(), str(frames["beliefs"].columns[0])
@@ -96,16 +102,22 @@ class PseudoBeliefs:
         self._weights = np.ones(len(values))
         if weights is not None:
             self._weights = to_weights(frames["weights"].iloc[:, 0])
-        self._units = np.arange(len(values))
-        if cluster is not None:
-            self._units = checked_clusters(frames["cluster"])
+        self._required: list[Ints] = []
+        if units:
+            errors = self._weights * (
+                self._values - np.average(self._values, weights=self._weights)
+            )
+            units, messages = units.take(frames["row"].to_numpy()[:, 0]).checked(errors[:, None])
+            self._notes += messages
+            self._required = [np.unique(units.codes)]
+        self._design = design_of(units, len(values))
         self._age = (
             to_floats(frames["age"].iloc[:, 0]) if age is not None else np.zeros(len(values))
         )
         self._facts = (
             ("Beliefs", f"{len(values):,}"),
             ("Weights", "no" if weights is None else "yes"),
-            ("Clusters", "no" if cluster is None else f"{self._units.max() + 1:,}"),
+            describe_units(units),
             (
                 "Ages",
                 "pooled" if self._ages is None else f"{self._ages[0]:g} to {self._ages[-1]:g}",
@@ -213,7 +225,7 @@ class PseudoBeliefs:
 
     def _draw(self, knots: Floats, gaps: Floats, rng: np.random.Generator, size: int) -> Floats:
         """For each draw, the recentred distance and then the map at the knots."""
-        counts = Resampler(self._units.max() + 1)(rng, size)[self._units]
+        counts = self._design.by_row(self._design.resampler(self._required)(rng, size))
         redrawn = [_redraw(law, rng, size) for law in self._laws]
         draws = np.empty((size, len(knots) + 1))
         for draw, own, laws in zip(draws, counts.T, zip(*redrawn, strict=True), strict=True):

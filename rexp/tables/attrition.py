@@ -11,11 +11,13 @@ from rexp._typing import Columns
 from rexp.data.columns import to_flags, to_floats, to_weights
 from rexp.data.covariates import check_rank
 from rexp.data.formula import Evaluator
-from rexp.data.ids import checked_clusters, id_codes, warn_of_look_alikes
-from rexp.data.rows import align, complete_rows, usable_rows
+from rexp.data.ids import id_codes, warn_of_look_alikes
+from rexp.data.rows import align, usable_rows
+from rexp.data.units import Units, describe_units, read_rows
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary, Table
+from rexp.resampling.designs import design_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,6 +65,9 @@ def attrition(
     id: Columns,
     weights: Columns = None,
     cluster: Columns = None,
+    strata: Columns = None,
+    time: Columns = None,
+    block_length: int | None = None,
 ) -> AttritionResults:
     """
     Ask whether the linked rows, which the direct test uses, are like the others.
@@ -79,8 +84,8 @@ def attrition(
         As in `RETest.from_formula`.
     id : str or list of str
         The label that a belief shares with its outcome.
-    weights, cluster : str or array_like, optional
-        For the logit.
+    weights, cluster, strata, time, block_length
+        For the logit, as in `RETest`.
 
     Returns
     -------
@@ -98,7 +103,8 @@ def attrition(
     evaluator = Evaluator(data)
     endog, terms = evaluator.formula(formula)
     inputs = {"endog": endog, "source": evaluator.source(source), "exog": terms.variables}
-    frames = align(inputs | evaluator.options({"id": id, "weights": weights, "cluster": cluster}))
+    options = {"id": id, "weights": weights, "cluster": cluster, "strata": strata, "time": time}
+    frames = align(inputs | evaluator.options(options))
     if frames["endog"].shape[1] != 1 or "id" not in frames:
         raise ValueError("attrition takes one variable on the left of the formula, and an id.")
     # A row that lacks a covariate still shows that its partner was followed up.
@@ -123,23 +129,30 @@ def attrition(
     names = ["statistic", "pvalue", "nobs_linked", "nobs_unlinked"]
     beliefs: dict[str, Columns] = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
     beliefs |= {"lost": ~linked[~is_outcome], "row": np.flatnonzero(keep)[~is_outcome]}
-    beliefs, left_out = complete_rows(beliefs, "drop")
+    beliefs, left_out, _, units = read_rows(beliefs, "drop", block_length)
     used = np.isin(np.arange(len(keep)), beliefs["row"])
     beliefs["exog"] = terms.with_intercept().matrix(used).iloc[:, 1:]
     lost = beliefs["lost"].to_numpy(float)[:, 0]
+    if units:
+        errors, values = lost - lost.mean(), to_floats(beliefs["endog"].iloc[:, 0])
+        units, messages = units.checked(
+            np.column_stack([errors, errors * (values - values.mean())])
+        )
+        notes += messages
+    design = design_of(units, len(lost)) if units and not units.are_clusters else None
     facts = ("Beliefs", f"{len(lost):,}"), ("Not followed up", formats.percent(lost.mean()))
     return AttritionResults(
         nobs=len(lost),
         _name="Attrition",
-        _estimates=_logit(lost, beliefs),
-        df=np.inf,
-        _facts=facts,
+        _estimates=_logit(lost, beliefs, units),
+        df=design.df if design else np.inf,
+        _facts=(*facts, describe_units(units)),
         _notes=(*notes, *(f"Logit: {note}" for note in left_out.notes())),
         _ks=pd.DataFrame.from_dict(rows, orient="index", columns=names),
     )
 
 
-def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame], units: Units | None) -> pd.DataFrame:
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
@@ -151,18 +164,19 @@ def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
     weights = (
         to_weights(frames["weights"].iloc[:, 0]) if "weights" in frames else np.ones(len(lost))
     )
-    covariance: dict[str, Any] = {"cov_type": "HC0"}
-    if "cluster" in frames:
-        groups = checked_clusters(frames["cluster"])
-        covariance = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
     with warnings.catch_warnings():
-        # It warns of separation, refused below, and of weights with a sandwich, which is right.
+        # It warns of separation, which is refused below.
         warnings.simplefilter("ignore")
         model = GLM(lost, design / scale, families.Binomial(), var_weights=weights / weights.mean())
-        fit = model.fit(**covariance)
+        fit = model.fit()
     if not fit.converged or np.abs(design / scale @ fit.params).max() > 15:
         raise ValueError(
             f"Among {', '.join(names)}, something predicts attrition perfectly in some rows. "
             "Merge rare categories, or drop that covariate."
         )
-    return coefficient_frame(["Intercept", *names], fit.params / scale, fit.bse / scale)
+    influence = model.score_obs(fit.params) @ np.linalg.inv(-model.hessian(fit.params))
+    # These factors give the HC0 and clustered errors of statsmodels and Stata.
+    n, size = design.shape
+    factor = 1 - 1 / n if units is None else (n - 1) / (n - size) if units.are_clusters else 1
+    errors = np.sqrt(factor * design_of(units, n).covariance(influence).diagonal())
+    return coefficient_frame(["Intercept", *names], fit.params / scale, errors / scale)

@@ -190,7 +190,12 @@ class SubgroupResults(Comparable):
             parts.append(f"{info.shock} shock within each group")
         if info.winsorize:
             parts.append(f"winsorized {describe_levels(info.winsorize)} within each group")
-        parts += ["weighted"] * info.weighted + ["clustered"] * (info.n_clusters is not None)
+        parts += ["weighted"] * info.weighted
+        if info.n_clusters is not None:
+            label, counts = info.units
+            parts.append(
+                "clustered" if label == "Clusters" else f"{label.lower()}: {counts} in all"
+            )
         return "; ".join(parts) + "."
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:

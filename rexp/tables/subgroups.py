@@ -1,6 +1,7 @@
 """The family of tests within groups: QE Tables 2 and 3."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,6 @@ from rexp.data.checks import (
 )
 from rexp.data.columns import to_flags
 from rexp.data.formula import Evaluator
-from rexp.data.ids import as_one_column
 from rexp.data.rows import align, usable_rows
 from rexp.data.sample import Sample
 from rexp.rationality.combined import CombinedTest, linked_rows
@@ -39,6 +39,8 @@ class SubgroupTests:
     ----------
     endog, source, exog, weights, cluster, shock, shock_by, winsorize, missing
         As in `RETest`. Covariates enter the full and combined tests only.
+    strata, time, block_length
+        As in `RETest`. Each group keeps the whole survey's strata and primary units.
     groups : dict
         Each group's label, and a boolean array that marks its rows.
     id : array_like, optional
@@ -68,6 +70,9 @@ class SubgroupTests:
         groups: Mapping[str, Columns],
         weights: Columns = None,
         cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
         shock: ShockForm | None = None,
         shock_by: Columns = None,
         winsorize: Winsorize = None,
@@ -77,7 +82,7 @@ class SubgroupTests:
         missing: str = "drop",
     ) -> None:
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
-        inputs |= {"cluster": cluster, "shock_by": shock_by}
+        inputs |= {"cluster": cluster, "strata": strata, "time": time, "shock_by": shock_by}
         self._frames = {role: frame.copy() for role, frame in align(inputs).items()}
         self._options: dict[str, Any] = {"shock": shock, "winsorize": winsorize}
         self._min_size = check_count("min_size", min_size, 2)
@@ -91,12 +96,20 @@ class SubgroupTests:
             self._groups[str(label)] = to_flags(column.rename(label), "true for its members")
         # A fault of the whole sample is an error. One of a single group is a note in its row.
         whole = RETest if id is None else CombinedTest
-        self._whole = whole(**self._frames, **self._options, missing=missing)
+        self._whole = whole(
+            **self._frames, **self._options, block_length=block_length, missing=missing
+        )
         if len(self._whole._sample.names) > 1:
             raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
         self._usable = usable_rows(self._frames, missing)[0]
-        if (clusters := self._frames.get("cluster", self._frames.get("id"))) is not None:
-            self._frames["cluster"] = as_one_column(clusters)
+        # The groups take their units from the whole sample's, which lists the outcomes first.
+        self._units = units = self._whole._sample.units
+        if units:
+            codes, used = np.zeros(len(everyone), np.intp), np.flatnonzero(self._usable)
+            codes[used[np.argsort(~self._whole._source, kind="stable")]] = units.codes
+            self._units = replace(units, codes=codes, block_length=block_length)
+        for role in ("cluster", "strata", "time"):
+            self._frames.pop(role, None)
 
     @classmethod
     def from_formula(
@@ -177,7 +190,7 @@ class SubgroupTests:
         self, seed: np.random.SeedSequence, options: dict[str, Any], label: str
     ) -> GroupResults:
         rows = self._groups[label] & self._usable
-        frames = {role: frame.loc[rows] for role, frame in self._frames.items()}
+        frames: dict[str, Any] = {role: frame.loc[rows] for role, frame in self._frames.items()}
         n_outcomes = int(np.count_nonzero(frames["source"].to_numpy() == 1))
         sizes = n_outcomes, int(rows.sum()) - n_outcomes
         if min(sizes) < self._min_size:
@@ -185,6 +198,8 @@ class SubgroupTests:
             return GroupResults(*sizes, notes=(reason,))
         if "exog" in frames:  # a covariate may be what defines the group
             frames["exog"] = frames["exog"].loc[:, frames["exog"].nunique() > 1]
+        if self._units:
+            frames["cluster"] = self._units.take(rows)
         notes = []
 
         def attempt(build: Callable[..., Any], *roles: str, **settings: Any) -> Any:
@@ -222,13 +237,13 @@ class SubgroupTests:
 def _direct(sample: Sample, winsorize: Winsorize) -> Any:
     """The regression through the origin of Table 3, with each pair at its belief's weight."""
     outcomes, beliefs = linked_rows(sample)
-    assert sample.clusters is not None
-    clusters = sample.clusters[beliefs]
+    assert sample.units is not None
+    units = sample.units.take(beliefs)
     return DirectTest(
         pd.Series(sample.values[0, outcomes], name=sample.names[0]),
         sample.values[0, beliefs],
         intercept=False,
         weights=None if sample.weights is None else sample.weights[beliefs],
-        cluster=clusters if len(np.unique(clusters)) < len(clusters) else None,
+        cluster=None if units.are_clusters and units.size == len(beliefs) else units,
         winsorize=winsorize,
     ).fit()

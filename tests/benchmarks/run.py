@@ -21,6 +21,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 import rexp
 
@@ -126,6 +127,27 @@ def floors():
         *times, least = best(*jobs, partial(floor, *yardstick), repeats=repeats)
         lines.append((label, f"{least:.3g}", *(f"{t:.3g} ({t / least:.1f}×)" for t in times)))
     table(("Job", "Floor, seconds", "Adaptive", "Published"), *lines)
+
+
+def designs():
+    """3,000 rows: 1,500 pairs in 750 clusters, which are periods or lie in strata of two."""
+    unit = np.arange(1500) // 2
+    pairs = pd.DataFrame({"outcome": RNG.normal(size=1500), "belief": RNG.normal(size=1500)})
+    pairs = pairs.assign(unit=unit, stratum=unit // 2)
+    pairs["outcome"] += signal.lfilter([1], [1, -0.8], RNG.normal(size=750))[unit]
+    data = rexp.stack(pairs, pairs, "outcome", "belief")
+    options = {"cluster": "unit"}, {"cluster": "unit", "strata": "stratum"}, {"time": "unit"}
+    jobs = {
+        "Adaptive": partial(fit, "y ~ 1", data, method="adaptive"),
+        "Published": partial(fit, "y ~ 1", data),
+        "Naive": lambda **o: rexp.NaiveTest.from_formula("y ~ 1", data, **o).fit(),
+        "Direct": lambda **o: rexp.DirectTest.from_formula("outcome ~ belief", pairs, **o).fit(),
+    }
+    lines = []
+    for label, job in jobs.items():
+        clustered, *others = best(*(partial(job, **o) for o in options), repeats=20)
+        lines.append((label, f"{clustered:.3g}", *(f"{t / clustered:.2f}×" for t in others)))
+    table(("Test", "Clustered, seconds", "With `strata`", "With `time`"), *lines)
 
 
 def peer():
@@ -270,7 +292,9 @@ def parallel():
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (floors, peer, scaling, large, models, reader, parallel)}
+    sections = {
+        f.__name__: f for f in (floors, designs, peer, scaling, large, models, reader, parallel)
+    }
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {os.cpu_count()} cores")
     for name in sys.argv[1:] or sections:
         print(f"\n## {name}\n")

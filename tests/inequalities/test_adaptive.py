@@ -109,7 +109,7 @@ def test_draws_are_those_of_estimating_everything_again(options):
         return np.subtract(*(np.average(puts[s], axis=0, weights=w[s]) for s in (d, ~d)))
 
     knots = np.unique([*adjuster.span, *grid])
-    sums = HatSums(adjuster, make_partitions(sample, 1), knots, design_of(sample))
+    sums = HatSums(adjuster, make_partitions(sample, 1), knots, design_of(None, n))
     puts = np.maximum(grid - knots[:, None], 0)[None]
     loadings, counts = sums.loadings(puts), rng.exponential(size=(n, 8))
     linear = (loadings[0].T @ sums.resampled(counts)[0]).T
