@@ -2,10 +2,14 @@
 
 from rexp import compat, datasets, lifecycle, panel
 from rexp._version import __version__
+from rexp.beliefs.model import DistributionTest
+from rexp.beliefs.moments import BinMoments, fit_bins
+from rexp.beliefs.results import DistributionTestResults
 from rexp.data.checks import RexpWarning
 from rexp.data.stack import stack
 from rexp.deviations.model import MinimalDeviation
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.rationality.central import CentralTendencyResults, CentralTendencyTest
 from rexp.rationality.combined import CombinedTest, CombinedTestResults
 from rexp.rationality.direct import DirectTest, DirectTestResults
 from rexp.rationality.model import RETest
@@ -24,10 +28,15 @@ from rexp.tables.subgroups import SubgroupTests
 
 __all__ = [
     "AttritionResults",
+    "BinMoments",
+    "CentralTendencyResults",
+    "CentralTendencyTest",
     "CombinedTest",
     "CombinedTestResults",
     "DirectTest",
     "DirectTestResults",
+    "DistributionTest",
+    "DistributionTestResults",
     "MinimalDeviation",
     "MinimalDeviationResults",
     "MomentTestResults",
@@ -49,6 +58,7 @@ __all__ = [
     "compat",
     "datasets",
     "describe",
+    "fit_bins",
     "lifecycle",
     "panel",
     "power_study",

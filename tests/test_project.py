@@ -27,7 +27,7 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
     assert capsys.readouterr().out.strip()
 
 
-@pytest.mark.filterwarnings("ignore:Negative variance")
+@pytest.mark.filterwarnings("ignore:Negative variance", "ignore:.*(only 13|cannot be used)")
 @pytest.mark.parametrize(
     ("script", "arguments", "expected"),
     [
@@ -40,6 +40,8 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
             r"natural limit: β( +\S+){4}\n",
         ),
         ("greenbook.py", ["greenbook_gdp.csv"], r"Periods, block length +192, "),
+        ("sce_central.py", ["sce_linked.csv"], r"Rejected at the 5% level: mean, median\."),
+        ("spf_bins.py", ["spf_core_cpi_bins.csv"], r"only 13 outcomes"),
         ("india_plants.py", ["india_plants.csv"], r"Units +9,395"),
     ],
 )

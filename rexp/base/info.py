@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from rexp.data.rows import Dropped
+from rexp.data.sample import Sample
+from rexp.data.units import describe_units
 
 
 @dataclass(frozen=True)
@@ -19,12 +21,27 @@ class SampleInfo:
     block_length: int | None
     weighted: bool
     covariates: tuple[str, ...]
-    shock: str
-    shock_estimate: Any
-    shock_by: tuple[str, ...]
-    winsorize: tuple[float, float] | None
     propensity: bool
     dropped: Dropped
+    shock: str = "none"
+    shock_estimate: Any = None
+    shock_by: tuple[str, ...] = ()
+    winsorize: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, sample: Sample) -> "SampleInfo":
+        return cls(
+            names=sample.names,
+            nobs_outcomes=sample.n_outcomes,
+            nobs_beliefs=sample.n_beliefs,
+            n_clusters=sample.units.size if sample.units else None,
+            units=describe_units(sample.units),
+            block_length=sample.units.block_length if sample.units else None,
+            weighted=sample.weights is not None,
+            covariates=sample.covariates.names,
+            propensity=sample.propensity is not None,
+            dropped=sample.dropped,
+        )
 
     def facts(self) -> list[tuple[str, str]]:
         return [

@@ -1,5 +1,6 @@
 """The constructors that all two-sample estimators share."""
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +16,6 @@ from rexp.data.frames import as_frame
 from rexp.data.joining import join
 from rexp.data.rows import align, side_by_side
 from rexp.data.sample import build_sample
-from rexp.data.units import describe_units
 
 Model = TypeVar("Model", bound="TwoSampleModel")
 _PAIRED = ("exog", "weights", "cluster", "strata", "time", "shock_by", "propensity", "id")
@@ -82,21 +82,12 @@ class TwoSampleModel:
     @property
     def _info(self) -> SampleInfo:
         sample, shock = self._sample, self._adjustments.shock
-        return SampleInfo(
-            names=sample.names,
-            nobs_outcomes=sample.n_outcomes,
-            nobs_beliefs=sample.n_beliefs,
-            n_clusters=None if sample.clusters is None else sample.n_units,
-            units=describe_units(sample.units),
-            block_length=sample.units.block_length if sample.units else None,
-            weighted=sample.weights is not None,
-            covariates=sample.covariates.names,
+        return replace(
+            SampleInfo.of(sample),
             shock="user-defined" if callable(shock) else shock or "none",
             shock_estimate=self._shock,
             shock_by=() if shock is None else (sample.shock_by or sample.covariates).names,
             winsorize=self._adjustments.winsorize,
-            propensity=sample.propensity is not None,
-            dropped=sample.dropped,
         )
 
     @property
@@ -177,22 +168,12 @@ class TwoSampleModel:
         """
         sides = outcomes, beliefs
         sizes = [len(as_frame(sample, "y")) for sample in sides]
-        endog = _stack_pair("y", sides, sides)
-        for role in _PAIRED:
-            pair = options.get(role)
-            if pair is None or isinstance(pair, str):
-                continue
-            if not isinstance(pair, tuple | list) or len(pair) != 2:
-                raise ValueError(f"{role} must be a pair: (for the outcomes, for the beliefs).")
-            if role == "weights":
-                pair = [np.ones(n) if w is None else w for w, n in zip(pair, sizes, strict=True)]
-            if any(half is None for half in pair):
-                raise ValueError(f"{role} must be given for both the outcomes and the beliefs.")
-            options[role] = _stack_pair("x" if role == "exog" else role, pair, sides)
+        endog = stack_pair("y", sides, sides)
+        options = stack_options(options, sides)
         if options.get("bounds") is not None:
             unused = np.full(sizes[0], np.nan)
             options["bounds"] = [
-                _stack_pair("bounds", (unused, b), sides) for b in options["bounds"]
+                stack_pair("bounds", (unused, b), sides) for b in options["bounds"]
             ]
         source = np.repeat([True, False], sizes)
         return cls(endog, source, **options)
@@ -203,7 +184,24 @@ def _by_position(columns: pd.DataFrame, endog: Columns) -> pd.DataFrame:
     return columns.set_axis(endog.index) if labelled else columns
 
 
-def _stack_pair(name: str, pair: Any, samples: tuple[Columns, Columns]) -> pd.DataFrame:
+def stack_options(options: dict[str, Any], sides: tuple[Columns, Columns]) -> dict[str, Any]:
+    """The options, with those that are pairs of columns stacked."""
+    options, sizes = dict(options), [len(as_frame(sample, "y")) for sample in sides]
+    for role in _PAIRED:
+        pair = options.get(role)
+        if pair is None or isinstance(pair, str):
+            continue
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError(f"{role} must be a pair: (for the outcomes, for the beliefs).")
+        if role == "weights":
+            pair = [np.ones(n) if w is None else w for w, n in zip(pair, sizes, strict=True)]
+        if any(half is None for half in pair):
+            raise ValueError(f"{role} must be given for both the outcomes and the beliefs.")
+        options[role] = stack_pair("x" if role == "exog" else role, pair, sides)
+    return options
+
+
+def stack_pair(name: str, pair: Any, samples: tuple[Columns, Columns]) -> pd.DataFrame:
     """Put the beliefs' values under the outcomes', keeping the index of each sample."""
     first, second = (
         align({"the sample": sample, name: data})[name].set_axis(as_frame(sample, name).index)

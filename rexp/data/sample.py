@@ -34,6 +34,7 @@ class Sample:
     ``values`` has one line for each outcome variable. Each side's ``weights`` sum to its
     size. ``bounds`` holds the lower and upper ends of interval beliefs, and repeats the
     outcomes. Rows that share a code in ``links`` are one person's belief and outcome.
+    ``stated`` has a line for each bin, if beliefs are chances of bins.
     """
 
     values: Floats
@@ -47,6 +48,7 @@ class Sample:
     propensity: Covariates | None = None
     bounds: Floats | None = None
     links: Ints | None = None
+    stated: Floats | None = None
 
     @property
     def nobs(self) -> int:
@@ -94,7 +96,7 @@ class Sample:
 
     def sorted(self) -> "Sample":
         """Sort each side by its first variable, so that draws do not depend on row order."""
-        arrays = ("weights", "bounds", "links")
+        arrays = ("weights", "bounds", "links", "stated")
         tables = ("covariates", "shock_by", "propensity")
         changes = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
         riders = {name: t for name in tables if (t := getattr(self, name)) and t.names}
@@ -158,6 +160,7 @@ def build_sample(
         shock_by=covariates("shock_by"),
         propensity=covariates("propensity"),
         bounds=floats("bounds") if "bounds" in frames else None,
+        stated=floats("stated") if "stated" in frames else None,
         links=_outcomes_first(id_codes(frames["id"]), source) if "id" in frames else None,
     )
     for name, values in zip(sample.names, sample.values, strict=True):

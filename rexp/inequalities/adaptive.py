@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
 
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
@@ -17,6 +16,7 @@ from rexp.inequalities.method import Findings, Kind, Method, Panel, Request
 from rexp.inequalities.partitions import LEAST_ROWS, Partitions, make_partitions
 from rexp.inequalities.tuning import CAREFUL_KAPPA, Tuning
 from rexp.resampling.designs import design_of
+from rexp.resampling.inference import student_tails
 
 #: The gap in means is one function among ninety, and the commonest fault, so it counts for more.
 MEAN_WEIGHT = 1.1
@@ -191,10 +191,7 @@ class LargestRatio:
         ratios = self.loadings @ sums
         test, band = ratios[:, : self.n_drawn], ratios[:, self.n_drawn :]
         draws = np.column_stack([test.max(axis=(0, 1), initial=0), np.abs(band).max(axis=(0, 1))])
-        if student or self.design.independent_rows:
-            return draws
-        # With few units the standard errors are noisy, which gives each ratio Student's tails.
-        return np.maximum(-stdtrit(self.design.df, ndtr(-np.minimum(draws, 30))), 0)
+        return draws if student else student_tails(draws, self.design)
 
 
 def _skewness_of_mean_gap(adjuster: Adjuster) -> float:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rexp._typing import Floats
+from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.data.checks import check_choice, check_number
 from rexp.inequalities.methods import find_method
@@ -17,14 +18,14 @@ from rexp.reporting import formats
 from rexp.reporting.plots import panels
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
-from rexp.resampling.inference import LEVELS, bootstrap_pvalue, critical_values
+from rexp.resampling.inference import LEVELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RETestResults(TwoSampleResults, Comparable):
+class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     """
     What `RETest.fit` returns.
 
@@ -59,20 +60,8 @@ class RETestResults(TwoSampleResults, Comparable):
     _title = "Test of rational expectations"
 
     @property
-    def n_boot(self) -> int:
-        """The number of draws."""
-        return len(self.bootstrap_distribution)
-
-    @property
-    def pvalue(self) -> float:
-        """(1 + the number of draws with T* + η ≥ T) / (n_boot + 1)."""
-        return bootstrap_pvalue(self.statistic, self.bootstrap_distribution, self.tuning.eta)
-
-    @property
-    def critical_values(self) -> pd.Series:
-        """The critical values, indexed by the levels 0.10, 0.05 and 0.01."""
-        values = critical_values(self.bootstrap_distribution, self.tuning.eta)
-        return pd.Series(values, pd.Index(LEVELS, name="level"), name="critical_value")
+    def _eta(self) -> float:
+        return self.tuning.eta
 
     @property
     def moments(self) -> pd.DataFrame:

@@ -91,7 +91,7 @@ def compare(results: Sequence[Any] | Mapping[str, Any], title: str = "Comparison
     """
     if not isinstance(results, Mapping):
         results = {f"({j + 1})": result for j, result in enumerate(results)}
-    if not results or not all(isinstance(result, Comparable) for result in results.values()):
+    if not results or not all(hasattr(result, "_column") for result in results.values()):
         raise ValueError("compare takes a list or dict of single fits, as .fit() returns them.")
     names, tables, facts = zip(*(result._column() for result in results.values()), strict=True)
     lines = [["", *map(str, results)], ["Variable", *names]]
@@ -106,7 +106,7 @@ def compare(results: Sequence[Any] | Mapping[str, Any], title: str = "Comparison
             lines.append(["", *(text and f"({text})" for text in map(_cell, cells["se"]))])
     for key in dict.fromkeys(key for fact in facts for key in fact):
         values[key] = [fact.get(key) for fact in facts]
-        lines.append([key, *(_cell(value, key == "p-value") for value in values[key])])
+        lines.append([key, *(_cell(value, key.startswith("p-value")) for value in values[key])])
     frame = pd.DataFrame(list(values.values()), list(values), list(results), dtype=object)
     return Summary(title, [], [Table(frame, lines)], [formats.STARS_NOTE])
 

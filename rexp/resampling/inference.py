@@ -3,6 +3,7 @@
 from typing import Final
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from rexp._typing import Floats
 from rexp.data.checks import check_number
@@ -65,3 +66,10 @@ def wald(estimates: Floats, covariance: Floats, design: Design) -> float:
 def hotelling(n_restrictions: int, design: Design) -> float:
     """What an F statistic is multiplied by when its covariance has few degrees of freedom."""
     return (design.df - n_restrictions + 1) / design.df
+
+
+def student_tails(ratios: Floats, design: Design) -> Floats:
+    """With few units the standard errors are noisy, which gives normal ratios Student's tails."""
+    if design.independent_rows:
+        return ratios
+    return np.maximum(-stdtrit(design.df, ndtr(-np.minimum(ratios, 30))), 0)

@@ -21,7 +21,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import signal, special
 
 import rexp
 
@@ -251,6 +251,22 @@ def models():
     table(("Job", "Seconds", "Peak MB"), *lines)
 
 
+def bins():
+    """Answers on the SPF's ten bins, in whole percent, and all different."""
+    edges = np.r_[-np.inf, np.arange(0, 4.1, 0.5), np.inf]
+    means, spreads = RNG.normal(2, 0.6, (400_000, 1)), RNG.uniform(0.2, 0.7, (400_000, 1))
+    chances = np.diff(special.ndtr((edges - means) / spreads)) * RNG.lognormal(
+        0, 0.4, (400_000, 10)
+    )
+    answers = np.unique((100 * chances / chances.sum(axis=1, keepdims=True)).round(), axis=0)
+    answers, sizes = RNG.permutation(answers), (20_000, 200_000)
+    assert len(answers) >= sizes[-1]
+    times = best(*(partial(rexp.fit_bins, answers[:n], edges) for n in sizes), repeats=1)
+    table(
+        ("Answers", "Seconds"), *((f"{n:,}", f"{t:.3g}") for n, t in zip(sizes, times, strict=True))
+    )
+
+
 def reader():
     """A core file of 10,000 × 220 cells, most of them in columns that are not needed."""
     keys = {"userid": 70_000_000 + np.arange(10_000) // 2, "date": np.tile([201503, 201507], 5000)}
@@ -293,7 +309,8 @@ def parallel():
 
 if __name__ == "__main__":
     sections = {
-        f.__name__: f for f in (floors, designs, peer, scaling, large, models, reader, parallel)
+        f.__name__: f
+        for f in (floors, designs, peer, scaling, large, models, bins, reader, parallel)
     }
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {os.cpu_count()} cores")
     for name in sys.argv[1:] or sections:

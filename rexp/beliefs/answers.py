@@ -1,0 +1,131 @@
+"""From a table of chances, as a survey stores it, to checked shares of rising bins."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Bools, Columns, Floats
+from rexp.data.checks import check_number
+from rexp.data.columns import to_floats
+from rexp.data.frames import as_frame, to_pandas
+
+#: How far from the total rounding may leave a sum. Less, if a blank could hide the difference.
+_SLACK, _SLACK_WITH_BLANKS = 0.05, 0.015
+#: By default an open bin is this many times as wide as its neighbour.
+OPEN_WIDTH = 2
+
+
+@dataclass(frozen=True)
+class Layout:
+    """
+    Rising ``edges``, whose ends may be infinite.
+
+    In ``widest``, those ends are the limits. In ``usual`` they are the default ones, if nearer.
+    """
+
+    edges: Floats
+    widest: Floats
+    usual: Floats
+    falling: bool
+
+    @classmethod
+    def of(cls, given: Columns, n_bins: int, limits: Any) -> "Layout":
+        edges = np.array(to_pandas(given), float)
+        if edges.shape != (n_bins + 1,):
+            raise ValueError(
+                f"{n_bins} bins need {n_bins + 1} edges; got {edges.size}. For an open bin, give "
+                "-np.inf or np.inf as its edge."
+            )
+        falling = bool(edges[0] > edges[-1])
+        edges = edges[::-1] if falling else edges
+        if n_bins < 2 or not (edges[1:] > edges[:-1]).all():
+            raise ValueError(
+                f"edges must rise or fall throughout, over two bins or more; got {given}."
+            )
+        if limits is not None and (np.ndim(limits) != 1 or len(limits) != 2):
+            raise ValueError(f"limits must be a pair, the lowest and the highest; got {limits!r}.")
+        widest, usual = edges.copy(), edges.copy()
+        for end, inward, limit in zip(
+            (0, -1), (1, -1), (None, None) if limits is None else limits, strict=True
+        ):
+            if np.isfinite(edges[end]):
+                continue
+            inner, beyond = edges[end + inward], edges[end + 2 * inward]
+            default = inner + OPEN_WIDTH * (inner - beyond)
+            if limit is None and not np.isfinite(default):
+                raise ValueError("No bin is closed, so the open ones need limits=(low, high).")
+            widest[end] = default if limit is None else check_number("limits", limit)
+            if inward * (inner - widest[end]) <= 0:
+                raise ValueError(f"limits must lie beyond the edge {inner:g}; got {limits!r}.")
+            usual[end] = min(default, widest[end], key=lambda value: abs(value - inner))
+        return cls(edges, widest, usual, falling)
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            f"Below {high:g}"
+            if np.isinf(low)
+            else f"{low:g} or more"
+            if np.isinf(high)
+            else f"{low:g} to {high:g}"
+            for low, high in pairwise(self.edges)
+        ]
+
+    def notes(self) -> list[str]:
+        ends = [f"{self.widest[j]:g}" for j in (0, -1) if np.isinf(self.edges[j])]
+        return [f"Open bins end at {' and '.join(ends)} at the furthest."] * bool(ends)
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Rows of ``shares`` sum to one, or are NaN for the reason in ``faults``."""
+
+    shares: Floats
+    faults: np.ndarray
+    #: The coarsest of 10%, 5% and 1% of which a row's chances are all multiples, or else zero.
+    steps: Floats
+    layout: Layout
+    index: pd.Index
+
+    @classmethod
+    def of(cls, probabilities: Columns, edges: Columns, limits: Any) -> "Answers":
+        probabilities = to_pandas(probabilities)
+        if np.ndim(probabilities) == 1:
+            probabilities = pd.Series(probabilities).to_frame().T
+        frame = as_frame(probabilities, "probabilities")
+        layout = Layout.of(edges, frame.shape[1], limits)
+        table = np.column_stack([to_floats(column) for _, column in frame.items()])
+        table = table[:, ::-1] if layout.falling else table
+        blank, table = np.isnan(table), np.nan_to_num(table)
+        sums = table.sum(axis=1)
+        near = {total: np.sum(np.abs(sums / total - 1) <= _SLACK) for total in (100, 1)}
+        total = max(near, key=near.__getitem__)
+        miss = np.abs(sums / total - 1) - 1e-7
+        reasons = {
+            "empty": ~table.any(axis=1),
+            "negative": (table < 0).any(axis=1),
+            "incomplete": blank.any(axis=1) & (sums < total) & (miss > _SLACK_WITH_BLANKS),
+            f"not summing to {total}": miss > _SLACK,
+        }
+        faults = np.select(list(reasons.values()), list(reasons), "")
+        shares = table / np.where(faults == "", sums, np.nan)[:, None]
+        steps = np.zeros(len(table))
+        for step in 0.01, 0.05, 0.1:
+            multiples = table / (total * step)
+            steps[(np.abs(multiples - multiples.round()) < 1e-4).all(axis=1)] = step
+        return cls(shares, faults, steps, layout, frame.index)
+
+    @property
+    def usable(self) -> Bools:
+        return np.asarray(self.faults == "")
+
+    def left_out(self) -> dict[str, int]:
+        reasons, counts = np.unique(self.faults[~self.usable], return_counts=True)
+        return dict(zip(reasons.tolist(), counts.tolist(), strict=True))
+
+    def notes(self) -> list[str]:
+        counts = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out().items())
+        return [f"{np.sum(~self.usable):,} answer(s) cannot be used: {counts}."] * bool(counts)

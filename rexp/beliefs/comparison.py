@@ -1,0 +1,110 @@
+"""Stated chances against realized shares, on arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rexp._typing import Floats
+from rexp.data.sample import Sample
+from rexp.resampling.designs import design_of
+from rexp.resampling.inference import student_tails
+
+#: The mean and the spread are two functions among many, and the likeliest to be wrong.
+MOMENT_WEIGHT = 1.2
+#: A rounded zero next to the bins used is taken to hide up to this share of the rounding step.
+#: Without it, chances rounded to 10% had a size near 8%; much more would cost most of the power.
+HIDDEN = 0.04
+
+
+class Gaps(NamedTuple):
+    """For each function of the bin: its realized less its stated mean. ``influence`` is by row."""
+
+    gap: Floats
+    influence: Floats
+    own_error: Floats
+    error: Floats
+
+
+class Comparison:
+    """
+    The largest t-ratio over the mean, the spread, and the cdf at each edge.
+
+    Each is a function of the bin alone, so the null needs no shape within bins. ``chances`` has a
+    line for each row: an answer's shares, or for an outcome a one in its bin.
+    """
+
+    def __init__(self, sample: Sample, chances: Floats, steps: Floats, middles: Floats) -> None:
+        self.sample, self.chances = sample, chances
+        self.design = design_of(sample.units, sample.nobs)
+        self.shares = np.ones(sample.nobs) if sample.weights is None else sample.weights.copy()
+        for side in sample.sides:
+            self.shares[side] /= self.shares[side].sum()
+        self.realized, self.stated = (self.shares[side] @ chances[side] for side in sample.sides)
+        distance = middles - middles @ (self.realized + self.stated) / 2
+        self._design_effect = self._effect_on_outcomes(chances @ middles)
+        functions = np.column_stack(
+            [distance, distance**2, np.triu(np.ones((len(middles),) * 2))[:, :-1]]
+        )
+        functions /= np.abs(functions).max(axis=0)
+        gaps, weights = self.gaps(functions), np.r_[[MOMENT_WEIGHT] * 2, np.ones(len(middles) - 1)]
+        # Only the part of a gap that rounding small chances to zero cannot explain counts.
+        beliefs = sample.sides.beliefs
+        hidden = self.shares[beliefs] @ _hidden_by_rounding(chances[beliefs], steps) @ functions
+        excess = gaps.gap - np.clip(gaps.gap, np.minimum(hidden, 0), np.maximum(hidden, 0))
+        self.scores = weights * excess / gaps.error
+        self.statistic = float(np.abs(self.scores).max())
+        scale = weights / np.sqrt(gaps.own_error * gaps.error)
+        self._by_unit = self.design.by_unit(gaps.influence * scale).T
+
+    def gaps(self, functions: Floats) -> Gaps:
+        values, (outcomes, beliefs) = self.chances @ functions, self.sample.sides
+        realized, stated = self.realized @ functions, self.stated @ functions
+        influence = self.shares[:, None] * np.vstack(
+            [values[outcomes] - realized, stated - values[beliefs]]
+        )
+        squares = [(influence[side] ** 2).sum(axis=0) + 1e-20 for side in self.sample.sides]
+        own = self.design.covariance(influence).diagonal() + 1e-20
+        # A bin in which almost no outcome fell still has the variance that the null gives it.
+        under_null = self.stated @ (functions - stated) ** 2 * (self.shares[outcomes] ** 2).sum()
+        lacking = np.maximum(under_null - squares[0], 0)
+        inflation = np.maximum(own / sum(squares), self._design_effect)
+        return Gaps(realized - stated, influence, np.sqrt(own), np.sqrt(own + inflation * lacking))
+
+    def _effect_on_outcomes(self, values: Floats) -> float:
+        """How many outcomes count as one, as those of one period do."""
+        outcomes, influence = self.sample.sides.outcomes, np.zeros(self.sample.nobs)
+        shares = self.shares[outcomes]
+        influence[outcomes] = shares * (values[outcomes] - shares @ values[outcomes])
+        if np.ptp(values[outcomes]) == 0:  # all in one bin: take each unit's rows to be alike
+            influence[outcomes] = shares
+            return float(np.sum(self.design.by_unit(influence) ** 2) / (shares @ shares))
+        return max(
+            float(self.design.covariance(influence[:, None]).item() / (influence @ influence)), 1.0
+        )
+
+    def resampled(self, counts: Floats) -> Floats:
+        largest = np.abs(self._by_unit @ counts).max(axis=0)
+        return largest if self.design.student_draws else student_tails(largest, self.design)
+
+    def variances(self, means: Floats, variances: Floats) -> tuple[float, float, float]:
+        """The mean stated variance, V(Y) − V(stated means), and the standard error of their gap."""
+        (outcomes, beliefs), terms = self.sample.sides, np.empty(self.sample.nobs)
+        for side, values, sign in (
+            (outcomes, self.sample.values[0, outcomes], 1),
+            (beliefs, means, -1),
+        ):
+            shares = self.shares[side]
+            terms[side] = sign * (values - shares @ values) ** 2 / (1 - shares @ shares)
+        stated, implied = float(self.shares[beliefs] @ variances), float(self.shares @ terms)
+        terms[beliefs] -= variances
+        for side in self.sample.sides:
+            terms[side] -= self.shares[side] @ terms[side]
+        variance = self.design.covariance((self.shares * terms)[:, None]).item()
+        return stated, implied, max(variance, 0) ** 0.5
+
+
+def _hidden_by_rounding(shares: Floats, steps: Floats) -> Floats:
+    """How each answer would change if its empty neighbours of used bins held a little."""
+    used = np.pad(shares > 0, ((0, 0), (1, 1)))
+    extra = (used[:, :-2] | used[:, 2:]) * (shares == 0) * (HIDDEN * steps[:, None])
+    return np.asarray(extra - shares * extra.sum(axis=1, keepdims=True))

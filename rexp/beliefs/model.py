@@ -1,0 +1,213 @@
+"""The test that stated chances, averaged, are the distribution of outcomes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, Floats, Progress, Seed
+from rexp.base.info import SampleInfo
+from rexp.base.model import stack_options, stack_pair
+from rexp.beliefs.answers import Answers, Layout
+from rexp.beliefs.comparison import Comparison
+from rexp.beliefs.moments import METHODS, moments_of
+from rexp.beliefs.results import DistributionTestResults
+from rexp.data.checks import check_choice
+from rexp.data.columns import is_missing, to_flags, to_floats
+from rexp.data.formula import Evaluator
+from rexp.data.frames import as_frame
+from rexp.data.rows import align
+from rexp.data.sample import build_sample
+from rexp.resampling.bootstrap import block_size, resampled, run_draws
+
+
+class DistributionTest:
+    """
+    Test whether the stated chances of bins, averaged, are the shares of outcomes in them.
+
+    Rational beliefs imply that they are, whether or not the samples are linked. Unlike a test of
+    means, this sees overconfidence. Build it with `from_samples` or `from_formula`.
+
+    Parameters
+    ----------
+    endog, source : array_like
+        The outcomes, and True or 1 in their rows. Rows of answers ignore ``endog``.
+    probabilities, edges, limits
+        As in `fit_bins`. Rows of outcomes ignore ``probabilities``.
+    weights, cluster, strata, time, block_length, missing
+        As in `RETest`. An answer that cannot be used counts as missing.
+    closed : {"left", "right"}
+        Whether an outcome on an edge is in the bin above it, or in the one below.
+
+    Examples
+    --------
+    >>> import numpy as np, rexp
+    >>> outcomes = np.random.default_rng(0).normal(0, 2, 300)
+    >>> answers = [[5, 45, 45, 5]] * 300
+    >>> model = rexp.DistributionTest.from_samples(outcomes, answers, [-np.inf, -2, 0, 2, np.inf])
+    >>> model.fit(seed=0).pvalue < 0.01
+    True
+    """
+
+    def __init__(
+        self,
+        endog: Columns,
+        source: Columns,
+        probabilities: Columns,
+        edges: Columns,
+        limits: tuple[float, float] | None = None,
+        *,
+        weights: Columns = None,
+        cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
+        closed: str = "left",
+        missing: str = "drop",
+    ) -> None:
+        check_choice("closed", closed, ("left", "right"))
+        inputs = {"endog": endog, "source": source, "stated": probabilities, "weights": weights}
+        frames = align(inputs | {"cluster": cluster, "strata": strata, "time": time})
+        if frames["endog"].shape[1] != 1:
+            raise ValueError("DistributionTest takes one outcome. Fit them one at a time.")
+        outcomes, column = frames["endog"].iloc[:, 0], frames["source"].iloc[:, 0]
+        known = ~is_missing(column)
+        is_answer = known.copy()
+        is_answer[known] = ~to_flags(column[known], "1 for an outcome, 0 for an answer")
+        answers = Answers.of(frames["stated"].loc[is_answer], edges, limits)
+        self._layout = layout = answers.layout
+        self._middles = (layout.usual[:-1] + layout.usual[1:]) / 2
+        values = np.where(is_answer, np.nan, to_floats(outcomes))
+        stated = np.column_stack(
+            [_indicators(values, layout, closed, outcomes.name), np.zeros(len(values))]
+        )
+        stated[is_answer] = np.column_stack([answers.shares, answers.steps])
+        values[is_answer] = np.nan_to_num(answers.shares @ self._middles)
+        frames["endog"] = pd.DataFrame({outcomes.name: values}, outcomes.index)
+        frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
+        self._sample = build_sample(frames, missing, block_length)[0]
+        self._notes = (*answers.notes(), *layout.notes())
+
+    @classmethod
+    def from_samples(
+        cls, outcomes: Columns, probabilities: Columns, edges: Columns, **options: Any
+    ) -> "DistributionTest":
+        """
+        Build the test from two separate samples.
+
+        Parameters
+        ----------
+        outcomes : array_like
+        probabilities, edges
+            As in `fit_bins`.
+        **options
+            The constructor's options. ``weights``, ``cluster``, ``strata`` and ``time`` are
+            pairs: the outcomes' and then the answers'.
+        """
+        sides, answers = (outcomes, probabilities), as_frame(probabilities, "p")
+        sizes = len(as_frame(outcomes, "y")), len(answers)
+        endog = stack_pair("y", (outcomes, np.full(sizes[1], np.nan)), sides)
+        stated = stack_pair(
+            "p", (np.full((sizes[0], answers.shape[1]), np.nan), probabilities), sides
+        )
+        return cls(
+            endog, np.repeat([True, False], sizes), stated, edges, **stack_options(options, sides)
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        source: Columns = None,
+        *,
+        edges: Columns,
+        **options: Any,
+    ) -> "DistributionTest":
+        """
+        Build the test from a formula with the bins' columns on its right, in order.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"inflation ~ p1 + p2 + p3"``.
+        data : DataFrame
+        source : str or array_like, optional
+            True or 1 for outcomes; by default the column ``D``. If there is none, each row
+            holds both an outcome and an answer.
+        edges : array_like
+        **options
+            The constructor's options. Columns may be given by name.
+        """
+        evaluator = Evaluator(data)
+        (endog, chances), options = evaluator.sides(formula), evaluator.options(options)
+        if source is not None or "D" in evaluator.data:
+            return cls(
+                endog,
+                evaluator.source("D" if source is None else source),
+                chances,
+                edges,
+                **options,
+            )
+        if all(options.get(role) is None for role in ("cluster", "time")):
+            options["cluster"] = pd.Series(range(len(endog)), endog.index, name="row")
+        for role in ("weights", "cluster", "strata", "time"):
+            if options.get(role) is not None:
+                options[role] = options[role], options[role]
+        return cls.from_samples(endog, chances, edges, **options)
+
+    def fit(
+        self,
+        n_boot: int = 500,
+        seed: Seed = None,
+        *,
+        method: str = "emw",
+        n_jobs: int | None = 1,
+        progress: Progress = "auto",
+    ) -> DistributionTestResults:
+        """
+        Compute the statistic, and its critical values by the bootstrap.
+
+        Parameters
+        ----------
+        n_boot, seed, n_jobs, progress
+            As in `RETest.fit`.
+        method : {"emw", "uniform"}
+            How `fit_bins` gives the stated variances. The test does not depend on it.
+
+        Returns
+        -------
+        DistributionTestResults
+        """
+        sample = self._sample.sorted()
+        assert sample.stated is not None
+        chances, steps, beliefs = sample.stated[:-1].T, sample.stated[-1], sample.sides.beliefs
+        moments = moments_of(chances[beliefs], self._layout, method)
+        comparison = Comparison(sample, chances, steps[beliefs], self._middles)
+        draw = resampled(comparison.resampled, comparison.design.resampler(sample.units_by_side()))
+        mean_score, spread_score, *_ = comparison.scores
+        return DistributionTestResults(
+            statistic=comparison.statistic,
+            bootstrap_distribution=run_draws(
+                draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress
+            ),
+            info=SampleInfo.of(sample),
+            _bins=tuple(self._layout.labels),
+            _shares=np.array([comparison.stated, comparison.realized]),
+            _errors=comparison.gaps(np.eye(len(self._middles))).error,
+            _variances=comparison.variances(moments.mean, moments.sd**2),
+            _df=comparison.design.df,
+            _scores=(mean_score, spread_score),
+            _notes=(f"Stated variances: {METHODS[method]}.", *self._notes),
+        )
+
+
+def _indicators(outcomes: Floats, layout: Layout, closed: str, name: object) -> Floats:
+    edges = layout.edges
+    if outside := np.count_nonzero((outcomes < edges[0]) | (outcomes > edges[-1])):
+        raise ValueError(
+            f"Column {name!r} has {outside:,} outcome(s) outside the bins, which run from "
+            f"{edges[0]:g} to {edges[-1]:g}. Check its units, or open the ends with np.inf."
+        )
+    bins = np.searchsorted(edges[1:-1], outcomes, "right" if closed == "left" else "left")
+    return np.eye(len(edges) - 1)[bins]

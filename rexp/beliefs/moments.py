@@ -1,0 +1,131 @@
+"""The moments of answers that give the chance of each of several bins."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Columns, Floats
+from rexp.beliefs.answers import Answers, Layout
+from rexp.beliefs.shapes import SHAPES, Moments, emw_moments, mean_bounds, uniform_moments
+from rexp.data.checks import check_choice, warn
+from rexp.reporting import formats
+from rexp.reporting.results import estimates
+from rexp.reporting.summary import Summary, Table
+
+METHODS = {"emw": "Engelberg, Manski and Williams", "uniform": "uniform within bins"}
+_HEADINGS = {
+    "mean": "Mean",
+    "sd": "Std. dev.",
+    "median": "Median",
+    "lower": "Lower bound",
+    "upper": "Upper bound",
+}
+
+
+class BinMoments(pd.DataFrame):
+    """
+    What `fit_bins` returns: a DataFrame that can also summarize itself.
+
+    Attributes
+    ----------
+    status : Series
+        Each answer's shape, or the reason why it has none.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> rexp.fit_bins([[20, 50, 30], [0, 100, 0]], [0, 1, 2, 3]).status.tolist()
+    ['beta', 'triangle']
+    """
+
+    _metadata: ClassVar[list[str]] = ["status", "_notes"]
+    status: pd.Series
+    _notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """How the moments vary over the answers, and how many answers took each shape."""
+        facts = [(name.capitalize(), f"{n:,}") for name, n in self.status.value_counts().items()]
+        columns = {"mean": "Average", "std": "Std. dev.", "25%": "25%", "50%": "50%", "75%": "75%"}
+        frame = self[list(_HEADINGS)].describe().T.rename(index=_HEADINGS)[list(columns)]
+        table = Table.of(frame, {key: (text, formats.number) for key, text in columns.items()})
+        return Summary(
+            "Moments of binned answers",
+            [("Answers", f"{len(self):,}"), *facts],
+            [table],
+            self._notes,
+        )
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        names = [f"Average {heading.lower()}" for heading in _HEADINGS.values()]
+        averages = estimates(names, self[list(_HEADINGS)].mean().to_numpy())
+        return "Binned answers", averages, {"N": int(self["mean"].count())}
+
+
+def moments_of(shares: Floats, layout: Layout, method: str) -> Moments:
+    check_choice("method", method, tuple(METHODS))
+    return (
+        emw_moments(shares, layout) if method == "emw" else uniform_moments(shares, layout.widest)
+    )
+
+
+def fit_bins(
+    probabilities: Columns,
+    edges: Columns,
+    limits: tuple[float, float] | None = None,
+    *,
+    method: str = "emw",
+) -> BinMoments:
+    """
+    Give the mean, standard deviation and median of each answer that states chances of bins.
+
+    Parameters
+    ----------
+    probabilities : array_like
+        A row for each answer and a column for each bin, in percent or as shares. A sum within
+        5% of the total is rescaled. Blanks are zeros if the rest of the row has the total.
+    edges : array_like
+        One more than there are bins, in the order of the columns: rising or falling. The ends
+        may be infinite.
+    limits : (float, float), optional
+        How far the open bins can reach. By default each is twice as wide as its neighbour.
+    method : {"emw", "uniform"}
+        An isosceles triangle over one or two bins, and over more the beta law with one peak
+        whose cdf is nearest; or each bin's mass spread evenly. The beta's open ends are
+        estimated within the limits, and a triangle's go no further than the default ones.
+
+    Returns
+    -------
+    BinMoments
+        A DataFrame under the answers' index, with ``mean``, ``sd``, ``median``, and the
+        ``lower`` and ``upper`` bounds of the mean under any shape within the limits. An empty or
+        impossible answer gives NaN and a warning; ``attrs["left_out"]`` counts them by reason.
+
+    References
+    ----------
+    Engelberg, Manski and Williams (2009), "Comparing the point predictions and subjective
+    probability distributions of professional forecasters".
+
+    Examples
+    --------
+    >>> import numpy as np, rexp
+    >>> rexp.fit_bins([[0, 50, 50, 0], [100, 0, 0, 0]], [-np.inf, 0, 2, 4, np.inf]).round(2)
+       mean    sd  median  lower  upper
+    0   2.0  0.82     2.0    1.0    3.0
+    1  -2.0  0.82    -2.0   -4.0    0.0
+    """
+    answers = Answers.of(probabilities, edges, limits)
+    usable, layout = answers.usable, answers.layout
+    mean, sd, median, shape = moments_of(answers.shares[usable], layout, method)
+    values, status = np.full((len(usable), 5), np.nan), answers.faults.astype(object)
+    values[usable] = np.column_stack(
+        [mean, sd, median, *mean_bounds(answers.shares[usable], layout.widest)]
+    )
+    status[usable] = np.array(SHAPES, object)[shape]
+    for message in answers.notes():
+        warn(f"{message} Their moments are NaN.")
+    result = BinMoments(values, answers.index, list(_HEADINGS))
+    result.status = pd.Series(status, answers.index, name="status")
+    result._notes = (f"Method: {METHODS[method]}.", *layout.notes(), *answers.notes())
+    result.attrs["left_out"] = answers.left_out()
+    return result

@@ -1,0 +1,149 @@
+"""The results of `DistributionTest`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from rexp._typing import Floats
+from rexp.base.bootstrap import BootstrapTest
+from rexp.base.info import SampleInfo, TwoSampleResults
+from rexp.reporting import formats
+from rexp.reporting.plots import BLUE, GREY, finish, panels
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import bootstrap_pvalue
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LIMITS = {"lower": "[2.5%", "upper": "97.5%]"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
+    """
+    What `DistributionTest.fit` returns.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest t-ratio of the gaps in mean, in spread, and in the cdf at each edge.
+    bootstrap_distribution : ndarray
+
+    Examples
+    --------
+    >>> import rexp
+    >>> model = rexp.DistributionTest.from_samples([0.5, 1.5, 1.7], [[50, 50], [30, 70]], [0, 1, 2])
+    >>> model.fit(seed=0).table["stated"].tolist()
+    [0.4, 0.6]
+    """
+
+    statistic: float
+    bootstrap_distribution: Floats
+    info: SampleInfo
+    _bins: tuple[str, ...]
+    _shares: Floats
+    _errors: Floats
+    _variances: tuple[float, float, float]
+    _df: float
+    _scores: tuple[float, float]
+    _notes: tuple[str, ...]
+
+    null_hypothesis = "The mean stated chance of each bin is the share of outcomes in it."
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each bin's ``stated`` and ``realized`` share, and a 95% interval for their ``gap``."""
+        stated, realized = self._shares
+        columns = {"stated": stated, "realized": realized, "gap": realized - stated}
+        return pd.DataFrame(
+            columns | self._limits(realized - stated, self._errors),
+            pd.Index(self._bins, name="bin"),
+        )
+
+    @property
+    def variance(self) -> pd.Series:
+        """
+        The mean ``stated`` variance, the ``implied`` one, and a 95% interval for their ``gap``.
+
+        The implied one is V(Y) − V(stated means). The interval takes the shape fitted within
+        bins as given, which matters if they are wide; the test's p-value does not.
+        """
+        stated, implied, error = self._variances
+        values = {"stated": stated, "implied": implied, "gap": implied - stated}
+        return pd.Series(values | self._limits(implied - stated, error), name="variance")
+
+    def summary(self) -> Summary:
+        """The test, the shares of the bins, and the variances."""
+        facts = [fact for fact in self.info.facts() if fact[0] != "Winsorized"]
+        facts += [("Draws", f"{self.n_boot:,}"), ("Statistic", formats.number(self.statistic))]
+        facts.append(("p-value", formats.pvalue(self.pvalue)))
+        shares = {"stated": "Stated", "realized": "Realized", "gap": "Gap"} | _LIMITS
+        variances = {"stated": "Stated", "implied": "Implied", "gap": "Gap"} | _LIMITS
+        tables = [
+            Table.of(
+                self.table, {k: (text, formats.decimals) for k, text in shares.items()}, "Bin"
+            ),
+            Table.of(
+                self.variance.to_frame("Variance").T,
+                {k: (text, formats.number) for k, text in variances.items()},
+            ),
+        ]
+        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        notes += self._findings()
+        notes.append("The implied variance is that of outcomes less that of the stated means.")
+        return Summary(
+            "Test of stated distributions",
+            facts,
+            tables,
+            [*notes, *self._notes, *self.info.notes()],
+        )
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """
+        Plot the stated and realized shares, and the stated and implied variances.
+
+        Parameters
+        ----------
+        ax : sequence of two Axes, optional
+        """
+        figure, (left, right) = panels(ax, 2)
+        table, variance = self.table, self.variance
+        left.bar(self._bins, table["stated"], color=GREY, alpha=0.4, label="Stated")
+        reach, label = table["upper"] - table["gap"], "Realized, with the gap's 95% interval"
+        left.errorbar(self._bins, table["realized"], reach, fmt="o", color=BLUE, label=label)
+        left.set_xticks(self._bins, self._bins, rotation=45, ha="right")
+        left.set_ylim(0, 1.2 * left.get_ylim()[1])
+        finish(left, "Shares of the bins", self.info.names[0], "Share")
+        names = "Stated", "Implied by outcomes"
+        right.bar(names, variance[["stated", "implied"]], 0.5, color=[GREY, BLUE], alpha=0.4)
+        reach = variance["upper"] - variance["gap"]
+        right.errorbar(
+            names[1], variance["implied"], reach, color=BLUE, label="The gap's 95% interval"
+        )
+        finish(right, "Variance of what people do not know", "", "Mean variance")
+        return figure
+
+    def _limits(self, estimate: Any, error: Any) -> dict[str, Any]:
+        reach = stdtrit(self._df, 0.975) * error
+        return {"lower": estimate - reach, "upper": estimate + reach}
+
+    def _findings(self) -> list[str]:
+        mean, spread = self._scores
+        sentences = {
+            f"Stated distributions lie too {'low' if mean > 0 else 'high'}.": mean,
+            "Outcomes are more spread out than stated, as overconfidence makes them."
+            if spread > 0
+            else "Outcomes are less spread out than stated.": spread,
+        }
+        draws = self.bootstrap_distribution
+        return [text for text, t in sentences.items() if bootstrap_pvalue(abs(t), draws) <= 0.05]
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        gap, (_, _, error) = self.variance["gap"], self._variances
+        names, facts = ["Statistic", "Implied less stated variance"], {"p-value": self.pvalue}
+        table = estimates(names, [self.statistic, gap], [np.nan, error], [self.pvalue, np.nan])
+        return self.info.names[0], table, facts | self.info.counts()
