@@ -18,6 +18,7 @@ from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
 from rexp.reporting.results import compare
 from rexp.reporting.summary import Summary
+from rexp.structural.belief_map import BeliefMap
 from rexp.structural.pseudo import PseudoBeliefs
 from rexp.structural.pseudo_results import PseudoBeliefsResults
 from rexp.structural.sensitivity import SensitivityResults, sensitivity
@@ -28,6 +29,7 @@ from rexp.tables.subgroups import SubgroupTests
 
 __all__ = [
     "AttritionResults",
+    "BeliefMap",
     "BinMoments",
     "CentralTendencyResults",
     "CentralTendencyTest",

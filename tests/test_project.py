@@ -27,17 +27,18 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
     assert capsys.readouterr().out.strip()
 
 
-@pytest.mark.filterwarnings("ignore:Negative variance", "ignore:.*(only 13|cannot be used)")
+@pytest.mark.filterwarnings(
+    "ignore:(Negative variance|The shocks do not)", "ignore:.*(only 13|cannot be used)"
+)
 @pytest.mark.parametrize(
     ("script", "arguments", "expected"),
     [
-        ("sce_test.py", ["sce_linked.csv"], r"sce_2015_clustered\s+Minimal deviations"),
-        ("sce_tables.py", ["sce_linked.csv"], r"All +0\.958 .* 774\n"),
+        ("sce_test.py", ["sce_linked.csv"], r"Method +adaptive +dgm"),
         ("sce_tables.py", ["sce_linked.csv", "sce_weights.csv"], r"Men +0\.537 (.*\n)+.*weighted"),
         (
             "sce_lifecycle.py",
-            ["sce_linked.csv", "--draws=2", "--households=200"],
-            r"natural limit: β( +\S+){4}\n",
+            ["sce_linked.csv", "sce_weights.csv", "--draws=2", "--households=200"],
+            r"Realized earnings as beliefs( +\S+){6}\n",
         ),
         ("greenbook.py", ["greenbook_gdp.csv"], r"Periods, block length +192, "),
         ("sce_central.py", ["sce_linked.csv"], r"Rejected at the 5% level: mean, median\."),

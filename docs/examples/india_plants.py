@@ -14,5 +14,5 @@ long = pd.wide_to_long(wide, ["lnY", "lnK"], i="plant", j="year").reset_index()
 res = rexp.panel.RandomCoefficients.from_formula(
     "lnY ~ lnK", long, entity="plant", time="year", periods=(2008, 2009)
 ).fit(n_boot=200, seed=0)
-print(res.summary())
+print(res.summary(), res.checks.to_string(), sep="\n\n")
 res.plot().savefig("india_plants.png")

@@ -5,7 +5,9 @@ import rexp
 survey = rexp.datasets.simulate_survey(seed=0)  # y, and D = 1 for outcomes, 0 for beliefs
 options = {"weights": "weight", "cluster": "userid", "shock": "multiplicative", "winsorize": 0.95}
 
-test = rexp.RETest.from_formula("y ~ 1", survey, source="D", **options).fit(seed=0)
+test = rexp.RETest.from_formula("y ~ 1", survey, source="D", **options).fit(
+    seed=0, method="adaptive"
+)
 print(test.summary())
 test.plot().savefig("test.png")
 

@@ -38,7 +38,7 @@ groups = {
 shares = ["Men", "White", "College degree", "Low numeracy", "Tenure ≤ 6 months"]
 variables = {label: groups[label] for label in shares} | {"Age": "age"}
 
-res = rexp.SubgroupTests.from_formula(
+model = rexp.SubgroupTests.from_formula(
     "y ~ 1",
     data,
     by=groups,
@@ -46,8 +46,11 @@ res = rexp.SubgroupTests.from_formula(
     cluster="userid",
     shock="multiplicative",
     **options,
-).fit(5000, seed=0, grid=100, spacing="uniform")
+)
+res = model.fit(5000, seed=0, grid=100, spacing="uniform")
+adaptive = model.fit(5000, seed=0, method="adaptive")
 
 tables = [rexp.describe(data, variables, **options), res.summary(), res.summary("linked")]
+tables.append(rexp.compare({"Published": res, "Adaptive": adaptive}, "The two full tests"))
 print(*tables, sep="\n\n")
 Path("sce_tables.tex").write_text("\n\n".join(t.as_latex() for t in tables), encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The test and the minimal deviations on linked SCE earnings. Plots go to the current folder."""
+"""The tests and the minimal deviations on linked SCE earnings. Plots go to the current folder."""
 
 import argparse
 
@@ -7,19 +7,22 @@ import pandas as pd
 import rexp
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("path", help="a CSV file with columns userid, wave, belief and earnings")
+parser.add_argument(
+    "path", help="a CSV file with columns userid, wave, degree, belief and earnings"
+)
 linked = pd.read_csv(parser.parse_args().path)
 data = rexp.stack(linked, linked, outcome="earnings", belief="belief")
+paper = data[data["wave"].isin([201503, 201507])]
+options = {"shock": "multiplicative", "winsorize": 0.95, "cluster": "userid"}
 
-for name, rows in ("all", data), ("2015", data[data["wave"].isin([201503, 201507])]):
-    for cluster in None, "userid":
-        label = f"sce_{name}_{'clustered' if cluster else 'unclustered'}"
-        options = {"shock": "multiplicative", "winsorize": 0.95, "cluster": cluster}
-        test = rexp.RETest.from_formula("y ~ 1", rows, **options)
-        fits = {
-            "test": test.fit(5000, seed=0, grid=100, spacing="uniform"),
-            "deviation": rexp.MinimalDeviation.from_formula("y ~ 1", rows, **options).fit(seed=0),
-        }
-        for kind, res in fits.items():
-            print(f"\n{label}\n{res.summary()}")
-            res.plot().savefig(f"{label}_{kind}.png")
+# The last sample's deviations are Figure 6 of the 2018 paper.
+for name, rows in ("all", data), ("2015", paper), ("2015_no_degree", paper.query("degree == 0")):
+    model = rexp.RETest.from_formula("y ~ 1", rows, **options)
+    fits = {
+        "Adaptive": model.fit(5000, seed=0, method="adaptive"),
+        "Published": model.fit(5000, seed=0, grid=100, spacing="uniform"),
+    }
+    deviation = rexp.MinimalDeviation.from_formula("y ~ 1", rows, **options).fit(seed=0)
+    print(rexp.compare(fits, f"SCE, {name}"), fits["Adaptive"], deviation, "", sep="\n\n")
+    fits["Adaptive"].plot().savefig(f"sce_{name}_test.png")
+    deviation.plot().savefig(f"sce_{name}_deviation.png")

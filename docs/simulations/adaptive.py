@@ -175,6 +175,16 @@ def options(samples):
             row(label, size, power)
 
 
+def close(samples):
+    """More samples for the one size that lies near 6.5%."""
+    label, simulate, tests, _ = next(d for d in EXTENSIONS if "propensity" in d[0])
+    hits = repeat(
+        lambda rng: tests["adaptive"](simulate(seed=rng), rng).pvalue <= 0.05, samples(12_000)
+    )
+    header("Design", "Size")
+    row(label, percent(hits))
+
+
 def sce(samples):
     earnings, weights = sce_earnings()
 
@@ -226,5 +236,5 @@ def covariates(samples):
 
 
 if __name__ == "__main__":
-    sections = [battery_size, battery_power, untuned, covariates, options, sce]
+    sections = [battery_size, battery_power, untuned, covariates, options, close, sce]
     main(__doc__, {section.__name__: section for section in sections})

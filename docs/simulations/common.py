@@ -23,7 +23,8 @@ def repeat(experiment, n_samples):
     """Call ``experiment(rng)`` on independent streams, on all cores."""
     streams = np.random.default_rng(2021).spawn(n_samples)
     work = joblib.delayed(lambda batch: [experiment(rng) for rng in batch])
-    batches = (streams[start : start + 25] for start in range(0, n_samples, 25))
+    size = max(n_samples // 40, 1)
+    batches = (streams[start : start + size] for start in range(0, n_samples, size))
     return np.array([result for done in joblib.Parallel(-1)(map(work, batches)) for result in done])
 
 

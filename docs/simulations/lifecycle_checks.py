@@ -1,11 +1,14 @@
 """The life-cycle model beside IZA Table 3, and its accuracy, for docs/structural.md."""
 
 import numpy as np
-from common import header, main, row
+from common import header, main, percent, repeat, row
 
+import rexp
 from rexp.lifecycle import LifeCycleModel
 
 LIMITS = ("zero", "natural")
+COEFFICIENTS = [f"{limit}: {name}" for limit in LIMITS for name in ("φ^η", "φ^ε")]
+INCOME = {"mean_income": 66_579}
 
 
 def cells(res):
@@ -54,5 +57,56 @@ def accuracy(samples):
             )
 
 
+def rational_beliefs(n, n_boot, rng):
+    """Pseudo-beliefs from a survey of people who hold the model's own expectations."""
+    laws = LifeCycleModel(**INCOME).rational_expectations()
+    age, beliefs = rng.choice(list(laws), n), np.empty(n)
+    for own, law in laws.items():
+        beliefs[age == own] = law.rvs(np.sum(age == own), random_state=rng)
+    return rexp.PseudoBeliefs(beliefs, laws, age=age).fit(n_boot, rng, progress=False)
+
+
+def placebo(samples):
+    def changes(rng):
+        beliefs = rational_beliefs(40_000, 0, rng)
+        return (
+            np.hstack(
+                [
+                    LifeCycleModel(limit, beliefs, **INCOME).fit(5000, 0).insurance
+                    for limit in LIMITS
+                ]
+            )
+            - rational
+        )
+
+    rational = np.hstack(
+        [LifeCycleModel(limit, **INCOME).fit(5000, 0).insurance for limit in LIMITS]
+    )
+    found = repeat(changes, samples(20))
+    header("40,000 beliefs", *COEFFICIENTS)
+    row("Mean change", *(f"{value:.3f}" for value in found.mean(axis=0)))
+    row(
+        f"Largest in {len(found)} samples", *(f"{value:.3f}" for value in np.abs(found).max(axis=0))
+    )
+
+
+def coverage(samples):
+    def covers(rng):
+        # With 39 draws, a 95% percentile interval runs from the least to the greatest.
+        beliefs = rational_beliefs(1500, 39, rng)
+        fits = (
+            LifeCycleModel(limit, beliefs, **INCOME).fit(1000, 0, n_boot=39, progress=False)
+            for limit in LIMITS
+        )
+        draws = np.hstack([res.bootstrap_distribution.drop(columns="beta") for res in fits])
+        return (draws.min(axis=0) <= rational) & (rational <= draws.max(axis=0))
+
+    rational = np.hstack(
+        [LifeCycleModel(limit, **INCOME).fit(1000, 0).insurance for limit in LIMITS]
+    )
+    header("1,500 beliefs", *COEFFICIENTS)
+    row("The interval covers no change", *map(percent, repeat(covers, samples(80)).T))
+
+
 if __name__ == "__main__":
-    main(__doc__, {"table": table, "accuracy": accuracy})
+    main(__doc__, {"table": table, "accuracy": accuracy, "placebo": placebo, "coverage": coverage})

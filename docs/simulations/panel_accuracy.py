@@ -1,11 +1,14 @@
 """Errors and coverage of the panel estimator, as the tables of docs/panel.md."""
 
+import os
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import header, main, repeat, row
+from common import header, main, percent, repeat, row
+from scipy import stats
 
 import rexp
 
@@ -26,10 +29,7 @@ def persistent(n, seed):
     u = -0.3 + 0.4 * v + seed.normal(0, 0.5, n)
     x1 = 1 + 1.5 * np.sin(a) + b + seed.normal(size=n)
     x2 = 0.6 * x1 + 0.8 * b + seed.normal(size=n)
-    y = np.r_[a + b * x1, a + u + (b + 0.2 + v) * x2]
-    return pd.DataFrame(
-        {"id": np.tile(np.arange(n), 2), "t": np.repeat([1, 2], n), "y": y, "x": np.r_[x1, x2]}
-    )
+    return as_long(a + b * x1, a + u + (b + 0.2 + v) * x2, x1, x2)
 
 
 SECOND = persistent, [-0.3, 0.2, 0.29, 0.25, 0.1, 1, 1, 1.25, 0.25, -0.25]
@@ -76,6 +76,80 @@ def growth(samples):
         row(label, *(f"{geometric_mean(rmse(design, n, samples(100))):.3f}" for n in sizes))
 
 
+def as_long(y1, y2, x1, x2):
+    n = len(y1)
+    return pd.DataFrame(
+        {
+            "id": np.tile(np.arange(n), 2),
+            "t": np.repeat([1, 2], n),
+            "y": np.r_[y1, y2],
+            "x": np.r_[x1, x2],
+        }
+    )
+
+
+def far_reaching(skewed, n, seed):
+    """A regressor with long tails, and an intercept that depends on it. Var A is 0.93."""
+    if skewed:
+        x1 = seed.lognormal(0, 1, n) - 1
+        x2 = (x1 + 1) * seed.lognormal(0, 0.6, n) - 1
+    else:
+        x1 = seed.standard_t(3, n)
+        x2 = x1 + 0.8 * seed.standard_t(3, n)
+    law = stats.lognorm(1, -1) if skewed else stats.t(3)
+    explained = np.tanh(law.ppf(np.linspace(0, 1, 2001)[1::2])).var()
+    a = 1 + np.tanh(x1) + seed.normal(0, np.sqrt(0.93 - explained), n)
+    b = 2 + 0.3 * np.tanh(x2 - x1) + seed.normal(0, 0.5, n)
+    return as_long(
+        a + b * x1, a + seed.normal(0.5, 0.5, n) + (b + seed.normal(0.2, 0.3, n)) * x2, x1, x2
+    )
+
+
+def tails(samples):
+    def error(skewed, n, rng):
+        return fit(partial(far_reaching, skewed), n, rng, n_boot=0).params["var_A"] - 0.93
+
+    header("Regressor", "2,000 units", "20,000 units")
+    for label, skewed in ("Student's t₃", False), ("Lognormal", True):
+        runs = (
+            repeat(partial(error, skewed, n), samples(k)) for n, k in ((2000, 400), (20_000, 100))
+        )
+        row(label, *(f"{np.sqrt(np.mean(errors**2)):.3f}" for errors in runs))
+
+
+def check(samples):
+    plants = pd.read_csv(Path(os.environ["REXP_DATA"], "india_plants.csv"))
+    x1, x2 = plants.lnK2008.to_numpy(), plants.lnK2009.to_numpy()
+    move, z = np.abs(x2 - x1), (x1 - x1.mean()) / x1.std()
+
+    def india(variance, n, seed):
+        """The plants' own capital, with Var B = 0.031."""
+        b, v = 0.3 + 0.03 * z + seed.normal(0, 0.1735, len(z)), seed.normal(0, 0.02, len(z))
+        a = 12 - 17 * (b - 0.3) + 0.8 * z + seed.normal(size=len(z))
+        u = 0.05 - 17 * v + seed.normal(0, np.sqrt(variance), len(z))
+        return as_long(a + b * x1, a + u + (b + v) * x2, x1, x2)
+
+    def once(simulate, rng):
+        res = fit(simulate, 2000, rng, n_boot=0)
+        return res.checks.iloc[-1] <= 0.05, res.params["var_B"]
+
+    header("Design", "Warns", "Mean estimate of Var B")
+    for label, simulate in [
+        ("True: the manual's", MANUAL[0]),
+        ("True: the second", persistent),
+        ("True: Student's t₃", partial(far_reaching, False)),
+        ("True: India's capital, Var B = 0.031", partial(india, 0.45)),
+        ("The same, Var U rising by 0.45 × the move", partial(india, 0.4 + 0.45 * move)),
+        (
+            "Its standard deviation rising by 0.3 × the move",
+            partial(india, (0.6 + 0.3 * move) ** 2),
+        ),
+        ("Var U rising by 0.5 × the squared move", partial(india, 0.4 + 0.5 * move**2)),
+    ]:
+        warned, estimates = repeat(partial(once, simulate), samples(300)).T
+        row(label, percent(warned), f"{estimates.mean():.2f}")
+
+
 def covers(design, method, rng):
     limits = fit(design[0], 2000, rng, n_boot=200, method=method).conf_int()[:10]
     return (limits["lower"] <= design[1]) & (design[1] <= limits["upper"])
@@ -94,4 +168,7 @@ def coverage(samples):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"errors": errors, "growth": growth, "coverage": coverage})
+    main(
+        __doc__,
+        {"errors": errors, "growth": growth, "tails": tails, "check": check, "coverage": coverage},
+    )

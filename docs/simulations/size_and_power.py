@@ -107,6 +107,8 @@ def published(samples):
         if alternative:
             cells += rates(partial(simulate, **alternative), tests["dgm"], samples(200))
         row(label, *cells)
+    paper = full("y ~ x", fit={"kappa": 0.001})["dgm"]
+    row("Normal, one covariate, the paper's κ = 0.001", *rates(sample, paper, samples(2000)))
 
 
 def selected(seed, spread=1.0):

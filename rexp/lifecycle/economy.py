@@ -1,12 +1,16 @@
 """The parameters of the life-cycle model, and the earnings, pensions and survival they imply."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from rexp._typing import Floats
+from rexp._typing import Columns, Floats
 from rexp.data.checks import check_count, check_number
+from rexp.data.columns import to_floats
+from rexp.data.frames import as_series
 
 US_SURVIVAL = (
     (60, 85.89),
@@ -50,6 +54,12 @@ class Economy:
     consumption_floor : float
         Insurance coefficients use log consumption, so they leave out the years in which it is
         below this share of ``mean_income``.
+    earnings_profile : array_like, optional
+        Your own median earnings in each working year, in any unit, in place of the peak's
+        parameters. A Series or dict is matched by age.
+    survival_rates : array_like, optional
+        Your own chance of living from each age to the next, in place of ``survival_table``.
+        There is one for each year but the last; a Series or dict is matched by age.
 
     Examples
     --------
@@ -76,13 +86,24 @@ class Economy:
     survival_table: tuple[tuple[float, float], ...] = US_SURVIVAL
     wealth_income_ratio: float = 2.5
     consumption_floor: float = 0.05
+    earnings_profile: Columns = None
+    survival_rates: Columns = None
 
     def __post_init__(self) -> None:
         check_count("first_age", self.first_age, 0)
         check_count("years", self.years, check_count("working_years", self.working_years, 2) + 1)
         check_number("interest", self.interest, -0.5, 1)
         check_number("wealth_income_ratio", self.wealth_income_ratio)
-        check_number("peak_year", self.peak_year, 0, self.working_years - 1, strict=True)
+        for name, size, most in (
+            ("earnings_profile", self.working_years, np.inf),
+            ("survival_rates", self.years - 1, 1),
+        ):
+            if getattr(self, name) is not None:
+                object.__setattr__(
+                    self, name, _by_age(name, getattr(self, name), self.ages[:size], most)
+                )
+        if self.earnings_profile is None:
+            check_number("peak_year", self.peak_year, 0, self.working_years - 1, strict=True)
         for name in ("var_permanent", "var_transitory", "var_initial"):
             check_number(name, getattr(self, name), 0, 2, strict=True)
         for name in (
@@ -102,7 +123,7 @@ class Economy:
                 "pension_bends must rise, and pension_rates be positive and one longer."
             )
         ages, alive = np.transpose(self.survival_table)
-        if not (
+        if self.survival_rates is None and not (
             (np.diff(ages) > 0).all()
             and (np.diff(alive) <= 0).all()
             and np.interp(self.ages[-1], ages, alive) > 0
@@ -119,6 +140,8 @@ class Economy:
     @cached_property
     def survival(self) -> Floats:
         """The paper's ξ: the chance of living to each period."""
+        if self.survival_rates is not None:
+            return np.cumprod([1.0, *self.survival_rates])
         ages, alive = np.transpose(self.survival_table)
         alive = np.interp(self.ages, ages, alive)
         return np.minimum(alive / alive[self.working_years - 1], 1)
@@ -131,10 +154,13 @@ class Economy:
     @cached_property
     def profile(self) -> Floats:
         """Median earnings in each working year, exp κ, as multiples of ``mean_income``."""
-        distance = np.arange(self.working_years) - self.peak_year
-        rising = -np.log(self.peak_ratio) * (distance / distance[0]) ** 2
-        falling = np.log(self.final_ratio) * (distance / distance[-1]) ** 2
-        shape = np.exp(np.where(distance < 0, rising, falling))
+        if self.earnings_profile is None:
+            distance = np.arange(self.working_years) - self.peak_year
+            rising = -np.log(self.peak_ratio) * (distance / distance[0]) ** 2
+            falling = np.log(self.final_ratio) * (distance / distance[-1]) ** 2
+            shape = np.exp(np.where(distance < 0, rising, falling))
+        else:
+            shape = np.array(self.earnings_profile)
         return shape / np.mean(shape * np.exp((self.permanent_variance + self.var_transitory) / 2))
 
     @property
@@ -150,3 +176,17 @@ class Economy:
             return np.maximum(np.subtract.outer(x, edges), 0) @ steps
 
         return self.replacement_rate * schedule(average) / schedule(1.0)
+
+
+def _by_age(name: str, given: Columns, ages: np.ndarray, most: float) -> tuple[float, ...]:
+    series = pd.Series(given, name=name) if isinstance(given, Mapping) else as_series(given, name)
+    if not series.index.equals(pd.RangeIndex(len(ages))):
+        series = series.reindex(ages)
+    values = to_floats(series)
+    if not ((values > 0) & (values <= most)).all():
+        bound = "" if np.isinf(most) else f" of at most {most:g}"
+        raise ValueError(
+            f"{name} needs a positive value{bound} for each of the {len(ages)} ages from "
+            f"{ages[0]} to {ages[-1]}. Give them in order, or as a Series indexed by age."
+        )
+    return tuple(values.tolist())

@@ -1,5 +1,6 @@
 """A simulated panel of households, who plan with their beliefs and receive their true income."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from rexp._typing import Floats
 from rexp.lifecycle.economy import Economy
 from rexp.lifecycle.interpolation import blend
-from rexp.lifecycle.solver import Solver
+from rexp.lifecycle.solver import BeliefMap, Solver
 
 _EULER_HOUSEHOLDS, _EULER_SHOCKS = 100, 11
 
@@ -43,6 +44,12 @@ class Households:
         self.blends = [blend(solver.grids[t], state) for t, state in enumerate(self.states)]
         self.states += self.states[-1:] * (years - working - 1)
         self.blends += self.blends[-1:] * (years - working - 1)
+
+    def believing(self, beliefs: BeliefMap) -> "Households":
+        """The same households with other beliefs, which leave the grids as they are."""
+        others, solver = copy.copy(self), self.solver
+        others.solver = Solver(solver.economy, solver.borrowing, beliefs, solver.refine)
+        return others
 
     def simulate(self, policies: list[Floats]) -> tuple[Floats, Floats]:
         """Consumption, and the assets held at the start of each period."""

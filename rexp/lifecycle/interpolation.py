@@ -7,7 +7,7 @@ from rexp._typing import Floats, Ints
 
 
 def cubic_weights(grid: Floats, x: Floats) -> tuple[Ints, Floats]:
-    """The four nodes and weights that interpolate at each x. Beyond the grid, a straight line."""
+    """Four lines of nodes and of weights, for the points x. Beyond the grid, a straight line."""
     first = np.clip(np.searchsorted(grid, x) - 2, 0, len(grid) - 4)
     nodes = first + np.arange(4)[:, None]
     points = grid[nodes]
@@ -19,20 +19,20 @@ def cubic_weights(grid: Floats, x: Floats) -> tuple[Ints, Floats]:
         share = gaps[j, outside] / (points[j + 1, outside] - points[j, outside])
         weights[:, outside] = 0
         weights[j, outside], weights[j + 1, outside] = 1 - share, share
-    return nodes.T, weights.T
+    return nodes, weights
 
 
 def blend(grids: list[Floats], coordinates: list[Floats]) -> sparse.csr_array:
     """The matrix that takes values at the nodes of a product grid to values at some points."""
     size = len(coordinates[0])
-    nodes, weights, total = np.zeros((size, 1), np.intp), np.ones((size, 1)), 1
+    nodes, weights, total = np.zeros((1, size), np.int32), np.ones((1, size)), 1
     for grid, x in zip(grids, coordinates, strict=True):
         own_nodes, own_weights = cubic_weights(grid, x)
-        nodes = (nodes[:, :, None] * len(grid) + own_nodes[:, None]).reshape(size, -1)
-        weights = (weights[:, :, None] * own_weights[:, None]).reshape(size, -1)
+        nodes = (nodes[:, None] * len(grid) + own_nodes.astype(np.int32)).reshape(-1, size)
+        weights = (weights[:, None] * own_weights).reshape(-1, size)
         total *= len(grid)
-    starts = np.arange(size + 1) * nodes.shape[1]
-    return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape=(size, total))
+    starts = np.arange(size + 1, dtype=np.int32) * len(nodes)
+    return sparse.csr_array((weights.T.ravel(), nodes.T.ravel(), starts), shape=(size, total))
 
 
 def invert_rows(table: Floats, grid: Floats, x: Floats, floor: float) -> Floats:

@@ -1,22 +1,20 @@
 """The life-cycle model, and the calibration of its discount factor."""
 
-from collections.abc import Callable
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from rexp._typing import Floats, Seed
+from rexp._typing import Floats, Progress, Seed
 from rexp.data.checks import check_choice, check_count, check_memory, check_number
+from rexp.lifecycle.calibration import Start, calibrate, recalibrate
 from rexp.lifecycle.economy import Economy
-from rexp.lifecycle.households import Households, draw_incomes
-from rexp.lifecycle.results import LifeCycleResults
+from rexp.lifecycle.households import Households, Incomes, draw_incomes
+from rexp.lifecycle.results import LifeCycleResults, Profiles
 from rexp.lifecycle.solver import BeliefMap, Solver
+from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import generator
-
-#: The discount factors among which the calibration searches.
-BETA_RANGE = (0.8, 1.1)
 
 
 class LifeCycleModel:
@@ -75,6 +73,9 @@ class LifeCycleModel:
         *,
         beta: float | None = None,
         refine: int = 1,
+        n_boot: int = 0,
+        n_jobs: int | None = 1,
+        progress: Progress = "auto",
     ) -> LifeCycleResults:
         """
         Calibrate β to the wealth-income target, and simulate households.
@@ -88,6 +89,11 @@ class LifeCycleModel:
             Use this discount factor instead of calibrating one.
         refine : int
             Multiplies the size of every grid and quadrature, to check the accuracy.
+        n_boot : int
+            Solve the model again under this many draws of the pseudo-beliefs, for standard
+            errors and bands. This is quicker than `rexp.sensitivity`, as it reuses the solution.
+        n_jobs, progress
+            As in `rexp.RETest.fit`.
 
         Returns
         -------
@@ -100,54 +106,66 @@ class LifeCycleModel:
             f"n_households={n:,} with refine={refine}",
             "Lower one of them.",
         )
-        solver = Solver(economy, self.borrowing, self.beliefs, refine)
+        maps = self._drawn_beliefs(n_boot)
         incomes = draw_incomes(economy, n, generator(seed))
+        solver = Solver(economy, self.borrowing, self.beliefs, refine)
         households = Households(solver, incomes)
+        trials = _Trials(households)
+        chosen = calibrate(trials.ratio, economy) if beta is None else beta
+        results = trials.results(check_number("beta", chosen, 0, 2, strict=True), incomes)
+        errors = households.euler_errors(results.beta, *trials.run(results.beta))
+        draws = []
+        if maps:
+            # Every draw has these households, so only their plans are made again.
+            slope = (trials.ratio(chosen + 1e-3) - results.wealth_income_ratio) / 1e-3
+            redo = partial(_redo, households, incomes, Start(chosen, slope), beta is None)
+            draws = run_tasks(redo, maps, n_jobs, progress, "Life cycle")
+        return replace(results, _euler_errors=errors, _draws=tuple(draws))
 
+    def _drawn_beliefs(self, n_boot: int) -> list[BeliefMap]:
+        if not check_count("n_boot", n_boot, 0):
+            return []
+        if not hasattr(self.beliefs, "bootstrap_maps"):
+            raise ValueError("n_boot needs beliefs from PseudoBeliefs(...).fit(), with its draws.")
+        return list(self.beliefs.bootstrap_maps(n_boot))  # type: ignore[union-attr]
+
+
+class _Trials:
+    """The same households at each β that a search tries."""
+
+    def __init__(self, households: Households) -> None:
         @lru_cache(maxsize=2)
         def run(beta: float) -> tuple[list[Floats], Floats, Floats]:
-            policies = solver.solve(beta)
+            policies = households.solver.solve(beta)
             return policies, *households.simulate(policies)
 
-        if beta is None:
-            beta = _calibrate(cache(lambda b: households.wealth_income_ratio(run(b)[2])), economy)
-        policies, consumption, assets = run(check_number("beta", beta, 0, 2, strict=True))
+        @cache
+        def ratio(beta: float) -> float:
+            _, _, assets = run(beta)
+            return households.wealth_income_ratio(assets)
+
+        self.households, self.run, self.ratio = households, run, ratio
+
+    def results(self, beta: float, incomes: Incomes) -> LifeCycleResults:
+        (_, consumption, assets), solver = self.run(beta), self.households.solver
+        dollars = solver.economy.mean_income
         return LifeCycleResults(
             beta=beta,
-            wealth_income_ratio=households.wealth_income_ratio(assets),
-            borrowing=self.borrowing,
-            economy=economy,
-            consumption=consumption.T * economy.mean_income,
-            assets=assets.T * economy.mean_income,
-            income=incomes.income.T * economy.mean_income,
+            wealth_income_ratio=self.ratio(beta),
+            borrowing=solver.borrowing,
+            economy=solver.economy,
+            consumption=consumption.T * dollars,
+            assets=assets.T * dollars,
+            income=incomes.income.T * dollars,
             permanent_shocks=incomes.permanent.T,
             transitory_shocks=incomes.transitory.T,
-            _rational=self.beliefs is None,
-            _euler_errors=households.euler_errors(beta, policies, consumption, assets),
+            _rational=solver.beliefs is None,
         )
 
 
-def _calibrate(ratio: Callable[[float], float], economy: Economy) -> float:
-    """Walk from the β of flat consumption until the target is passed, then close in."""
-    target, (lowest, highest) = economy.wealth_income_ratio, BETA_RANGE
-
-    def miss(beta: float) -> float:
-        gap = ratio(beta) - target
-        return 0.0 if abs(gap) < 1e-4 else gap
-
-    near = min(max(1 / (1 + economy.interest), lowest), highest)
-    step = -0.003 * np.sign(miss(near))
-    while step:
-        far = min(max(near + step, lowest), highest)
-        if miss(near) * miss(far) <= 0:
-            return float(brentq(miss, near, far, xtol=1e-10))
-        if far in BETA_RANGE:
-            raise ValueError(
-                f"No β from {lowest} to {highest} gives a wealth-income ratio of {target:g}: at "
-                f"β = {far} it is {ratio(far):.3g}. Change wealth_income_ratio or the beliefs, or "
-                "check that mean_income lies well below bliss."
-            )
-        # Aim a little past where a straight line would meet the target.
-        gain = 1 - miss(far) / miss(near)
-        near, step = far, step * (min(1.3 * (1 - gain) / gain, 6) if gain > 0 else 6)
-    return near
+def _redo(
+    households: Households, incomes: Incomes, start: Start, calibrated: bool, beliefs: BeliefMap
+) -> Profiles:
+    trials, economy = _Trials(households.believing(beliefs)), households.solver.economy
+    beta = recalibrate(trials.ratio, economy, start) if calibrated else start.beta
+    return trials.results(beta, incomes)._profiles()

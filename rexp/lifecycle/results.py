@@ -1,20 +1,32 @@
 """The results of the life-cycle model."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rexp._typing import Bools, Floats
+from rexp.data.columns import to_floats
 from rexp.lifecycle.economy import Economy
 from rexp.reporting import formats
 from rexp.reporting.plots import finish, panels
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import percentile_interval, require_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Profiles(NamedTuple):
+    """What is kept of a draw: the coefficients and β, and the three curves by age."""
+
+    overall: Floats
+    permanent: Floats
+    transitory: Floats
+    net_worth: Floats
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,7 +60,8 @@ class LifeCycleResults(Comparable):
     permanent_shocks: Floats
     transitory_shocks: Floats
     _rational: bool
-    _euler_errors: Floats
+    _euler_errors: Floats = field(default_factory=lambda: np.empty(0))
+    _draws: tuple[Profiles, ...] = ()
 
     @property
     def insurance(self) -> pd.Series:
@@ -74,6 +87,33 @@ class LifeCycleResults(Comparable):
         errors = self._euler_errors if len(self._euler_errors) else np.zeros(1)
         return pd.Series({"mean": errors.mean(), "max": errors.max()}, name="euler_error")
 
+    @property
+    def bootstrap_distribution(self) -> pd.DataFrame:
+        """The insurance coefficients and β under each draw of the pseudo-beliefs."""
+        draws = np.reshape([draw.overall for draw in self._draws], (-1, 3))
+        return pd.DataFrame(draws, columns=["permanent", "transitory", "beta"])
+
+    def bands(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        Percentile intervals at each age, from the draws of the pseudo-beliefs: IZA Figure 7.
+
+        Parameters
+        ----------
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``, indexed by the curve (``permanent``, ``transitory``
+            or ``net_worth``) and the age.
+        """
+        require_draws(np.empty(len(self._draws)))
+        frames = {}
+        for name, curve in self._curves().items():
+            limits = percentile_interval(np.array([getattr(d, name) for d in self._draws]), alpha)
+            frames[name] = pd.DataFrame(limits.T, curve.index, ["lower", "upper"])
+        return pd.concat(frames, names=["curve"])
+
     def summary(self) -> Summary:
         """The calibration, the insurance coefficients and the accuracy."""
         errors, shown = self.euler_errors, self.insurance_by_age.iloc[3::10]
@@ -97,11 +137,18 @@ class LifeCycleResults(Comparable):
             f"Consumption is negative in {np.mean(self.consumption < 0):.1%} of all years, and "
             f"above the bliss point in {np.mean(self.consumption > self.economy.bliss):.1%}.",
         ]
+        if len(self._draws) > 1:
+            errors = self.bootstrap_distribution.std().map(formats.decimals)
+            notes.append(
+                f"Standard errors from {len(self._draws):,} draws of the pseudo-beliefs: "
+                f"{errors['permanent']} and {errors['transitory']} over all ages, and "
+                f"{errors['beta']} for β."
+            )
         return Summary("Life-cycle model", facts, [Table.of(frame, columns, "Insurance")], notes)
 
-    def plot(self, ax: Any = None, label: str | None = None) -> "Figure":
+    def plot(self, ax: Any = None, label: str | None = None, *, observed: Any = None) -> "Figure":
         """
-        Plot the two insurance coefficients and net worth, by age.
+        Plot the two insurance coefficients and net worth by age, with any 95% `bands`.
 
         Parameters
         ----------
@@ -109,18 +156,41 @@ class LifeCycleResults(Comparable):
             Pass an earlier figure's ``axes`` to compare fits.
         label : str, optional
             The fit's name in the legend.
+        observed : Series or dict, optional
+            Mean net worth in some data, in dollars, by age: the dotted line of IZA Figure 8.
         """
         figure, axes = panels(ax, 3)
-        by_age = self.insurance_by_age
         label = label or ("Rational expectations" if self._rational else "Subjective beliefs")
-        curves = [
-            (by_age[name], f"Insurance against {name} shocks", "Coefficient") for name in by_age
-        ]
-        curves.append((self.net_worth, "Net worth", "Mean, in dollars"))
-        for own, (curve, title, unit) in zip(axes, curves, strict=True):
-            own.plot(curve, label=formats.plot_text(label))
-            finish(own, title, "Age", unit)
+        if observed is not None:
+            if not isinstance(observed, pd.Series | Mapping):
+                raise ValueError(
+                    "observed must be a Series or a dict of net worth, indexed by age."
+                )
+            wealth = pd.Series(observed, name="observed").sort_index()
+            axes[-1].plot(wealth.index, to_floats(wealth), ":", color="black", label="Observed")
+        bands = self.bands() if len(self._draws) > 1 else None
+        for own, (name, curve) in zip(axes, self._curves().items(), strict=True):
+            (line,) = own.plot(curve, label=formats.plot_text(label))
+            if bands is not None:
+                own.fill_between(
+                    curve.index,
+                    *bands.loc[name].T.to_numpy(),
+                    color=line.get_color(),
+                    alpha=0.2,
+                    lw=0,
+                )
+            if name == "net_worth":
+                finish(own, "Net worth", "Age", "Mean, in dollars")
+            else:
+                finish(own, f"Insurance against {name} shocks", "Age", "Coefficient")
         return figure
+
+    def _curves(self) -> dict[str, pd.Series]:
+        return dict(self.insurance_by_age.items()) | {"net_worth": self.net_worth}
+
+    def _profiles(self) -> Profiles:
+        curves = (curve.to_numpy() for curve in self._curves().values())
+        return Profiles._make([np.append(self.insurance, self.beta), *curves])
 
     def _growth(self, years: slice) -> tuple[Floats, Bools]:
         """Δ ln C in some of the working years after the first, and where it is defined."""
@@ -149,4 +219,10 @@ class LifeCycleResults(Comparable):
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = [*(f"Insurance, {name}" for name in self.insurance.index), "β"]
         facts = {"Borrowing limit": self.borrowing, "N": len(self.assets)}
-        return "Consumption", estimates(names, [*self.insurance, self.beta]), facts
+        return (
+            "Consumption",
+            estimates(
+                names, [*self.insurance, self.beta], self.bootstrap_distribution.std().to_numpy()
+            ),
+            facts,
+        )

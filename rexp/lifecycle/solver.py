@@ -33,6 +33,7 @@ class Solver:
         self, economy: Economy, borrowing: str, beliefs: BeliefMap | None, refine: int
     ) -> None:
         self.economy, self.beliefs, self.n_shocks = economy, beliefs, 5 * refine
+        self.borrowing, self.refine = borrowing, refine
         self.gross = 1 + economy.interest
         #: What a unit of next period's assets costs, with fair annuities.
         self.price = economy.survival[1:] / economy.survival[:-1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from rexp.data.columns import to_floats
 from rexp.data.formula import Evaluator
 from rexp.data.rows import complete_rows
 from rexp.data.sample import refuse_constant
+from rexp.panel.check import CHECKS, check_shocks, overall_pvalue
 from rexp.panel.manual import ManualTuning, estimate_manual
 from rexp.panel.results import RandomCoefficientsResults
 from rexp.panel.series import default_bandwidth, estimate_series
@@ -192,7 +194,7 @@ class RandomCoefficients:
             settings = ManualTuning(
                 **tuning, **({} if shocks_bw is None else {"shocks_bw": shocks_bw})
             )
-            estimator, shocks_bw = partial(estimate_manual, tuning=settings), settings.shocks_bw
+            at_bandwidth, shocks_bw = partial(_manual, settings), settings.shocks_bw
         else:
             for name in tuning:
                 raise TypeError(
@@ -200,8 +202,9 @@ class RandomCoefficients:
                 )
             if shocks_bw is None:
                 shocks_bw = default_bandwidth(units.x2 - units.x1)
+            at_bandwidth = partial(estimate_series)
             shocks_bw = check_number("shocks_bw", shocks_bw, 0, strict=True)
-            estimator = partial(estimate_series, bandwidth=shocks_bw)
+        estimator = partial(at_bandwidth, bandwidth=shocks_bw)
         self._require_stayers(shocks_bw, " Or widen shocks_bw.")
         estimate = estimator(units)
         params = estimate.params(self._center)
@@ -215,12 +218,10 @@ class RandomCoefficients:
             draws = run_draws(draw, n_boot, 1, seed, n_jobs, progress)
             if failed := int(draws[:, 0].sum()):
                 notes.append(f"{failed:,} draw(s) had too few usable units, and were made again.")
-        if negative := [n for n, v in zip(MOMENTS, params, strict=False) if "var" in n and v < 0]:
-            notes.append(
-                f"Negative variance: {', '.join(negative)}. Either it is small beside its "
-                "sampling error, or the shocks are not independent of the regressor."
-            )
-            warn(notes[-1])
+        checks = check_shocks(units, default_bandwidth(units.x2 - units.x1))
+        for message in _cautions(params, checks):
+            notes.append(message)
+            warn(message)
         a, b = estimate.conditional.T
         columns = {"x1": units.x1 + self._center, "x2": units.x2 + self._center}
         conditional = pd.DataFrame(columns | {"A": a - self._center * b, "B": b}, self._index)
@@ -230,6 +231,9 @@ class RandomCoefficients:
             bandwidth=estimate.bandwidth,
             effective_stayers=estimate.stayers,
             share_trimmed=estimate.trimmed,
+            share_exact_stayers=float(np.mean(units.x1 == units.x2)),
+            _checks=checks,
+            _refit=partial(_params, at_bandwidth, units, self._center),
             _names=tuple(names),
             _params=params,
             _draws=draws[:, 1:],
@@ -247,6 +251,33 @@ class RandomCoefficients:
                 f"same value in both periods (X₁ = X₂), and the shocks need {LEAST_STAYERS}. "
                 f"Check that both periods use the same units and prices.{fix}"
             )
+
+
+def _manual(tuning: ManualTuning, units: Units, bandwidth: float) -> Estimate:
+    return estimate_manual(units, replace(tuning, shocks_bw=bandwidth))
+
+
+def _params(
+    estimator: Callable[..., Estimate], units: Units, center: float, width: float
+) -> Floats:
+    return estimator(units, bandwidth=width).params(center)
+
+
+def _cautions(params: Floats, checks: Floats) -> list[str]:
+    messages = []
+    if (pvalue := overall_pvalue(checks)) <= 0.05:
+        sign = list(CHECKS)[int(np.argmin(checks / np.array(list(CHECKS.values()))))]
+        messages.append(
+            f"The shocks do not look independent of the regressor (p = {pvalue:.2g}). The data "
+            f"show {sign[0].lower()}{sign[1:]}. Do not believe the variances, nor the means if the "
+            "fault is in the mean."
+        )
+    if negative := [n for n, v in zip(MOMENTS, params, strict=False) if "var" in n and v < 0]:
+        messages.append(
+            f"Negative variance: {', '.join(negative)}. Either it is small beside its sampling "
+            "error, or the shocks are not independent of the regressor."
+        )
+    return messages
 
 
 def _draw(

@@ -1,12 +1,17 @@
 """The results of the FHHPS estimator."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats
+from rexp.panel.check import CHECKS, overall_pvalue
+from rexp.panel.units import MOMENTS, NotIdentified
 from rexp.reporting import formats
 from rexp.reporting.plots import finish, panels
 from rexp.reporting.results import Comparable, estimates
@@ -30,6 +35,8 @@ class RandomCoefficientsResults(Comparable):
         The width of the kernel in X₂ − X₁, and the sum of its weights, each at most one.
     share_trimmed : (float, float)
         The share of units left out of the first, and of the second moments of A and B.
+    share_exact_stayers : float
+        The share of units with X₁ = X₂, whose own slopes the data cannot show.
 
     Examples
     --------
@@ -45,6 +52,9 @@ class RandomCoefficientsResults(Comparable):
     bandwidth: float
     effective_stayers: float
     share_trimmed: tuple[float, float]
+    share_exact_stayers: float
+    _checks: Floats
+    _refit: Callable[[float], Floats]
     _names: tuple[str, ...]
     _params: Floats
     _draws: Floats
@@ -79,6 +89,26 @@ class RandomCoefficientsResults(Comparable):
         """E[A | X₁, X₂] and E[B | X₁, X₂] at each unit that was not trimmed."""
         return self._conditional.copy()
 
+    @property
+    def checks(self) -> pd.Series:
+        """The p-value of each sign that the shocks depend on the regressor, then of any."""
+        pvalues = [*self._checks, overall_pvalue(self._checks)]
+        return pd.Series(pvalues, [*CHECKS, "Any of these"], name="pvalue")
+
+    @property
+    def by_bandwidth(self) -> pd.DataFrame:
+        """The ten moments at ¼, ½, 1 and 2 times the bandwidth, where they can be estimated."""
+        return self._by_bandwidth.copy()
+
+    @cached_property
+    def _by_bandwidth(self) -> pd.DataFrame:
+        columns = {}
+        for width in self.bandwidth * np.array([0.25, 0.5, 1, 2]):
+            with suppress(NotIdentified):
+                params = self._params if width == self.bandwidth else self._refit(width)
+                columns[width] = params[: len(MOMENTS)]
+        return pd.DataFrame(columns, list(MOMENTS)).rename_axis(columns="bandwidth")
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals, as columns ``lower`` and ``upper``."""
         require_draws(self._draws)
@@ -86,7 +116,7 @@ class RandomCoefficientsResults(Comparable):
         return pd.DataFrame(limits.T, list(self._names), ["lower", "upper"])
 
     def summary(self) -> Summary:
-        """The estimates, and how many units stand behind them."""
+        """The estimates, how they move with the bandwidth, and the units behind them."""
         facts = [
             ("Variable", self._variables[0]),
             ("Regressor", self._variables[1]),
@@ -96,16 +126,24 @@ class RandomCoefficientsResults(Comparable):
             ("Method", self.method),
             ("Bandwidth", formats.number(self.bandwidth)),
             ("Effective stayers", formats.count(self.effective_stayers)),
+            ("Exact stayers", formats.percent(self.share_exact_stayers)),
+            ("Independence check, p", formats.pvalue(overall_pvalue(self._checks))),
             ("Trimmed from means", formats.percent(self.share_trimmed[0])),
             ("Trimmed from variances", formats.percent(self.share_trimmed[1])),
         ]
         frame = self.params.to_frame("Estimate")
         if self.n_boot > 1:
             frame["Std. error"], frame[["[2.5%", "97.5%]"]] = self.bse, self.conf_int()
-        note = "A and B are the first period's intercept and slope; U and V are their shocks."
-        return Summary(
-            "Correlated random coefficients", facts, [Table.of(frame)], [note, *self._notes]
-        )
+        notes = ["A and B are the first period's intercept and slope; U and V are their shocks."]
+        notes.append("No check can tell Var B from a variance of U that grows as (X₂ − X₁)².")
+        if self.share_exact_stayers >= 0.01:
+            notes.append(
+                f"{self.share_exact_stayers:.0%} of units have X₁ = X₂ exactly. Their slopes are "
+                "not identified, and are taken to be like those of units that barely move."
+            )
+        widths = {width: (formats.number(width), formats.number) for width in self._by_bandwidth}
+        tables = [Table.of(frame), Table.of(self.by_bandwidth, widths, "At bandwidth")]
+        return Summary("Correlated random coefficients", facts, tables, [*notes, *self._notes])
 
     def plot(self, ax: Any = None) -> "Figure":
         """

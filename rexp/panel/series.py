@@ -7,6 +7,8 @@ noisy values of its own A and B. Regressing these on a polynomial in (X₁, X₂
 precision, lets movers speak for the stayers near them, so that nobody is trimmed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
@@ -15,6 +17,8 @@ from rexp._typing import Floats
 from rexp.panel.units import Estimate, Units, kernel, weighted_fit
 
 _HIGHEST_DEGREE = 6
+#: The series is held flat in this share of each tail of the regressor.
+_TAIL = 0.01
 
 
 def default_bandwidth(change: Floats) -> float:
@@ -25,17 +29,24 @@ def default_bandwidth(change: Floats) -> float:
 
 def polynomial(x1: Floats, x2: Floats) -> tuple[Floats, list[int]]:
     """A basis in (X₁, X₂), and the number of its columns up to each degree."""
-    scale = np.sqrt((x1.var() + x2.var()) / 2)
-    # Bounded arguments keep high powers from chasing the tails. The linear terms stay plain.
-    u, v = np.arctan(x1 / scale / 2), np.arctan(x2 / scale / 2)
+    first, second = held(x1), held(x2)
+    scale = np.sqrt((first.var() + second.var()) / 2) or 1.0
+    # Bounded arguments keep high powers from chasing the tails.
+    u, v = (np.arctan(x / scale / 2) for x in (first, second))
     level, change = ((w - w.mean()) / (w.std() or 1) for w in (u + v, v - u))
-    columns, ends = [np.ones_like(u), (x1 + x2) / scale, (x2 - x1) / (x2 - x1).std()], [1, 3]
+    linear = (first + second) / scale, (second - first) / ((second - first).std() or 1)
+    columns, ends = [np.ones_like(u), *linear], [1, 3]
     for degree in range(1, _HIGHEST_DEGREE + 1):
         if (len(columns) + degree + 1) * 30 > len(u):
             break
         columns += [level ** (degree - j) * change**j for j in range(degree + 1)]
         ends.append(len(columns))
     return np.array(columns).T, ends
+
+
+def held(x: Floats) -> Floats:
+    """Far units get no weight in a fit, so a straight line through the rest must not reach them."""
+    return np.clip(x, *np.quantile(x, [_TAIL, 1 - _TAIL]))
 
 
 def smooth(
@@ -54,7 +65,10 @@ def smooth(
     fits = orthogonal @ (upto * ((mass * values) @ orthogonal)[:, None])
     leverage = mass[:, None] * (orthogonal**2 @ upto)
     errors = (values[:, None] - fits) / np.maximum(1 - leverage, 1e-6)
-    return fits[:, np.argmin(mass @ errors**2)]
+    loss = mass @ errors**2
+    # The fit is averaged over all units, so its noise counts also where the weights are small.
+    reach = (count / count.sum() * mass.sum() - mass) @ orthogonal**2 @ upto
+    return fits[:, np.argmin(loss + loss.min() / count.sum() * reach)]
 
 
 def estimate_series(units: Units, bandwidth: float) -> Estimate:
@@ -63,7 +77,7 @@ def estimate_series(units: Units, bandwidth: float) -> Estimate:
     # An exact stayer gets no weight below; a tiny change spares the division by zero.
     change = np.where(x2 == x1, 1e-9 * bandwidth, x2 - x1)
     near = count * kernel(change, bandwidth)
-    means, variances, pilot = _shocks(units, basis[:, : ends[min(3, len(ends) - 1)]], near)
+    means, variances, pilot, *_ = fit_shocks(units, basis[:, : ends[min(3, len(ends) - 1)]], near)
     y1, y2 = units.net_of_controls(means[2:])
     slope = (y2 - y1 - means[0] - means[1] * x2) / change
     own = y1 - x1 * slope, slope
@@ -104,8 +118,22 @@ def estimate_series(units: Units, bandwidth: float) -> Estimate:
     )
 
 
-def _shocks(units: Units, basis: Floats, near: Floats) -> tuple[Floats, Floats, Floats]:
-    """The shocks' means with the controls, their variances, and a positive model of Var ΔY."""
+class Shocks(NamedTuple):
+    """
+    The shocks' means with the controls, their variances, and a positive model of Var ΔY.
+
+    The rest are by unit: that model's values, the regressors of ΔY, and its squared residuals.
+    """
+
+    means: Floats
+    variances: Floats
+    pilot: Floats
+    pilot_variance: Floats
+    mean_design: Floats
+    squares: Floats
+
+
+def fit_shocks(units: Units, basis: Floats, near: Floats) -> Shocks:
     change, growth, own = units.x2 - units.x1, units.y2 - units.y1, units.shock_design()
     design = np.column_stack([own, change[:, None] * basis])
     shape = np.column_stack([np.ones_like(change), units.x2**2, change**2])
@@ -118,4 +146,4 @@ def _shocks(units: Units, basis: Floats, near: Floats) -> tuple[Floats, Floats, 
         variance, pilot = shape @ (pilot / sizes), total * pilot / sizes
     second = np.column_stack([units.variance_design(), change[:, None] ** 2 * basis[:, :3]])
     variances = weighted_fit(second, squares, near / variance**2, 3)
-    return means[: own.shape[1]], variances[:3], pilot
+    return Shocks(means[: own.shape[1]], variances[:3], pilot, variance, design, squares)

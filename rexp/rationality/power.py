@@ -142,10 +142,10 @@ def power_study(
     Examples
     --------
     >>> import rexp
-    >>> def centered(data, seed):
-    ...     return rexp.RETest.from_formula("y ~ 1", data).fit(99, seed, method="centered")
+    >>> def adaptive(data, seed):
+    ...     return rexp.RETest.from_formula("y ~ 1", data).fit(99, seed, method="adaptive")
     >>> study = rexp.power_study(
-    ...     rexp.datasets.simulate_dgm, centered, {"rho": [0.1, 1.0]}, n_samples=20, seed=0
+    ...     rexp.datasets.simulate_dgm, adaptive, {"rho": [0.1, 1.0]}, n_samples=20, seed=0
     ... )
     >>> (study.table["rejection_rate"] > 0.5).tolist()
     [True, False]

@@ -85,7 +85,7 @@ def compare(results: Sequence[Any] | Mapping[str, Any], title: str = "Comparison
     >>> import rexp
     >>> data = rexp.datasets.simulate_dgm(400, rho=0.3, seed=0)
     >>> model = rexp.RETest.from_formula("y ~ 1", data)
-    >>> fits = {m: model.fit(method=m, seed=0) for m in ("dgm", "centered")}
+    >>> fits = {m: model.fit(method=m, seed=0) for m in ("dgm", "adaptive")}
     >>> rexp.compare(fits).as_frame().loc["N"].tolist()
     [800, 800]
     """

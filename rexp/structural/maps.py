@@ -1,6 +1,8 @@
 """The pieces of the equipercentile map ĥ^M: distributions, and quantiles of beliefs."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -76,14 +78,63 @@ def quantile_lines(y: Floats, x: Floats, mass: Floats, levels: Floats) -> tuple[
     return y[pivots] - slopes[:, 0] * x[pivots], slopes[:, 0]
 
 
-class BeliefMap:
-    """ĥ^M = F_ψ⁻¹ ∘ F of IZA (9) or, given ``by_age``, the mean over ages of IZA (14)."""
+class Quantiles(NamedTuple):
+    """The quantile function of beliefs at each age, which is trusted from rank ``outer`` inward."""
 
-    def __init__(self, laws: list[Any], beliefs: Empirical, by_age: Floats | None) -> None:
-        self.laws, self.beliefs, self.by_age = laws, beliefs, by_age
+    functions: Sequence[Callable[[Floats], Any]]
+    outer: float
+
+    @classmethod
+    def joining(cls, levels: Floats, lines: Floats, outer: float) -> "Quantiles":
+        return cls([partial(np.interp, xp=levels, fp=line) for line in lines], outer)
+
+
+class Equipercentile:
+    """ĥ^M = F_ψ⁻¹ ∘ F of IZA (9) or, with several laws, the mean over ages of IZA (14)."""
+
+    def __init__(self, laws: Sequence[Any], quantiles: Quantiles) -> None:
+        self.pieces = []
+        for law, function in zip(laws, quantiles.functions, strict=True):
+            outer = 0 if isinstance(law, Empirical) and len(laws) == 1 else quantiles.outer
+            ends = inverse_cdf(law, np.array([outer, 1 - outer]))
+            *ranks, below_zero = law.cdf(np.append(ends, 0))
+            self.pieces.append(
+                (law, function, Tails(ends, function(np.array(ranks)), below_zero == 0))
+            )
 
     def __call__(self, x: Floats) -> Floats:
-        if self.by_age is None:
-            return self.beliefs.ppf(self.laws[0].cdf(x))
-        pairs = zip(self.laws, self.by_age, strict=True)
-        return np.mean([np.interp(law.cdf(x), LEVELS, line) for law, line in pairs], axis=0)
+        maps = (
+            function(law.cdf(np.clip(x, *tails.ends))) + tails.beyond(x)
+            for law, function, tails in self.pieces
+        )
+        return np.asarray(sum(maps)) / len(self.pieces)
+
+    @property
+    def is_positive(self) -> bool:
+        return all(tails.positive for _, _, tails in self.pieces)
+
+
+class Tails(NamedTuple):
+    """
+    How a map goes on beyond the ``ends``, at which it has these ``values``.
+
+    If it went flat, the richest would expect a fall and the poorest a rise, even where beliefs
+    are rational. So amounts that are ``positive`` keep their ratio, and others the mean slope.
+    """
+
+    ends: Floats
+    values: Floats
+    positive: bool
+
+    def beyond(self, x: Floats) -> Floats:
+        low, high = self.ends
+        if self.positive and low > 0 and self.values.min() >= 0:
+            below, above = self.values / self.ends
+        else:
+            below = above = np.ptp(self.values) / (high - low) if high > low else 0
+        return np.asarray(below * np.minimum(x - low, 0) + above * np.maximum(x - high, 0))
+
+
+def interpolated(knots: Floats, values: Floats, positive: bool, x: Floats) -> Floats:
+    """A map that is known at some knots."""
+    return np.interp(x, knots, values) + Tails(knots[[0, -1]], values[[0, -1]], positive).beyond(x)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from rexp._typing import Columns, Floats, Ints, Progress, Seed
+from rexp._typing import Columns, Floats, Ints, Progress, Seed, Winsorize
+from rexp.adjustments.adjust import caps_of_draws, winsorizing_levels
+from rexp.base.info import describe_levels
 from rexp.data.checks import check_count, check_memory
 from rexp.data.columns import to_finite, to_floats, to_weights
 from rexp.data.rows import complete_rows
@@ -16,7 +18,16 @@ from rexp.data.units import describe_units, read_rows
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
 from rexp.resampling.designs import design_of
-from rexp.structural.maps import BeliefMap, Empirical, inverse_cdf, quantiles_by_age
+from rexp.structural.belief_map import BeliefMap
+from rexp.structural.laws import Laws
+from rexp.structural.maps import (
+    LEVELS,
+    Empirical,
+    Equipercentile,
+    Quantiles,
+    inverse_cdf,
+    quantiles_by_age,
+)
 from rexp.structural.pseudo_results import SHOWN, PseudoBeliefsResults
 
 _KNOTS = 1000
@@ -27,7 +38,8 @@ class PseudoBeliefs:
     Map a structural model's rational expectations to beliefs with the observed distribution.
 
     The map ĥ^M sends each quantile of the model's expectations to the same quantile of the
-    stated beliefs. No other map with that distribution changes expectations less.
+    stated beliefs. No other map with that distribution changes expectations less. Beyond the
+    ranks that the survey shows, it keeps the ratio of belief to expectation.
 
     Parameters
     ----------
@@ -42,9 +54,16 @@ class PseudoBeliefs:
     age : array_like, optional
         Each respondent's age. The map is then the mean over the ages in ``rational``, with
         quantiles of beliefs that are linear in age. People of other ages are left out.
+    age_range : (float, float), optional
+        Keep the respondents of these ages instead.
     equivalence : (array_like, array_like), optional
         Samples of what the survey asks about and of what the model is about, such as earnings
         and household income. Beliefs are first moved from the one to the other, rank for rank.
+    equivalence_weights : (array_like, array_like), optional
+        The weights of those two samples. Either may be None.
+    winsorize : float or (float, float), optional
+        Cap beliefs at their upper quantile, or at a lower and an upper one. The model's
+        expectations are not capped, so this is itself a deviation.
     missing : {"drop", "raise"}
 
     References
@@ -72,11 +91,16 @@ class PseudoBeliefs:
         block_length: int | None = None,
         rational_weights: Columns = None,
         age: Columns = None,
+        age_range: tuple[float, float] | None = None,
         equivalence: tuple[Columns, Columns] | None = None,
+        equivalence_weights: tuple[Columns, Columns] | None = None,
+        winsorize: Winsorize = None,
         missing: str = "drop",
     ) -> None:
         if isinstance(rational, Mapping) != (age is not None):
             raise ValueError("age and a dict of rational expectations by age go together.")
+        if age is None and age_range is not None:
+            raise ValueError("age_range goes with age. Give both, or neither.")
         inputs = {"beliefs": beliefs, "weights": weights, "age": age}
         inputs |= {"cluster": cluster, "strata": strata, "time": time}
         frames, dropped, _, units = read_rows(inputs, missing, block_length)
@@ -84,21 +108,20 @@ class PseudoBeliefs:
         if frames["beliefs"].shape[1] != 1:
             raise ValueError(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
         self._notes, self._name = dropped.notes(), str(frames["beliefs"].columns[0])
-        self._ages = None
-        if age is not None:
-            rational = dict(sorted(rational.items()))
-            self._ages = to_finite(list(rational), "The keys of rational")
-            frames = self._within_ages(frames, self._ages)
-        laws = rational.values() if age is not None else [rational]
-        self._laws = [self._law(law, rational_weights, missing) for law in laws]
+        self._laws, self._ages, notes = Laws.of(rational, rational_weights, missing)
+        if self._ages is not None:
+            frames = self._within_ages(frames, self._ages, age_range)
+        self._notes += notes
         values = to_floats(frames["beliefs"].iloc[:, 0])
         if len(values) < 2:
             raise ValueError(f"Column {self._name!r} has one belief; two or more are needed.")
         order = np.argsort(values, kind="stable")
         frames = {role: frame.iloc[order] for role, frame in frames.items()}
-        self._values = (
-            values[order] if equivalence is None else _convert(values[order], equivalence)
-        )
+        self._values, self._winsorize = values[order], winsorizing_levels(winsorize)
+        if equivalence is not None:
+            self._values = _convert(self._values, equivalence, equivalence_weights)
+        elif equivalence_weights is not None:
+            raise ValueError("equivalence_weights goes with equivalence. Give both, or neither.")
         self._weights = np.ones(len(values))
         if weights is not None:
             self._weights = to_weights(frames["weights"].iloc[:, 0])
@@ -122,15 +145,20 @@ class PseudoBeliefs:
                 "Ages",
                 "pooled" if self._ages is None else f"{self._ages[0]:g} to {self._ages[-1]:g}",
             ),
+            ("Winsorized", describe_levels(self._winsorize)),
             ("Equipercentile step", "no" if equivalence is None else "yes"),
         )
 
     def _within_ages(
-        self, frames: dict[str, pd.DataFrame], ages: Floats
+        self, frames: dict[str, pd.DataFrame], ages: Floats, age_range: Any
     ) -> dict[str, pd.DataFrame]:
         column = frames["age"].iloc[:, 0]
         years = np.floor(to_floats(column)) if (ages % 1 == 0).all() else to_floats(column)
         inside = np.isin(years, ages)
+        if age_range is not None:
+            if np.shape(age_range) != (2,):
+                raise ValueError(f"age_range must be a pair, such as (25, 60); got {age_range!r}.")
+            inside = (years >= age_range[0]) & (years <= age_range[1])
         if len(np.unique(years[inside])) < 2:
             raise ValueError(
                 f"Column {column.name!r} has fewer than two of the ages that are keys of "
@@ -139,27 +167,6 @@ class PseudoBeliefs:
         if not inside.all():
             self._notes.append(f"{np.sum(~inside):,} row(s) dropped for an age outside the model.")
         return {role: frame.loc[inside] for role, frame in frames.items()}
-
-    def _law(self, law: Any, weights: Columns, missing: str) -> Any:
-        is_sample = not callable(getattr(law, "cdf", None))
-        if weights is not None and (not is_sample or self._ages is not None):
-            raise ValueError(
-                "rational_weights applies to a single sample of rational. Leave it out."
-            )
-        if not is_sample:
-            if not np.isfinite(inverse_cdf(law, np.array([0.5]))).all():
-                raise ValueError(
-                    "The distribution in rational has no median. Check its parameters."
-                )
-            return law
-        frames, dropped = complete_rows({"rational": law, "weights": weights}, missing)
-        self._notes += [f"Rational expectations: {note}" for note in dropped.notes()]
-        values = to_finite(frames["rational"], "rational")
-        if np.ptp(values) == 0:
-            raise ValueError("rational is constant, so it has no ranks to match with beliefs.")
-        return Empirical.of(
-            values, None if weights is None else to_weights(frames["weights"].iloc[:, 0])
-        )
 
     def fit(
         self,
@@ -189,49 +196,71 @@ class PseudoBeliefs:
         pooled = np.sort(np.concatenate([inverse_cdf(law, levels) for law in self._laws]))
         knots = np.unique(pooled[np.linspace(0, len(pooled) - 1, _KNOTS).astype(np.intp)])
         ranks = (np.arange(_KNOTS) + 0.5) / _KNOTS
-        estimate, gaps = self._estimate(self._weights, self._laws)
-        draws = np.empty((0, len(knots) + 1))
+        quantiles, gaps = self._estimate(np.ones(len(self._values)), self._laws)
+        estimate = Equipercentile(self._laws, quantiles)
+        levels = levels if self._ages is None else LEVELS
+        draws = np.empty((0, 1 + len(knots) + len(self._laws) * len(levels)))
         if check_count("n_boot", n_boot, 0):
-            check_memory(5 * n_boot * len(knots), f"n_boot={n_boot:,}", "Lower n_boot.")
+            check_memory(5 * n_boot * draws.shape[1], f"n_boot={n_boot:,}", "Lower n_boot.")
             rows = len(self._values) + sum(len(getattr(law, "values", ())) for law in self._laws)
             block = block_size(rows) if self._ages is None else 1
-            draws = run_draws(
-                partial(self._draw, knots, gaps), n_boot, block, seed, n_jobs, progress
-            )
+            draw = partial(self._draw, knots, levels, gaps)
+            draws = run_draws(draw, n_boot, block, seed, n_jobs, progress)
+        distances, at_knots, tables = np.split(draws, [1, 1 + len(knots)], axis=1)
         return PseudoBeliefsResults(
             statistic=float(np.abs(gaps).max()),
             nobs=len(self._values),
-            _map=estimate,
+            _map=BeliefMap(estimate, quantiles, self._ages),
             _knots=knots,
-            _draws=draws[:, 1:],
-            _distances=draws[:, 0],
+            _draws=at_knots,
+            _drawn_quantiles=[
+                Quantiles.joining(levels, table.reshape(-1, len(levels)), quantiles.outer)
+                for table in tables
+            ],
+            _positive=estimate.is_positive,
+            _distances=distances[:, 0],
             _quantiles=np.quantile([inverse_cdf(law, ranks) for law in self._laws], SHOWN),
             _name=self._name,
             _facts=self._facts,
             _notes=tuple(self._notes),
         )
 
-    def _estimate(self, mass: Floats, laws: list[Any]) -> tuple[BeliefMap, Floats]:
-        """The map, and the gap between the two cdfs at and just below each belief."""
-        beliefs, by_age, shares = Empirical(self._values, mass), None, np.ones(1)
+    def _estimate(self, counts: Floats, laws: list[Any]) -> tuple[Quantiles, Floats]:
+        """The quantiles of beliefs, and the gap between the two cdfs at and just below each."""
+        mass, values = counts * self._weights, self._values
+        if self._winsorize:
+            caps = caps_of_draws(
+                values, mass.cumsum()[:, None], counts.sum()[None], self._winsorize
+            )
+            values = np.clip(values, *caps)
+        beliefs, shares = Empirical(values, mass), np.ones(1)
+        quantiles = Quantiles([beliefs.ppf], 0.5 / len(values))
         if self._ages is not None:
-            by_age = quantiles_by_age(self._values, self._age, mass, self._ages)
-            groups = np.searchsorted(self._ages, self._age, side="right") - 1
+            lines = quantiles_by_age(values, self._age, mass, self._ages)
+            quantiles = Quantiles.joining(LEVELS, lines, LEVELS[0])
+            groups = np.searchsorted(self._ages[1:], self._age, side="right")
             shares = np.bincount(groups, mass, len(laws)) / mass.sum()
         points = np.unique(self._values)
         points = np.concatenate([np.nextafter(points, -np.inf), points])
         rational = sum(share * law.cdf(points) for share, law in zip(shares, laws, strict=True))
-        return BeliefMap(laws, beliefs, by_age), beliefs.cdf(points) - rational
+        # A cap would be a gap by itself, so the test compares the beliefs as they were stated.
+        return quantiles, Empirical(self._values, mass).cdf(points) - rational
 
-    def _draw(self, knots: Floats, gaps: Floats, rng: np.random.Generator, size: int) -> Floats:
-        """For each draw, the recentred distance and then the map at the knots."""
+    def _draw(
+        self, knots: Floats, levels: Floats, gaps: Floats, rng: np.random.Generator, size: int
+    ) -> Floats:
+        """For each draw: the recentred distance, the map at the knots, and the quantiles."""
         counts = self._design.by_row(self._design.resampler(self._required)(rng, size))
-        redrawn = [_redraw(law, rng, size) for law in self._laws]
-        draws = np.empty((size, len(knots) + 1))
-        for draw, own, laws in zip(draws, counts.T, zip(*redrawn, strict=True), strict=True):
-            estimate, star = self._estimate(own * self._weights, list(laws))
-            draw[0], draw[1:] = np.abs(star - gaps).max(), estimate(knots)
-        return draws
+        redrawn, draws = [_redraw(law, rng, size) for law in self._laws], []
+        for own, laws in zip(counts.T, zip(*redrawn, strict=True), strict=True):
+            quantiles, star = self._estimate(own, list(laws))
+            lines = (function(levels) for function in quantiles.functions)
+            draws.append(
+                np.hstack(
+                    [np.abs(star - gaps).max(), Equipercentile(laws, quantiles)(knots), *lines]
+                )
+            )
+        return np.array(draws)
 
 
 def _redraw(law: Any, rng: np.random.Generator, size: int) -> list[Any]:
@@ -241,11 +270,25 @@ def _redraw(law: Any, rng: np.random.Generator, size: int) -> list[Any]:
     return [Empirical(law.values, law.mass * own) for own in counts.T]
 
 
-def _convert(values: Floats, equivalence: tuple[Columns, Columns]) -> Floats:
+def _convert(values: Floats, samples: Any, weights: Any) -> Floats:
     """The equipercentile step. A heap of equal values takes the middle of its ranks."""
-    if not isinstance(equivalence, tuple | list) or len(equivalence) != 2:
-        raise ValueError("equivalence must be a pair of samples, such as (earnings, income).")
-    source, target = (to_finite(sample, "equivalence") for sample in equivalence)
-    points, counts = np.unique(source, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2) / len(source)
-    return np.quantile(target, np.interp(values, points, ranks), method="hazen")
+    weights = (None, None) if weights is None else weights
+    for name, pair in ("equivalence", samples), ("equivalence_weights", weights):
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError(f"{name} must be a pair, such as (of earnings, of income).")
+    (source, mass), (target, target_mass) = map(_sorted_sample, samples, weights)
+    points, heap = np.unique(source, return_inverse=True)
+    ranks = np.interp(values, points, _middle_ranks(np.bincount(heap, mass).astype(float)))
+    return np.interp(ranks, _middle_ranks(target_mass), target)
+
+
+def _sorted_sample(sample: Columns, weights: Columns) -> tuple[Floats, Floats]:
+    frames, _ = complete_rows({"equivalence": sample, "weights": weights}, "raise")
+    values = to_finite(frames["equivalence"], "equivalence")
+    mass = np.ones(len(values)) if weights is None else to_weights(frames["weights"].iloc[:, 0])
+    order = np.lexsort((mass, values))
+    return values[order], mass[order]
+
+
+def _middle_ranks(mass: Floats) -> Floats:
+    return np.asarray((np.cumsum(mass) - mass / 2) / mass.sum())

@@ -1,6 +1,7 @@
 """The results of `PseudoBeliefs`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from rexp._typing import Columns, Floats
 from rexp.base.points import Points
+from rexp.data.checks import check_count, check_number
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, draw_bands, finish, panels
 from rexp.reporting.results import Comparable, estimates
@@ -18,7 +20,8 @@ from rexp.resampling.inference import (
     require_draws,
     uniform_band,
 )
-from rexp.structural.maps import BeliefMap
+from rexp.structural.belief_map import BeliefMap
+from rexp.structural.maps import Quantiles, interpolated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +56,8 @@ class PseudoBeliefsResults(Comparable):
     _map: BeliefMap
     _knots: Floats
     _draws: Floats
+    _drawn_quantiles: list[Quantiles]
+    _positive: bool
     _distances: Floats
     _quantiles: Floats
     _name: str
@@ -86,10 +91,33 @@ class PseudoBeliefsResults(Comparable):
         x : float or array_like
             A Series keeps its index.
         """
-        points = Points(x)
-        return points.like_input(self._map(points.values))
+        return self._map(x)
 
     __call__ = predict
+
+    def given(self, rational: Any) -> BeliefMap:
+        """The map to the same beliefs from other rational expectations; see `BeliefMap.given`."""
+        return self._map.given(rational)
+
+    def bootstrap_maps(self, n_boot: int | None = None) -> list[BeliefMap]:
+        """
+        The map in each draw.
+
+        Parameters
+        ----------
+        n_boot : int, optional
+            How many of the draws to give; by default, all.
+        """
+        if n_boot is not None:
+            check_number("n_boot", check_count("n_boot", n_boot, 0), 0, self.n_boot)
+        return [
+            replace(
+                self._map,
+                _function=partial(interpolated, self._knots, draw, self._positive),
+                _quantiles=quantiles,
+            )
+            for draw, quantiles in zip(self._draws[:n_boot], self._drawn_quantiles, strict=False)
+        ]
 
     def conf_int(self, x: Columns, alpha: float = 0.05, *, uniform: bool = False) -> pd.DataFrame:
         """
@@ -149,7 +177,8 @@ class PseudoBeliefsResults(Comparable):
         inner = (knots >= self._quantiles[0]) & (knots <= self._quantiles[-1])
         if uniform and inner.any():
             limits[:, inner] = uniform_band(self._map(knots[inner]), self._draws[:, inner], alpha)
-        (lower, upper), estimate = (np.interp(x, knots, end) for end in limits), self._map(x)
+        lower, upper = (interpolated(knots, end, self._positive, x) for end in limits)
+        estimate = self._map(x)
         return np.array([np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:

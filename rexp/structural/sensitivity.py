@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats, Progress
-from rexp.base.points import Points
-from rexp.data.checks import check_count, check_number
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
 from rexp.resampling.inference import percentile_interval, require_draws
 from rexp.resampling.parallel import run_tasks
+from rexp.structural.belief_map import BeliefMap
 from rexp.structural.pseudo_results import PseudoBeliefsResults
 
-Statistics = Callable[[Callable[[Any], Any]], Any]
+Statistics = Callable[[BeliefMap], Any]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,9 +92,11 @@ def sensitivity(
     Parameters
     ----------
     statistics : callable
-        Takes a belief map, from rational to subjective expectations, and returns a number, or
+        Takes a `BeliefMap` h, from rational to subjective expectations, and returns a number, or
         a dict or Series of numbers. It is given the identity for rational expectations. If it
         simulates, it should fix its own seed, or the standard errors include that noise.
+        If it estimates parameters θ on which rational expectations depend, it should use
+        ``h.given(rational(θ))`` at each θ that it tries (IZA 4.2.2).
     pseudo_beliefs : PseudoBeliefsResults
         Its bootstrap draws give the standard errors.
     n_boot : int, optional
@@ -117,13 +118,9 @@ def sensitivity(
     """
     if not isinstance(pseudo_beliefs, PseudoBeliefsResults):
         raise ValueError("pseudo_beliefs must be what PseudoBeliefs(...).fit() returns.")
-    draws = pseudo_beliefs.bootstrap_distribution
-    if n_boot is not None:
-        check_number("n_boot", check_count("n_boot", n_boot, 0), 0, len(draws))
-    knots = draws.columns.to_numpy()
-    maps = {"rational expectations": _identity, "the pseudo-beliefs": pseudo_beliefs.predict}
-    for number, draw in enumerate(draws.to_numpy()[:n_boot]):
-        maps[f"bootstrap draw {number}"] = partial(_interpolate, knots, draw)
+    maps = {"rational expectations": BeliefMap(), "the pseudo-beliefs": pseudo_beliefs._map}
+    for number, draw in enumerate(pseudo_beliefs.bootstrap_maps(n_boot)):
+        maps[f"bootstrap draw {number}"] = draw
     results = run_tasks(
         partial(_solve, statistics), list(maps.items()), n_jobs, progress, "Sensitivity"
     )
@@ -133,16 +130,7 @@ def sensitivity(
     return SensitivityResults(results[0].index, np.array(results))
 
 
-def _identity(x: Any) -> Any:
-    return x
-
-
-def _interpolate(knots: Floats, values: Floats, x: Any) -> Any:
-    points = Points(x)
-    return points.like_input(np.interp(points.values, knots, values))
-
-
-def _solve(statistics: Statistics, task: tuple[str, Callable[[Any], Any]]) -> pd.Series:
+def _solve(statistics: Statistics, task: tuple[str, BeliefMap]) -> pd.Series:
     label, belief_map = task
     value = statistics(belief_map)
     if not isinstance(value, pd.Series | Mapping):

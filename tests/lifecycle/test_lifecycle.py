@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.polynomial.hermite_e import hermegauss
 from scipy import optimize
 
+import rexp
 from rexp.lifecycle import Economy, LifeCycleModel
 
 FLAT_PENSION = {"pension_rates": (1.0,), "pension_bends": ()}
@@ -145,3 +147,49 @@ def test_rational_expectations_are_those_of_the_simulation():
 def test_errors(options, message):
     with pytest.raises(ValueError, match=message):
         LifeCycleModel(**{"borrowing": "natural"} | options).fit(100, 0)
+
+
+def own_beliefs(n, n_boot):
+    """A survey whose quantiles at each age are those of the model's expectations."""
+    laws, levels = LifeCycleModel().rational_expectations(), (np.arange(n) + 0.5) / n
+    beliefs = np.concatenate([law.ppf(levels) for law in laws.values()])
+    return rexp.PseudoBeliefs(beliefs, laws, age=np.repeat(list(laws), n)).fit(n_boot, 0)
+
+
+def test_rational_beliefs_change_nothing():
+    pseudo = own_beliefs(300, 0)
+    for limit in "zero", "natural":
+        fits = [LifeCycleModel(limit, beliefs).fit(1000, 0) for beliefs in (None, pseudo)]
+        assert fits[1].insurance.tolist() == pytest.approx(fits[0].insurance.tolist(), abs=0.02)
+
+
+def test_draws_are_those_of_sensitivity_and_give_bands():
+    def statistics(beliefs):
+        res = LifeCycleModel("natural", beliefs).fit(500, 0)
+        return [*res.insurance, res.beta]
+
+    pseudo = own_beliefs(20, 3)
+    res = LifeCycleModel("natural", pseudo).fit(500, 0, n_boot=3)
+    expected = rexp.sensitivity(statistics, pseudo).bootstrap_distribution
+    np.testing.assert_allclose(res.bootstrap_distribution, expected, atol=5e-4)
+    assert res.bootstrap_distribution.permanent.std() > 0.005
+    curves = [LifeCycleModel("natural", h).fit(500, 0).net_worth for h in pseudo.bootstrap_maps()]
+    np.testing.assert_allclose(res.bands().loc["net_worth"].upper, np.max(curves, axis=0), atol=500)
+    axes = res.plot(observed={60: 2e5, 30: 1e4}).axes
+    assert all(len(own.collections) == 1 for own in axes)
+    assert axes[2].lines[0].get_xydata().tolist() == [[30, 1e4], [60, 2e5]]
+    with pytest.raises(ValueError, match="n_boot needs beliefs"):
+        LifeCycleModel().fit(n_boot=3)
+
+
+def test_own_profile_and_survival():
+    default = rexp.lifecycle.Economy(peak_ratio=1.3)
+    profile = pd.Series(7 * default.profile, default.ages[:34])[::-1]
+    rates = default.survival[1:] / default.survival[:-1]
+    first = LifeCycleModel("natural", peak_ratio=1.3).fit(200, 0)
+    second = LifeCycleModel("natural", earnings_profile=profile, survival_rates=rates).fit(200, 0)
+    np.testing.assert_allclose(second.consumption, first.consumption, rtol=1e-6)
+    assert rexp.lifecycle.Economy(survival_rates=[0.99] * 69).survival[2] == pytest.approx(0.99**2)
+    for bad in {"earnings_profile": profile.drop(40)}, {"survival_rates": 100 * rates}:
+        with pytest.raises(ValueError, match="needs a positive value"):
+            rexp.lifecycle.Economy(**bad)

@@ -181,12 +181,14 @@ def test_long_data_in_any_order_with_gaps(long):
     assert len(res.plot().axes[0].collections[0].get_offsets()) == res.nobs == 597
 
 
+@pytest.mark.filterwarnings("ignore:The shocks do not")  # these stayers all have one shock
 def test_exact_stayers_are_welcome(long):
     long = long.copy()
     long.loc[600:900, ["x", "y"]] = np.add(long.loc[:300, ["x", "y"]].to_numpy(), [0, 0.5])
     assert np.isfinite(model(long).fit(5, 0).bootstrap_distribution).all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore:The shocks do not")
 def test_negative_variance_warns(long):
     rng = np.random.default_rng(0)
     y = long.x + rng.normal(size=1200) * np.exp(-(long.x**2) / 8) * (long.t == 2)
@@ -210,3 +212,50 @@ def test_negative_variance_warns(long):
 def test_errors(long, change, message):
     with pytest.raises(ValueError, match=message):
         model(change(long), "z1").fit(0)
+
+
+def simple_panel(rng, x1, x2, spread_of_u=0.5, mean_of_u=0.0):
+    a, b = np.tanh(x1) + rng.normal(0, 0.7, len(x1)), rng.normal(2, 0.5, len(x1))
+    u, v = rng.normal(mean_of_u, spread_of_u, len(x1)), rng.normal(0, 0.3, len(x1))
+    return rexp.panel.RandomCoefficients(a + b * x1, a + u + (b + v) * x2, x1, x2), a.var()
+
+
+@pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
+def test_a_heavy_tailed_regressor_does_no_harm():
+    errors, warned = [], []
+    for rng in np.random.default_rng(0).spawn(40):
+        x1 = rng.standard_t(3, 2000)
+        model, truth = simple_panel(rng, x1, x1 + 0.8 * rng.standard_t(3, 2000))
+        res = model.fit(0)
+        errors.append(res.params["var_A"] - truth)
+        warned.append(res.checks.iloc[-1] <= 0.05)
+    assert np.sqrt(np.mean(np.square(errors))) < 0.2 and np.mean(warned) <= 0.1
+
+
+@pytest.mark.filterwarnings("ignore:Negative variance")
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (lambda x2, move: {"spread_of_u": np.sqrt(0.2 + 3 * move)}, "variance that rises"),
+        (lambda x2, move: {"mean_of_u": x2**2 / 3}, "not linear"),
+        (lambda x2, move: {"mean_of_u": move}, "mean shock that moves"),
+        (lambda x2, move: {"spread_of_u": 0.2 + np.exp(-(x2**2))}, "not quadratic"),
+    ],
+)
+def test_dependent_shocks_warn(fault, words):
+    rng = np.random.default_rng(0)
+    x1 = rng.normal(size=8000)
+    x2 = x1 + 0.3 * rng.standard_t(3, 8000)
+    with pytest.warns(rexp.RexpWarning, match=f"do not look independent.*{words}"):
+        simple_panel(rng, x1, x2, **fault(x2, abs(x2 - x1)))[0].fit(0)
+
+
+def test_exact_stayers_and_bandwidths_are_shown():
+    rng = np.random.default_rng(0)
+    x1 = rng.normal(size=2000)
+    model = simple_panel(rng, x1, x1 + rng.normal(size=2000) * (np.arange(2000) >= 600))[0]
+    res = model.fit(0)
+    assert res.share_exact_stayers == 0.3 and "30% of units have X₁ = X₂" in str(res)
+    width = res.by_bandwidth.columns[1]
+    assert width == res.bandwidth / 2
+    np.testing.assert_allclose(res.by_bandwidth[width], model.fit(0, shocks_bw=width).params)

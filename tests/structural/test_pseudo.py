@@ -112,3 +112,68 @@ def test_sensitivity_has_the_standard_error_of_a_median(pseudo):
     assert res.conf_int().loc["fixed"].tolist() == [1, 1]
     with pytest.raises(ValueError, match="'statistic' is not finite under rational"):
         rexp.sensitivity(lambda h: np.nan, pseudo)
+
+
+@pytest.mark.parametrize("by_age", [False, True])
+def test_rational_beliefs_are_kept_far_into_the_tails(by_age):
+    rng, law = np.random.default_rng(0), stats.lognorm(0.6, scale=5e4)
+    options = {"age": rng.integers(30, 33, 5000)} if by_age else {}
+    rational = dict.fromkeys(range(30, 33), law) if by_age else law
+    res = PseudoBeliefs(law.ppf(np.arange(0.5, 5000) / 5000), rational, **options).fit(2, 0)
+    x = np.array([100, 1e3, 2e4, 5e4, 1e5, 1e6, 1e7])  # the beliefs run from 5,000 to 470,000
+    np.testing.assert_allclose(res(x), x, rtol=0.02)
+    for draw in res.bootstrap_maps():
+        np.testing.assert_allclose(draw(x), x, rtol=0.35)
+        np.testing.assert_allclose(draw.given(rational)(x), draw(x), rtol=0.03)
+
+
+def test_values_of_both_signs_keep_their_slope():
+    res = PseudoBeliefs(3 + 2 * stats.norm.ppf(np.arange(0.5, 500) / 500), stats.norm()).fit(0)
+    np.testing.assert_allclose(res([-8, 8]), [-13, 19])
+
+
+@pytest.mark.parametrize("by_age", [False, True])
+def test_winsorizing_is_capping_the_beliefs(by_age):
+    rng, law = np.random.default_rng(0), stats.lognorm(1)
+    beliefs, options = rng.lognormal(size=400), {"age": rng.integers(2, size=400)} if by_age else {}
+    rational, x = {0: law, 1: law} if by_age else law, np.geomspace(0.01, 100, 20)
+    capped = PseudoBeliefs(beliefs, rational, winsorize=0.9, **options).fit(5, 0)
+    by_hand = PseudoBeliefs(np.minimum(beliefs, np.quantile(beliefs, 0.9)), rational, **options)
+    np.testing.assert_allclose(capped(x), by_hand.fit(0)(x))
+    assert np.ptp([draw(8.0) for draw in capped.bootstrap_maps()]) > 0.05  # the cap is drawn too
+
+
+def test_weights_of_the_equipercentile_step():
+    values = np.linspace(0, 1, 2001)[1::2]  # weights of 2v give the cdf v²
+    options = {"equivalence": (values, values), "equivalence_weights": (2 * values, None)}
+    res = PseudoBeliefs([0.2, 0.5, 0.9], [1, 2, 3], **options).fit(0)
+    np.testing.assert_allclose(res([1, 2, 3]), [0.04, 0.25, 0.81], atol=1e-4)
+    options["equivalence_weights"] = None, 2 * values
+    res = PseudoBeliefs([0.04, 0.25, 0.81], [1, 2, 3], **options).fit(0)
+    np.testing.assert_allclose(res([1, 2, 3]), [0.2, 0.5, 0.9], atol=1e-4)
+
+
+def test_an_age_range_keeps_respondents_beyond_the_model():
+    age, laws = np.arange(100) % 10, dict.fromkeys(range(3, 6), stats.norm())
+    assert PseudoBeliefs(np.arange(100.0), laws, age=age, age_range=(1, 7)).fit(0).nobs == 70
+
+
+def test_parameters_are_estimated_again_under_each_map():
+    # Expectations are θ·X with X ~ N(0, 1), so the pseudo-belief is m + s·X whatever θ is. If
+    # people choose a = θ + their belief, and E[a | X = 1] = 10, then θ = 5 under rational
+    # expectations, and θ = 10 − m − s under pseudo-beliefs.
+    m, s, n = 1, 2, 2000
+    pseudo = PseudoBeliefs(stats.norm(m, s).ppf(np.arange(0.5, n) / n), stats.norm(0, 5)).fit(
+        150, 0
+    )
+
+    def theta(h):
+        return optimize.brentq(lambda t: t + h.given(stats.norm(0, t))(t) - 10, 0.1, 20, xtol=1e-4)
+
+    row = rexp.sensitivity(theta, pseudo).table.iloc[0]
+    assert (row.rational, row.pseudo) == pytest.approx((5, 10 - m - s), abs=0.005)
+    level = stats.norm.cdf(1)
+    error = s * np.sqrt(level * (1 - level) / n) / stats.norm.pdf(1)
+    assert row.std_error == pytest.approx(error, rel=0.2)
+    with pytest.raises(ValueError, match="the ages"):
+        pseudo.given({30: stats.norm()})
