@@ -185,6 +185,21 @@ def close(samples):
     row(label, percent(hits))
 
 
+def few_clusters(samples):
+    def rejects(count, formula, rng):
+        data = sample(rng, law="lognormal").assign(id=np.arange(800) % count)
+        data["y"] *= rng.lognormal(0, 0.3, (count, 2))[data.id, data.D]
+        data["region"] = data.id // 15
+        return fit(rexp.RETest.from_formula(formula, data, cluster="id"), rng).pvalue <= 0.05
+
+    header("Design", "Size")
+    for label, count, formula in (
+        ("20 clusters", 20, "y ~ 1"),
+        ("60 clusters, in four cells", 60, "y ~ C(region)"),
+    ):
+        row(label, percent(repeat(partial(rejects, count, formula), samples(2000))))
+
+
 def sce(samples):
     earnings, weights = sce_earnings()
 
@@ -236,5 +251,5 @@ def covariates(samples):
 
 
 if __name__ == "__main__":
-    sections = [battery_size, battery_power, untuned, covariates, options, close, sce]
+    sections = [battery_size, battery_power, untuned, covariates, options, close, few_clusters, sce]
     main(__doc__, {section.__name__: section for section in sections})

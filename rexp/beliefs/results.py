@@ -94,7 +94,10 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
         ]
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
         notes += self._findings()
-        notes.append("The implied variance is that of outcomes less that of the stated means.")
+        notes.append(
+            "The implied variance is that of outcomes less that of the stated means"
+            + (", which here vary more." if self.variance["implied"] < 0 else ".")
+        )
         return Summary(
             "Test of stated distributions",
             facts,

@@ -176,6 +176,8 @@ class Evaluation:
             return ValueError(f"Column {name!r} is not in the data.{hint}")
         for column in self.columns.values():
             refuse_numbers_as_text(column)
+        if "truth value" in str(error):
+            return self._failure("in a formula, join comparisons as in I((a > 0) & (b == 1))")
         return self._failure(str(error).partition("\n")[0])
 
     def _failure(self, reason: str) -> ValueError:

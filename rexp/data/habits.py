@@ -158,6 +158,8 @@ def _constants(node: ast.AST, values: Mapping[str, Any]) -> list[Any]:
     found: Any = values.get(node.id, ()) if isinstance(node, ast.Name) else ()
     with suppress(ValueError, TypeError):
         found = ast.literal_eval(node)
+    if ast.unparse(node) in ("None", "np.nan", "pd.NA", "pd.NaT"):
+        return [np.nan]
     if isinstance(found, list | tuple | set | range):
         return list(found)
     return [found] if np.isscalar(found) else []
@@ -167,6 +169,10 @@ def _check_comparison(
     expression: Expression, node: ast.AST, column: pd.Series, constants: list[Any], equality: bool
 ) -> None:
     name, start = expression.show(node), f"In {expression.text!r}, column {column.name!r} holds"
+    if len(constants) == 1 and constants[0] is np.nan and equality:
+        raise ValueError(
+            f"In {expression.text!r}, nothing equals a gap. Write {name}.isna(), or {name}.notna()."
+        )
     if not constants or not (is_numeric(column) or holds_labels(column)):
         return
     levels = [] if is_numeric(column) else _levels(column)
@@ -175,7 +181,7 @@ def _check_comparison(
     for constant in constants:
         if isinstance(constant, str) and not labels and _all_numbers(column, levels):
             raise ValueError(f"{start} numbers, not text such as {constant!r}. Give the number.")
-        if isinstance(constant, numbers.Real) and labels:
+        if isinstance(constant, numbers.Real) and labels and not pd.isna(constant):
             if constant not in levels or not equality:
                 raise ValueError(
                     f"{start} the labels {listed}, but is compared with the number {constant!r}. "

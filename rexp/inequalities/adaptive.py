@@ -65,7 +65,7 @@ class Adaptive(Method):
 
 
 class StandardErrors(NamedTuple):
-    """What the sample's gaps are divided by, and what the draws are. Both tend to one value."""
+    """What the sample's gaps are divided by, and what the draws are, which is no larger."""
 
     cautious: Floats
     of_draws: Floats
@@ -98,8 +98,10 @@ class LargestRatio:
         is_mean = np.isin(self.kinds, _MEANS)
         weights = cube_weights * np.where(is_mean, MEAN_WEIGHT, 1)
         self.scale = self.error / weights
-        ratios = np.where(self.tested, -self.gap / self.scale, 0)
-        self.statistic = float(ratios.max(initial=0, where=ratios > 1e-7))
+        # A gap that is zero by construction leaves a ratio of rounding errors.
+        ratios = -self.gap / self.scale
+        self.scores = np.where(self.tested & (ratios > 1e-3), ratios, 0)
+        self.statistic = float(self.scores.max())
         self.slack = ~is_mean & (self.gap > tuning.threshold(sample.nobs) * self.error)
 
         # A t-ratio is skewed the other way from its numerator, so the draws keep the gap's sign.
@@ -141,17 +143,15 @@ class LargestRatio:
 
     def findings(self) -> Findings:
         y = np.append(np.tile(self.grid, len(_ON_GRID)), [np.nan] * len(_MEANS))
-        scores = np.where(self.tested, -self.gap / self.scale, -np.inf)
-        return Findings(
-            self.kinds, y, self.gap, self.error, scores, self.scale[:, : len(self.grid)]
-        )
+        band = self.scale[:, : len(self.grid)]
+        return Findings(self.kinds, y, self.gap, self.error, self.scores, band)
 
     def notes(self) -> list[str]:
         if not (small := self.cubes.too_small):
             return []
         return [
-            f"{len(small):,} cell(s), such as {small[0]}, have under {LEAST_ROWS} outcomes or "
-            "beliefs, and are tested only as part of larger groups."
+            f"{len(small):,} cell(s), such as {small[0]}, have under {LEAST_ROWS} independent "
+            "outcomes or beliefs, and are tested only as part of larger groups."
         ]
 
     def _functions(self) -> Floats:
@@ -201,9 +201,9 @@ def _skewness_of_mean_gap(adjuster: Adjuster) -> float:
         weights = adjuster.observed.weights[0, side] if adjuster.is_weighted else None
         mean, total = np.average(values, weights=weights, returned=True)
         for rows in (slice(start, start + _CACHED) for start in range(0, len(values), _CACHED)):
-            terms = (
-                values[rows] - mean if weights is None else (values[rows] - mean) * weights[rows]
-            )
+            terms = values[rows] - mean
+            if weights is not None:
+                terms *= weights[rows]
             squares = terms * terms
             second += squares.sum() / total**2
             third += sign * np.einsum("i,i->", squares, terms) / total**3

@@ -17,23 +17,16 @@ LARGEST_R = 100
 
 
 @dataclass(frozen=True)
-class Cubes:
+class RowSets:
     """
-    The cubes that hold data.
+    Sets of rows, which may overlap.
 
-    An atom is a set of rows that no cube splits. Sums are taken once over ``atoms``, which
-    gives each row's atom, and ``membership`` (cubes × atoms) adds them up to cubes. Each cube
-    has a resolution ``r``, a ``position`` on each axis and a categorical ``cell``.
-    ``filled`` is the share of the paper's weights that falls on cubes with data.
+    An atom is a set of rows that none of them splits. Sums are taken once over ``atoms``, which
+    gives each row's atom, and ``membership`` (sets × atoms) adds them up to the sets.
     """
 
     atoms: Ints | None
     membership: sparse.csr_array
-    weights: Floats
-    r: Ints
-    position: Ints
-    cell: Ints
-    filled: float
 
     @property
     def n_atoms(self) -> int:
@@ -43,7 +36,23 @@ class Cubes:
         if self.atoms is None:
             return by_atom
         flat = self.membership @ by_atom.reshape(self.n_atoms, -1)
-        return flat.reshape(-1, *by_atom.shape[1:])
+        return flat.reshape(len(flat), *by_atom.shape[1:])
+
+
+@dataclass(frozen=True)
+class Cubes(RowSets):
+    """
+    The cubes that hold data.
+
+    Each has a resolution ``r``, a ``position`` on each axis and a categorical ``cell``.
+    ``filled`` is the share of the paper's weights that falls on cubes with data.
+    """
+
+    weights: Floats
+    r: Ints
+    position: Ints
+    cell: Ints
+    filled: float
 
     def labels(self, covariates: Covariates) -> list[str] | None:
         """Each cube in words, such as ``female=1, age 3/4``."""

@@ -67,9 +67,8 @@ class HatSums:
     def loadings(self, functions: Floats) -> Floats:
         """Cubes × sums × functions: how each gap moves with each of the cube's sums."""
         centered = functions[:, None] - self.means[:, :, None] @ functions[:, None]
-        direct = (centered * (_SIGNS / self.mass)[..., None]).reshape(
-            len(functions), -1, functions.shape[-1]
-        )
+        direct = centered * (_SIGNS / self.mass)[..., None]
+        direct = direct.reshape(len(functions), -1, functions.shape[-1])
         return np.concatenate([direct, self.effects.swapaxes(1, 2) @ direct], axis=1)
 
     def variances(self, loadings: Floats, gaps: Floats) -> Variances:
@@ -145,11 +144,9 @@ class HatSums:
         Also half the difference between what the two sides say of the shock's effect on means.
         """
         errors, weights = self.errors, 1.0 if self.weights is None else self.weights[:, None]
-        effects = (
-            self._totals(errors.weights * weights)
-            if errors.weights.any()
-            else np.zeros((*self.shape, errors.values.shape[1]))
-        )
+        effects = np.zeros((*self.shape, errors.values.shape[1]))
+        if errors.weights.any():
+            effects += self._totals(errors.weights * weights)
         for j, column in enumerate((errors.values * weights).T):
             moved = self.bins.add_up(column) / np.append(self.bins.widths, 1)
             effects[..., j] += self._spread(-moved, moved)
@@ -159,9 +156,8 @@ class HatSums:
         shock, mass = effects[..., effects.shape[-1] - errors.n_shocks :], self.mass[..., None]
         slopes = shock / mass
         shock[:, 0], shock[:, 1] = slopes.mean(axis=1) * mass[:, 0], 0
-        return effects.reshape(len(effects), 2 * self.shape[2], -1), (
-            slopes[:, 0] - slopes[:, 1]
-        ) / 2
+        disagreement = (slopes[:, 0] - slopes[:, 1]) / 2
+        return effects.reshape(len(effects), 2 * self.shape[2], -1), disagreement
 
     def _quadratic(self, loadings: Floats, squares: Floats, power: int) -> Floats:
         """Cubes × sides × functions: the sum of ω^power times the square of influence over ω."""

@@ -9,37 +9,25 @@ from scipy import sparse
 
 from rexp._typing import Floats, Ints
 from rexp.data.sample import Sample
-from rexp.inequalities.cubes import combine
+from rexp.inequalities.cubes import RowSets, combine
 
-#: A cube needs this many outcomes, and as many beliefs, to be tested by itself.
+#: To be tested by itself, a cube needs this many rows on each side, from as many units.
 LEAST_ROWS = 15
 WHOLE = "All"
 
 
 @dataclass(frozen=True)
-class Partitions:
+class Partitions(RowSets):
     """
-    Cubes, of which the first is the whole sample. ``membership`` is cubes × atoms.
+    Cubes, of which the first is the whole sample.
 
     ``shares`` divides one among the other cubes: equally among the partitions, and within each.
     ``too_small`` names the cells that have too few rows.
     """
 
-    atoms: Ints | None
-    membership: sparse.csr_array
     labels: list[str]
     shares: Floats
     too_small: list[str]
-
-    @property
-    def n_atoms(self) -> int:
-        return self.membership.shape[1]
-
-    def add_up(self, by_atom: Floats) -> Floats:
-        if self.atoms is None:
-            return by_atom
-        flat = self.membership @ by_atom.reshape(self.n_atoms, -1)
-        return flat.reshape(len(flat), *by_atom.shape[1:])
 
 
 class Split(NamedTuple):
@@ -59,13 +47,9 @@ def make_partitions(sample: Sample, r_max: int) -> Partitions:
     finest = [np.unique(np.concatenate(own)) for own in zip(*cuts, strict=True)]
     keys = [np.searchsorted(edges, x) for edges, x in zip(finest, columns, strict=True)]
     atoms, example = combine(keys if covariates.cells is None else [*keys, covariates.cells])
-    cells = (
-        []
-        if covariates.cells is None
-        else [
-            Split(codes[covariates.cells[example]], words) for codes, words in covariates.margins()
-        ]
-    )
+    cells = []
+    if covariates.cells is not None:
+        cells = [Split(c[covariates.cells[example]], words) for c, words in covariates.margins()]
     crossings = [cells, *([split] for split in cells)]
     for own in cuts:
         splits = [
@@ -74,17 +58,16 @@ def make_partitions(sample: Sample, r_max: int) -> Partitions:
         ]
         crossings += [*([split] for split in splits), cells + splits]
 
-    sizes = np.array([np.bincount(atoms[side], minlength=len(example)) for side in sample.sides])
     everyone = np.arange(len(example))
     members, labels, shares, too_small = [everyone], [WHOLE], [], []
     seen = {everyone.tobytes()}
     for splits in filter(None, crossings):
         codes, first = combine([split.codes for split in splits])
         parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        before = len(members)
-        for part, atom in zip(parts, first, strict=True):
+        before, sizes = len(members), _sizes(sample, codes[atoms], len(first))
+        for part, atom, size in zip(parts, first, sizes, strict=True):
             label = ", ".join(split.words[split.codes[atom]] for split in splits)
-            if sizes[:, part].sum(axis=1).min() < LEAST_ROWS:
+            if size < LEAST_ROWS:
                 too_small += [label] * (splits is cells)
             elif part.tobytes() not in seen:
                 seen.add(part.tobytes())
@@ -96,6 +79,18 @@ def make_partitions(sample: Sample, r_max: int) -> Partitions:
     return Partitions(
         atoms, membership, labels, np.append(1, np.divide(shares, sum(shares))), too_small
     )
+
+
+def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
+    """The units that each part has on its smaller side. ``parts`` gives each row's."""
+    counts = []
+    for side in sample.sides:
+        own = parts[side]
+        if sample.clusters is not None:
+            pairs = np.sort(sample.clusters[side] * n_parts + own)
+            own = pairs[np.append(True, np.diff(pairs) > 0)] % n_parts
+        counts.append(np.bincount(own, minlength=n_parts))
+    return np.minimum(*counts)
 
 
 def _cuts(column: Floats, parts: int) -> Floats:

@@ -12,7 +12,12 @@ from rexp.adjustments.quantiles import quantiles
 from rexp.base.linked import Pairs
 from rexp.data.checks import check_number, warn
 from rexp.data.formula import Evaluator
-from rexp.rationality.linked_null import BeliefTerms, linked_formula, regressors
+from rexp.rationality.linked_null import (
+    BeliefTerms,
+    linked_formula,
+    regressors,
+    warn_of_another_scale,
+)
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
@@ -131,6 +136,7 @@ class CentralTendencyTest:
         inputs |= {"weights": weights, "cluster": cluster, "strata": strata, "time": time}
         self._pairs = Pairs.read(inputs, missing, block_length, None)
         self._instruments = regressors(self._pairs, terms, intercept)
+        warn_of_another_scale(self._pairs)
 
     @classmethod
     def from_formula(

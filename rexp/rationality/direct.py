@@ -13,7 +13,13 @@ from rexp.adjustments.adjust import winsorizing_levels
 from rexp.base.linked import Pairs
 from rexp.data.checks import check_choice, check_memory
 from rexp.data.formula import Evaluator
-from rexp.rationality.linked_null import BeliefTerms, linked_formula, rational_null, regressors
+from rexp.rationality.linked_null import (
+    BeliefTerms,
+    linked_formula,
+    rational_null,
+    regressors,
+    warn_of_another_scale,
+)
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary
@@ -73,7 +79,7 @@ class DirectTest:
     """
     Regress outcomes on the beliefs linked to them, and test that E[Y | ψ, X] = ψ.
 
-    Under the null the slope is one and every other coefficient is zero. Standard errors come
+    Under the null the fit is the belief itself, with a slope of one. Standard errors come
     from the jackknife over rows (HC3), clusters or blocks of periods, with Satterthwaite's degrees
     of freedom. The usual robust errors reject too often when beliefs are as skewed as earnings.
 
@@ -127,6 +133,8 @@ class DirectTest:
         )
         self._shock, self._design = shock, regressors(pairs, terms, intercept)
         self._null = rational_null(self._design, pairs.beliefs, pairs.belief_name, shock)
+        if shock is None:
+            warn_of_another_scale(pairs)
 
     @classmethod
     def from_formula(
@@ -165,7 +173,8 @@ class DirectTest:
         if influence is None:
             raise ValueError(
                 f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
-                "covariate singles out, so it has no standard errors. Check the columns."
+                "covariate singles out, or has no more clusters or blocks than terms. So it has "
+                "no standard errors. Check the columns, or use fewer."
             )
         # The jackknife needs no correction for the number of units, so the design's is undone.
         covariance = design.covariance(influence) * (1 - 1 / design.n_units)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rexp._typing import Bools, Floats
 from rexp.base.linked import Pairs
+from rexp.data.checks import warn
 from rexp.data.columns import to_floats
 from rexp.data.covariates import check_rank
 from rexp.data.expressions import Expression, function_name, quote_with_q, try_reading
@@ -69,8 +70,18 @@ def linked_formula(
         code = f"Q({code!r})"
     code = quote_with_q(code)
     column = (terms.factors.get(code) or evaluator.factor(code)).columns
+    if (own := _variables(code)) and own <= _variables(str(endog.columns[0])):
+        raise ValueError(
+            f"In {formula!r}, the left side holds the belief. Put the outcome itself there: a "
+            "slope of one is the same null as an error that the belief does not predict."
+        )
     named = belief is not None
     return endog, column, BeliefTerms(terms.terms, terms.factors, terms.index, code, named)
+
+
+def _variables(code: str) -> set[str]:
+    expression = try_reading(code, False)
+    return set(expression.variables) - {"np"} if expression else {code}
 
 
 def _find_belief(formula: str, outcome: str, terms: Terms) -> str:
@@ -110,6 +121,17 @@ class Null(NamedTuple):
     restrictions: Floats
     stated: Floats
     words: str
+
+
+def warn_of_another_scale(pairs: Pairs) -> None:
+    """As when the formula lists a covariate first, or takes the log of one side only."""
+    gap = abs(pairs.outcomes.mean() - pairs.beliefs.mean())
+    if gap > max(10 * pairs.beliefs.std(), 0.5 * pairs.outcomes.std()):
+        warn(
+            f"{pairs.belief_name!r} is taken for the belief, but averages "
+            f"{pairs.beliefs.mean():.4g} against {pairs.outcomes.mean():.4g} for {pairs.name!r}. "
+            "Put the belief first in the formula, and in the units of the outcome."
+        )
 
 
 def rational_null(design: pd.DataFrame, beliefs: Floats, name: str, shock: str | None) -> Null:

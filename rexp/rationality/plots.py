@@ -71,7 +71,8 @@ def plot_gap(ax: "Axes", name: str, panel: Panel, curve: str) -> None:
 
 def plot_draws(ax: "Axes", statistic: float, draws: Floats, critical: float, pvalue: float) -> None:
     ax.hist(draws, bins=40, color=BLUE, alpha=0.6)
-    ax.axvline(critical, color=GREY, linestyle="--", label="5% critical value")
+    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])  # room for the legend
+    ax.axvline(critical, ymax=0.8, color=GREY, linestyle="--", label="5% critical value")
     label = f"Statistic (p-value {formats.pvalue(pvalue)})"
-    ax.axvline(statistic, color=RED, label=label)
+    ax.axvline(statistic, ymax=0.8, color=RED, label=label)
     finish(ax, "Bootstrap distribution", "Statistic under the null", "Draws")

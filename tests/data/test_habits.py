@@ -42,6 +42,7 @@ def labelled(survey):
         ("pay ~ 1", {}, "'pay' holds text such as 'Refused'"),
         ("y ~ i.degree", {}, r"write C\(degree\)"),
         ("y ~ as.factor(degree)", {}, r"write C\(degree\)"),
+        ("y ~ I(age > 40 & female == 1)", {}, "join comparisons"),
         ("y ~ c.age", {}, "write age"),
         ("y ~ female#degree", {}, "write a:b"),
         ("y ~ poly(age, 2)", {}, r"I\(age\*\*2\)"),
@@ -68,6 +69,8 @@ def test_formulas(labelled, formula, options, message):
         ("years == 65", r"labels '65\+'"),
         ("female == 'Male'", "holds numbers"),
         ("numeracy == 'high'", "Did you mean 'High'"),
+        ("age == np.nan", r"age.isna\(\)"),
+        ("numeracy != None", r"numeracy.notna\(\)"),
         ("female = 1", "write =="),
         ("age > 30 && female == 1", "Write & for and"),
         ("~female", "female == 0"),
@@ -117,7 +120,7 @@ def test_clusters_of_several_columns(labelled):
     with pytest.warns(rexp.RexpWarning, match="state × month are crossed"):
         RETest.from_formula("y ~ 1", labelled, cluster=["state", "month"])
     with pytest.warns(rexp.RexpWarning, match="crossed"):
-        rexp.DirectTest.from_formula("y ~ age", labelled, cluster=["state", "month"])
+        rexp.DirectTest.from_formula("y ~ I(age * 1000)", labelled, cluster=["state", "month"])
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])

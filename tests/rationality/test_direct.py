@@ -119,3 +119,12 @@ def test_direct_on_the_sce(shared_data):
 def test_direct_refuses_an_exact_fit(linked):
     with pytest.raises(ValueError, match="exactly"):
         rexp.DirectTest(linked.belief.to_numpy(), linked.belief).fit()
+
+
+def test_a_belief_in_the_wrong_place_or_units_gets_a_message(pairs):
+    with pytest.raises(ValueError, match="left side holds the belief"):
+        fit("I(y - belief) ~ belief", pairs)
+    assert fit("I(y - age) ~ I(belief - age)", pairs).slope == pytest.approx(1, abs=0.05)
+    for formula in "y ~ age + belief", "y ~ np.log(belief)":
+        with pytest.warns(rexp.RexpWarning, match="is taken for the belief"):
+            fit(formula, pairs)

@@ -90,6 +90,13 @@ def test_small_cells_are_reported(data):
     assert "such as g=rare" in words(res) and "g=rare" not in set(res.moments.cube)
 
 
+def test_a_cell_of_few_clusters_is_not_tested_alone(normals):
+    cluster = np.arange(2000) // 50
+    region = pd.Series(np.where(cluster < 3, "small", "large"), name="region")
+    res = fit(*normals, exog=(region, region), cluster=(cluster, cluster))
+    assert set(res.moments.cube) == {"All", "region=large"}
+
+
 def test_the_band_is_for_the_integrated_cdf_gap(normals):
     outcomes, beliefs = normals
     res = fit(outcomes, beliefs)
