@@ -182,6 +182,11 @@ class LargestRatio:
             tested &= np.isin(self.kinds, (Kind.LOW, Kind.MEAN_LOW))
         own, floored = np.sqrt(design + least)[:, :-1], np.sqrt(variance[:, :-1])
         cautious = floored + self.sums.doubt_from_shock(functions)
+        if not self.design.independent_rows:
+            # The draws get Student's tails for the whole design, but a cube has fewer units.
+            # At a ratio of 3, those tails lengthen it by about 2.5 over the degrees of freedom.
+            tails = 1 + 2.5 / (self.design.df * self.cubes.coverage)
+            cautious *= (tails / tails[0])[:, None]
         # Johnson's correction, (2t² + 1)/6t at t = 2, on the side where skewness rejects too often.
         skewness = _skewness_of_mean_gap(self.adjuster)
         cautious[0, -2:] *= 1 + 0.75 * np.maximum([skewness, -skewness], 0)

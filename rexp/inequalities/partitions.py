@@ -22,11 +22,13 @@ class Partitions(RowSets):
     Cubes, of which the first is the whole sample.
 
     ``shares`` divides one among the other cubes: equally among the partitions, and within each.
+    ``coverage`` is each cube's share of the units, on the side where it has fewer.
     ``too_small`` names the cells that have too few rows.
     """
 
     labels: list[str]
     shares: Floats
+    coverage: Floats
     too_small: list[str]
 
 
@@ -41,7 +43,9 @@ def make_partitions(sample: Sample, r_max: int) -> Partitions:
     """For r up to ``r_max``, a continuous covariate is cut at its quantiles into 2r parts."""
     covariates = sample.covariates
     if not covariates.names:
-        return Partitions(None, sparse.csr_array(np.ones((1, 1))), [WHOLE], np.ones(1), [])
+        return Partitions(
+            None, sparse.csr_array(np.ones((1, 1))), [WHOLE], np.ones(1), np.ones(1), []
+        )
     columns = covariates.continuous.T
     cuts = [[_cuts(column, 2 * r) for column in columns] for r in range(1, r_max + 1)]
     finest = [np.unique(np.concatenate(own)) for own in zip(*cuts, strict=True)]
@@ -60,7 +64,7 @@ def make_partitions(sample: Sample, r_max: int) -> Partitions:
 
     everyone = np.arange(len(example))
     members, labels, shares, too_small = [everyone], [WHOLE], [], []
-    seen = {everyone.tobytes()}
+    seen, counts = {everyone.tobytes()}, [*_sizes(sample, np.zeros_like(atoms), 1)]
     for splits in filter(None, crossings):
         codes, first = combine([split.codes for split in splits])
         parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -73,12 +77,12 @@ def make_partitions(sample: Sample, r_max: int) -> Partitions:
                 seen.add(part.tobytes())
                 members.append(part)
                 labels.append(label)
+                counts.append(size)
         shares += [1 / max(len(members) - before, 1)] * (len(members) - before)
     starts = np.cumsum([0, *map(len, members)])
     membership = sparse.csr_array((np.ones(starts[-1]), np.concatenate(members), starts))
-    return Partitions(
-        atoms, membership, labels, np.append(1, np.divide(shares, sum(shares))), too_small
-    )
+    weights = np.append(1, np.divide(shares, sum(shares)))
+    return Partitions(atoms, membership, labels, weights, np.divide(counts, counts[0]), too_small)
 
 
 def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:

@@ -39,6 +39,11 @@ def literal(data, grid, cubes, units, counts):
             sums, size = np.bincount(units, z), units.max() + 1
             own = np.sqrt(sums @ sums * (size / (size - 1) if size < len(y) else 1))
             error = floored = own * np.sqrt(max(pooled / (z @ z), 1))
+            if size < len(y):
+                own_units, all_units = (
+                    min(len(set(units[s])) for s in pair) for pair in (sides, (d, ~d))
+                )
+                error *= (1 + 2.5 * all_units / own_units / (size - 1)) / (1 + 2.5 / (size - 1))
             if j < 2 and odds == 1:
                 error *= 1 + 0.75 * max(np.sum(z**3) / (z @ z) ** 1.5, 0)
             weight = (1.1 if j < 2 else 1) / np.sqrt(1 + 2 * np.log(odds) / 2.4**2)
@@ -113,7 +118,9 @@ def test_draws_are_those_of_estimating_everything_again(options):
     puts = np.maximum(grid - knots[:, None], 0)[None]
     loadings, counts = sums.loadings(puts), rng.exponential(size=(n, 8))
     linear = (loadings[0].T @ sums.resampled(counts)[0]).T
-    exact = np.array([gaps(count) for count in counts.T]) - gaps(1)
+    exact = np.array([gaps(count) for count in counts.T])
+    # The sample's own caps have a remainder too, which is the same in every draw.
+    linear, exact = linear - linear.mean(axis=0), exact - exact.mean(axis=0)
     np.testing.assert_allclose(sums.gaps(puts)[0], gaps(1), atol=1e-7)
     assert (np.linalg.norm(linear - exact, axis=0) < 0.08 * np.linalg.norm(exact, axis=0)).all()
     variance = sums.variances(loadings, np.zeros(1)).design[0]
