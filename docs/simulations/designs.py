@@ -147,7 +147,7 @@ def others(samples):
 
     header("Design", "Pseudo-beliefs: size", "Attrition: size", "Minimal deviation: coverage")
     for label, timed in ("Two AR(1) paths", True), ("50 strata", False):
-        row(label, *map(percent, repeat(partial(once, timed), samples(400)).T))
+        row(label, *map(percent, repeat(partial(once, timed), samples(1500)).T))
 
 
 if __name__ == "__main__":

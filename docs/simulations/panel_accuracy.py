@@ -158,10 +158,10 @@ def covers(design, method, rng):
 def coverage(samples):
     header("Design", "Samples", *NAMES, "Mean")
     for label, design, method, n in [
-        ("The manual's", MANUAL, "series", 200),
-        ("With controls", CONTROLS, "series", 100),
-        ("The second", SECOND, "series", 200),
-        ('The manual\'s, `method="manual"`', MANUAL, "manual", 40),
+        ("The manual's", MANUAL, "series", 100),
+        ("With controls", CONTROLS, "series", 60),
+        ("The second", SECOND, "series", 100),
+        ('The manual\'s, `method="manual"`', MANUAL, "manual", 20),
     ]:
         rates = repeat(partial(covers, design, method), samples(n)).mean(axis=0)
         row(label, samples(n), *(f"{100 * rate:.0f}" for rate in [*rates, rates.mean()]))

@@ -17,7 +17,7 @@ from rexp.data.rows import complete_rows
 from rexp.data.units import describe_units, read_rows
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
-from rexp.resampling.designs import design_of
+from rexp.resampling.designs import Stratified, design_of
 from rexp.structural.belief_map import BeliefMap
 from rexp.structural.laws import Laws
 from rexp.structural.maps import (
@@ -260,7 +260,10 @@ class PseudoBeliefs:
                     [np.abs(star - gaps).max(), Equipercentile(laws, quantiles)(knots), *lines]
                 )
             )
-        return np.array(draws)
+        table, design = np.array(draws), self._design
+        if isinstance(design, Stratified):  # few strata make the spread of the draws noisy
+            table[:, 0] *= np.sqrt(design.df / rng.chisquare(design.df, size))
+        return table
 
 
 def _redraw(law: Any, rng: np.random.Generator, size: int) -> list[Any]:
