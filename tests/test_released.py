@@ -27,7 +27,9 @@ def surface(name):
     value = attrgetter(name)(rexp)
     if not inspect.isclass(value):
         return {name: arguments(value)}
-    made_by_rexp = name.endswith("Results") or issubclass(value, Warning)
+    made_by_rexp = name.endswith(("Results", "BinMoments", "BeliefMap")) or issubclass(
+        value, Warning
+    )
     found = {name: None if made_by_rexp else arguments(value)}
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
     inherited = {*dir(Warning), *dir(tuple)} if issubclass(value, Warning | tuple) else set()

@@ -8,6 +8,7 @@ incomplete rows is left to `rexp.data.rows`.
 import ast
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,7 @@ from pandas.api import types
 from rexp._typing import Bools
 from rexp.data import habits
 from rexp.data.checks import suggest
-from rexp.data.columns import computable, is_missing, is_numeric, refuse_numbers_as_text
+from rexp.data.columns import computable, is_missing, is_numeric, plain, refuse_numbers_as_text
 from rexp.data.expressions import Expression, function_name
 from rexp.data.frames import to_pandas
 from rexp.data.functions import FUNCTIONS
@@ -76,24 +77,28 @@ class Evaluation:
 
     def result(self) -> Factor:
         complete, factor = ~self.lacking, None
-        try:
-            factor = self._on_rows(slice(None))
-        except Exception as error:
-            if complete.all():
-                raise self._explain(error) from error
-        # Some functions fail on a gap, or spread it to every row. They get the complete rows.
+        with suppress(Exception):
+            factor = self._on_rows(slice(None), self.columns)
+        # Some functions fail on a gap or on a nullable dtype, or spread a gap to every row. They
+        # get the complete rows, in NumPy's dtypes. Any other error recurs there.
         if factor is None or (not complete.all() and factor.columns.isna().all(axis=None)):
+            kept = {alias: column.iloc[complete] for alias, column in self.columns.items()}
             try:
-                factor = self._on_rows(complete)
+                factor = self._on_rows(
+                    complete, {a: c if c.hasnans else plain(c) for a, c in kept.items()}
+                )
             except Exception as error:
                 raise self._explain(error) from error
-            factor = factor._replace(columns=_with_gaps(factor.columns, complete, self.data.index))
+            if not complete.all():
+                factor = factor._replace(
+                    columns=_with_gaps(factor.columns, complete, self.data.index)
+                )
         self._report(factor.columns)
         return factor
 
-    def _on_rows(self, rows: slice | Bools) -> Factor:
+    def _on_rows(self, rows: slice | Bools, columns: dict[str, pd.Series]) -> Factor:
         empty = self.data.iloc[rows, :0]
-        values = self.outer | {alias: column.iloc[rows] for alias, column in self.columns.items()}
+        values = self.outer | columns
         # Functions get names of their own, which no column or number can hide.
         functions = {name: self._function(name, rows) for name in self.expression.called}
         renamed = {name: f"_call_{name}" for name, found in functions.items() if found}

@@ -38,11 +38,11 @@ def _column(column: Any) -> pd.Series:
     gappy = column.dtype.is_integer() and 0 < column.null_count() < len(column)
     if gappy and max(-column.min(), column.max()) >= EXACT_IN_FLOATS:  # NaN would round these ids
         return pd.Series(pd.array(column.to_list()))
+    if isinstance(column.dtype, nw.Enum):
+        return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories, ordered=True))
     try:
         return column.to_pandas().reset_index(drop=True)
     except ImportError:  # Polars converts through pyarrow, which it does not require
-        if isinstance(column.dtype, nw.Enum):
-            return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories, True))
         return pd.Series(column.to_numpy())
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import patsy
 import pytest
 import statsmodels.formula.api as smf
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import rexp
@@ -64,7 +64,12 @@ CONDITIONS = st.recursive(
 def test_conditions_are_those_of_pandas(condition, seed, nullable):
     cut, names = 1.5, ["a", "c"]  # noqa: F841
     data = frame(seed).convert_dtypes() if nullable else frame(seed)
-    found, expected = Evaluator(data).column(condition), data.eval(condition, engine="python")
+    try:
+        expected = data.eval(condition, engine="python")
+    except (TypeError, AttributeError):  # before 2.2, pandas cannot compute all this on nullables
+        assume(not nullable)
+        raise
+    found = Evaluator(data).column(condition)
     np.testing.assert_array_equal(*(s.to_numpy(float, na_value=np.nan) for s in (found, expected)))
     assert found.index.equals(data.index)
 
@@ -205,3 +210,12 @@ def test_index_levels_are_columns(survey):
         for data in (survey, survey.set_index(["userid", "age", "D"]))
     )
     np.testing.assert_array_equal(first.bootstrap_distribution, second.bootstrap_distribution)
+
+
+def test_a_function_that_fails_on_nullable_dtypes_gets_numpys(survey):
+    def doubled(column):
+        return 2 * column.values.view(np.int64)
+
+    assert rexp.describe(survey.convert_dtypes(), ["doubled(age)"]).as_frame()["mean"].iloc[
+        0
+    ] == pytest.approx(2 * survey.age.mean())
