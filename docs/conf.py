@@ -7,7 +7,9 @@ release = rexp.__version__
 extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "myst_nb"]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
-autodoc_default_options = {"members": True, "inherited-members": "tuple, BaseException, DataFrame"}
+# The members of these bases are documented by their own projects.
+foreign = "tuple, BaseException, DataFrame, NDFrame, IndexingMixin, PandasObject, OpsMixin"
+autodoc_default_options = {"members": True, "inherited-members": foreign}
 autodoc_typehints = "none"
 templates_path = ["_templates"]
 numpydoc_show_class_members = False
