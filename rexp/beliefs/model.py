@@ -105,11 +105,10 @@ class DistributionTest:
             pairs: the outcomes' and then the answers'.
         """
         sides, answers = (outcomes, probabilities), as_frame(probabilities, "p")
-        sizes = len(as_frame(outcomes, "y")), len(answers)
+        blank = pd.DataFrame(np.nan, as_frame(outcomes, "y").index, answers.columns)
+        sizes = len(blank), len(answers)
         endog = stack_pair("y", (outcomes, np.full(sizes[1], np.nan)), sides)
-        stated = stack_pair(
-            "p", (np.full((sizes[0], answers.shape[1]), np.nan), probabilities), sides
-        )
+        stated = stack_pair("p", (blank, probabilities), sides)
         return cls(
             endog, np.repeat([True, False], sizes), stated, edges, **stack_options(options, sides)
         )

@@ -125,3 +125,16 @@ def test_outputs():
     assert [bar.get_height() for bar in variances.patches] == res.variance.tolist()[:2]
     assert rexp.compare([res]).as_frame().loc["p-value"].item() == res.pvalue
     assert "12 or more" in res.to_latex()
+
+
+def test_bins_are_taken_in_the_order_given_whatever_their_names():
+    outcomes, chances = sample()
+    names = [f"p{j}" for j in range(10, 0, -1)]
+    named = pd.DataFrame(chances, columns=names, index=np.arange(500) // 2)
+    res = fit(pd.Series(outcomes, named.index), named)
+    np.testing.assert_allclose(res.table["stated"], chances.mean(axis=0))
+    assert res.pvalue == fit(outcomes, chances).pvalue
+    linked = DistributionTest.from_formula(
+        "y ~ " + " + ".join(names), named.assign(y=outcomes), edges=EDGES
+    )
+    np.testing.assert_allclose(linked.fit(9, 0).table["stated"], chances.mean(axis=0))
