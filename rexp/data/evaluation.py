@@ -67,7 +67,12 @@ class Evaluation:
     def _gaps(self) -> dict[str, Bools]:
         """The missing rows of each column whose gaps the expression does not deal with."""
         handled = self.expression.gaps_handled
-        found = {a: c.isna().to_numpy() for a, c in self.columns.items() if a not in handled}
+        spells_blank = any(isinstance(v, str) and not v.strip() for v in self.expression.constants)
+        found = {
+            alias: column.isna().to_numpy() if spells_blank else is_missing(column)
+            for alias, column in self.columns.items()
+            if alias not in handled
+        }
         return {alias: gaps for alias, gaps in found.items() if gaps.any()}
 
     @property
@@ -161,8 +166,7 @@ class Evaluation:
                 f"{library}. To leave them out, {fix}.",
             )
         if is_numeric(first) and not self.expression.condition:
-            constants = (n.value for n in self.expression.nodes() if isinstance(n, ast.Constant))
-            spelled = {value for value in constants if isinstance(value, int | float)}
+            spelled = {v for v in self.expression.constants if isinstance(v, int | float)}
             for column in self.columns.values():
                 warn_of_missing_codes(column[known], unless=spelled)
 

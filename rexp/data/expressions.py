@@ -69,6 +69,10 @@ class Expression:
         return list(dict.fromkeys(n.id for n in sorted(names, key=lambda n: n.col_offset)))
 
     @property
+    def constants(self) -> list[object]:
+        return [node.value for node in self.nodes() if isinstance(node, ast.Constant)]
+
+    @property
     def gaps_handled(self) -> set[str]:
         """The names whose missing values the expression deals with, as in ``x.fillna(0)``."""
         handled: set[str] = set()

@@ -219,3 +219,16 @@ def test_a_function_that_fails_on_nullable_dtypes_gets_numpys(survey):
     assert rexp.describe(survey.convert_dtypes(), ["doubled(age)"]).as_frame()["mean"].iloc[
         0
     ] == pytest.approx(2 * survey.age.mean())
+
+
+def test_blank_text_is_a_gap_in_a_condition_unless_the_condition_spells_it():
+    survey = rexp.datasets.simulate_survey(seed=0)
+    origin = pd.Series(np.where(survey["D"] == 1, "tax", "panel"), survey.index)
+    blank, absent = (survey.assign(s=origin.mask(survey.index < 300, gap)) for gap in ("", None))
+    fits = [
+        rexp.NaiveTest.from_formula("y ~ 1", data, source="s == 'tax'").fit()
+        for data in (blank, absent, survey.assign(s=origin).iloc[300:])
+    ]
+    assert fits[0].statistic == fits[1].statistic == fits[2].statistic
+    assert "300 row(s) lack s" in " ".join(rexp.describe(blank, ["s == 'tax'"]).notes)
+    assert "lack s" not in " ".join(rexp.describe(blank, ["s == ''"]).notes)
