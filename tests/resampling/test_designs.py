@@ -248,3 +248,20 @@ def test_ordinary_data_shows_no_such_sign():
             rexp.DirectTest(pd.Series(outcomes, dates), pd.Series(beliefs, dates)).fit().nobs
             == 2000
         )
+
+
+def test_periods_that_sort_out_of_the_order_of_time_are_refused():
+    t, (belief, noise) = np.arange(200), np.random.default_rng(0).normal(size=(2, 200))
+    data = pd.DataFrame({"y": belief + noise, "f": belief, "t": t, "year": 1970 + t // 4})
+    data["q"] = t % 4 + 1
+    labels = "Q" + data["q"].astype(str) + " " + data["year"].astype(str)
+    data["listed"] = pd.Categorical(labels, labels, ordered=True)
+    data["alphabetical"] = pd.Categorical(labels, ordered=True)
+
+    def pvalue(time):
+        return rexp.DirectTest.from_formula("y ~ f", data, time=time).fit().pvalue
+
+    assert pvalue(["year", "q"]) == pvalue("listed") == pvalue("t")
+    for time in ["q", "year"], "alphabetical":
+        with pytest.raises(ValueError, match="not the order of time"):
+            pvalue(time)
