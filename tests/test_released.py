@@ -1,4 +1,4 @@
-"""Every released name keeps its arguments, their order and their defaults."""
+"""Every released name keeps its arguments, their order and their defaults, and its results."""
 
 import dataclasses
 import inspect
@@ -10,7 +10,8 @@ import pytest
 
 import rexp
 
-RELEASED = json.loads((Path(__file__).parent / "reference" / "released.json").read_text())
+REFERENCE = Path(__file__).parent / "reference"
+RELEASED = json.loads((REFERENCE / "released.json").read_text())
 
 
 def arguments(function):
@@ -50,3 +51,33 @@ def test_released_names_keep_their_arguments(name):
         positional = [argument for argument in before if not argument.startswith("*")]
         assert after[: len(positional)] == positional and set(before) <= set(after), key
         assert all("=" in new or "**" in new for new in set(after) - set(before)), key
+
+
+def seeded_results(survey, pairs):
+    """A statistic and the mean of its draws, or a standard error, for calls of each kind."""
+    options = {"weights": "weight", "shock": "multiplicative"}
+    series = survey.assign(t=survey.userid // 20, stratum=survey.userid // 100)
+    designs = {
+        "rows": {},
+        "clusters": {"cluster": "userid"},
+        "strata": {"strata": "stratum", "cluster": "userid"},
+        "time": {"time": "t"},
+    }
+    found = {}
+    for name, design in designs.items():
+        for method in ("dgm", "centered", "adaptive")[: 3 if name == "rows" else 2]:
+            model = rexp.RETest.from_formula("y ~ age", series, **options, **design)
+            res = model.fit(20, 0, method=method)
+            found[f"{method}, {name}"] = [res.statistic, res.bootstrap_distribution.mean()]
+        res = rexp.NaiveTest.from_formula("y ~ 1", series, weights="weight", **design).fit()
+        found[f"naive, {name}"] = [res.estimate, res.std_error]
+    res = rexp.MinimalDeviation.from_formula("y ~ 1", survey, **options).fit(20, 0)
+    found["deviation"] = [res.table["rms"].item(), res.bootstrap_distribution.mean(axis=None)]
+    res = rexp.DirectTest.from_formula("y ~ belief", pairs, weights="weight").fit()
+    return found | {"direct": [res.statistic, res.df]}
+
+
+def test_a_seed_gives_the_released_results(survey, pairs):
+    released = json.loads((REFERENCE / "released_results.json").read_text())
+    for name, values in seeded_results(survey, pairs).items():
+        assert values == pytest.approx(released[name], rel=1e-7), name
