@@ -1,23 +1,23 @@
 """Tests of rational expectations, and deviations from them, for surveys that are not linked."""
 
 from rexp import compat, datasets, lifecycle, panel
+from rexp._checks import RexpWarning
 from rexp._version import __version__
 from rexp.beliefs.model import DistributionTest
 from rexp.beliefs.moments import BinMoments, fit_bins
 from rexp.beliefs.results import DistributionTestResults
-from rexp.data.checks import RexpWarning
-from rexp.data.stack import stack
 from rexp.deviations.model import MinimalDeviation
 from rexp.deviations.results import MinimalDeviationResults
-from rexp.rationality.central import CentralTendencyResults, CentralTendencyTest
-from rexp.rationality.combined import CombinedTest, CombinedTestResults
-from rexp.rationality.direct import DirectTest, DirectTestResults
+from rexp.linked.central import CentralTendencyResults, CentralTendencyTest
+from rexp.linked.combined import CombinedTest, CombinedTestResults
+from rexp.linked.direct import DirectTest, DirectTestResults
 from rexp.rationality.model import RETest
 from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
 from rexp.reporting.results import compare
 from rexp.reporting.summary import Summary
+from rexp.samples.stack import stack
 from rexp.structural.belief_map import BeliefMap
 from rexp.structural.pseudo import PseudoBeliefs
 from rexp.structural.pseudo_results import PseudoBeliefsResults

@@ -12,6 +12,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 #: Anything that pandas or NumPy can read as one column or several.
 Columns: TypeAlias = Any
+#: A model's columns, by the names of its arguments.
+Inputs: TypeAlias = dict[str, Columns]
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 Progress: TypeAlias = bool | Literal["auto"]
 ShockForm: TypeAlias = str | Callable[[Floats, Floats], Floats]

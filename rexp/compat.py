@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice
 from rexp._typing import Columns, Floats, Seed
-from rexp.data.checks import check_choice
-from rexp.data.columns import to_floats
-from rexp.data.frames import as_frame, as_series
 from rexp.deviations.model import MinimalDeviation
+from rexp.frames.columns import to_floats
+from rexp.frames.libraries import as_frame, as_series
 from rexp.inequalities.cubes import default_r_max
 from rexp.panel.model import RandomCoefficients
 from rexp.rationality.model import RETest

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rexp._checks import check_number
 from rexp._typing import Bools, Floats, Ints, ShockForm, Winsorize
 from rexp.adjustments.propensity import Propensity
 from rexp.adjustments.quantiles import quantile_of_draws
 from rexp.adjustments.shocks import Shock
-from rexp.data.checks import check_number
-from rexp.data.sample import Sample, refuse_constant
+from rexp.resampling.designs import design_of
+from rexp.samples.sample import Sample, refuse_constant
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,12 @@ class Adjustments:
 
 
 class Adjusted(NamedTuple):
-    """Draws × rows. ``weights`` are those of one copy of a row; ``mass`` counts its copies."""
+    """Draws × rows. ``weights`` are those of one copy of a row; ``mass`` is times ``counts``."""
 
     values: Floats
     weights: Floats
     mass: Floats
+    counts: Floats
 
 
 def winsorizing_levels(winsorize: Winsorize) -> tuple[float, float] | None:
@@ -61,7 +63,7 @@ class Adjuster:
         self, sample: Sample, values: Floats, name: str, adjustments: Adjustments, sign: int = 1
     ) -> None:
         self.sample, self.values, self.name, self.sign = sample, values, name, sign
-        self.winsorize = adjustments.winsorize
+        self.winsorize, self.design = adjustments.winsorize, design_of(sample.units, sample.nobs)
         self.propensity: Propensity | None = None
         self.shock: Shock | None = None
         ones = np.broadcast_to(1.0, (1, sample.nobs))
@@ -74,7 +76,7 @@ class Adjuster:
             form, degree = adjustments.shock, adjustments.shock_degree
             self.shock = Shock(sample, form, degree, self.capped, weights, name)
             adjusted = self._remove(self.shock, self.capped, self.shock.by_row())
-        self.observed = Adjusted(adjusted, weights, weights)
+        self.observed = Adjusted(adjusted, weights, weights, ones)
 
     @property
     def is_weighted(self) -> bool:
@@ -110,7 +112,8 @@ class Adjuster:
             self.propensity.check_overlap()
 
     def __call__(self, counts: Floats) -> Adjusted:
-        """Adjust the draws given as draws × rows of counts."""
+        """Adjust the draws given as units × draws of counts."""
+        counts = self.design.by_row(counts)
         weights, mass = self.weights, counts * self.weights
         if self.propensity:
             weights = weights * self.propensity.factors(mass)
@@ -118,7 +121,7 @@ class Adjuster:
         values = self._cap(mass, counts)
         if self.shock:
             values = self._remove(self.shock, values, self.shock.by_row(values, mass))
-        return Adjusted(values, weights, mass)
+        return Adjusted(values, weights, mass, counts)
 
     @cached_property
     def _orders(self) -> list[Ints]:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from rexp._checks import check_memory
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.quantiles import quantiles
-from rexp.data.checks import check_memory
 
 
 class Errors(NamedTuple):

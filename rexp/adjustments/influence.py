@@ -8,8 +8,6 @@ import numpy as np
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import sparsity
-from rexp.data.sample import Sample
-from rexp.resampling.designs import design_of
 
 OUTCOMES, BELIEFS = 0, 1
 
@@ -83,10 +81,10 @@ class Influence:
         return effect
 
 
-def standard_error(influence: Floats, sample: Sample) -> tuple[float, float]:
+def standard_error(influence: Floats, adjuster: Adjuster) -> tuple[float, float]:
     """The standard error and its degrees of freedom: Welch's, or the design's."""
+    sample, design = adjuster.sample, adjuster.design
     if sample.units:
-        design = design_of(sample.units, sample.nobs)
         return math.sqrt(max(design.covariance(influence[:, None]).item(), 0)), design.df
     sizes = np.array([sample.n_outcomes, sample.n_beliefs])
     parts = np.array([influence[s] @ influence[s] for s in sample.sides]) * sizes / (sizes - 1)

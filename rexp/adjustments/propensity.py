@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import expit
 
+from rexp._checks import warn
 from rexp._typing import Floats
 from rexp.adjustments.newton import solve_series
-from rexp.data.checks import warn
 
 OVERLAP = 0.02
 

@@ -5,8 +5,8 @@ from scipy.optimize import brentq
 
 from rexp._typing import Bools, Floats, Ints, ShockForm
 from rexp.adjustments.newton import solve_series
-from rexp.data.covariates import Covariates
-from rexp.data.sample import SIDE_NAMES, Sample
+from rexp.samples.covariates import Covariates
+from rexp.samples.sample import SIDE_NAMES, Sample
 
 #: A multiplicative shock needs both means this many standard errors from zero.
 LEAST_T_RATIO = 3.0

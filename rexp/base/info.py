@@ -4,9 +4,9 @@ import copy
 from dataclasses import dataclass
 from typing import Any
 
-from rexp.data.rows import Dropped
-from rexp.data.sample import Sample
-from rexp.data.units import describe_units
+from rexp.samples.rows import Dropped
+from rexp.samples.sample import Sample
+from rexp.samples.units import describe_units
 
 
 @dataclass(frozen=True)

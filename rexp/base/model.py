@@ -6,16 +6,18 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from rexp._typing import Columns, ShockForm, Winsorize
+from rexp._checks import check_choice
+from rexp._typing import Columns, Inputs, ShockForm, Winsorize
 from rexp.adjustments.adjust import Adjustments, winsorizing_levels
 from rexp.adjustments.shocks import default_degree
+from rexp.base.dependence import with_dependence_checked
 from rexp.base.info import SampleInfo
-from rexp.data.checks import check_choice
-from rexp.data.formula import Evaluator
-from rexp.data.frames import as_frame
-from rexp.data.joining import join
-from rexp.data.rows import align, side_by_side
-from rexp.data.sample import build_sample
+from rexp.formulas.evaluator import Evaluator
+from rexp.frames.alignment import align, side_by_side
+from rexp.frames.libraries import as_frame
+from rexp.samples.joining import join
+from rexp.samples.sample import build_sample
+from rexp.samples.sampling import Sampling
 
 Model = TypeVar("Model", bound="TwoSampleModel")
 _PAIRED = ("exog", "weights", "cluster", "strata", "time", "shock_by", "propensity", "id")
@@ -47,7 +49,6 @@ class TwoSampleModel:
             raise ValueError("shock_by needs a shock: pass shock='additive' or 'multiplicative'.")
         levels = winsorizing_levels(winsorize)
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights}
-        inputs |= {"cluster": cluster, "strata": strata, "time": time}
         inputs |= {"shock_by": shock_by, "propensity": propensity}
         for role in ("shock_by", "propensity"):
             if isinstance(inputs[role], str):
@@ -55,10 +56,9 @@ class TwoSampleModel:
                 columns = Evaluator(data).regressors(inputs[role])
                 labelled = isinstance(exog, pd.Series | pd.DataFrame)
                 inputs[role] = columns if labelled else _by_position(columns, endog)
-        self._sample, self._index, self._source = build_sample(
-            self._inputs(inputs), missing, block_length
-        )
-        sample = self._sample
+        inputs, sampling = self._inputs(inputs, Sampling(cluster, strata, time, block_length))
+        sample, self._index, self._source = build_sample(inputs, sampling, missing)
+        self._sample = sample = with_dependence_checked(sample, self._index, self._source)
         degree = default_degree(sample.covariates) if sample.shock_by is None else 1
         self._adjustments = Adjustments(levels, shock, degree)
         self._check()
@@ -67,9 +67,9 @@ class TwoSampleModel:
         for adjuster in self._adjusters:
             adjuster.check()
 
-    def _inputs(self, inputs: dict[str, Columns]) -> dict[str, Columns]:
+    def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
         """Where a subclass adds columns of its own."""
-        return inputs
+        return inputs, sampling
 
     def _check(self) -> None:
         """Where a subclass refuses what it cannot handle."""

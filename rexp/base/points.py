@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, Floats
-from rexp.data.frames import to_pandas
+from rexp.frames.libraries import to_pandas
 
 
 class Points:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_number
 from rexp._typing import Bools, Columns, Floats
-from rexp.data.checks import check_number
-from rexp.data.columns import to_floats
-from rexp.data.frames import as_frame, to_pandas
+from rexp.frames.columns import to_floats
+from rexp.frames.libraries import as_frame, to_pandas
 
 #: How far from the total rounding may leave a sum. Less, if a blank could hide the difference.
 _SLACK, _SLACK_WITH_BLANKS = 0.05, 0.015
@@ -65,14 +65,12 @@ class Layout:
 
     @property
     def labels(self) -> list[str]:
-        return [
-            f"Below {high:g}"
-            if np.isinf(low)
-            else f"{low:g} or more"
-            if np.isinf(high)
-            else f"{low:g} to {high:g}"
-            for low, high in pairwise(self.edges)
-        ]
+        labels = [f"{low:g} to {high:g}" for low, high in pairwise(self.edges)]
+        if np.isinf(self.edges[0]):
+            labels[0] = f"Below {self.edges[1]:g}"
+        if np.isinf(self.edges[-1]):
+            labels[-1] = f"{self.edges[-2]:g} or more"
+        return labels
 
     def notes(self) -> list[str]:
         ends = [f"{self.widest[j]:g}" for j in (0, -1) if np.isinf(self.edges[j])]

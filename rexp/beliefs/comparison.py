@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rexp._typing import Floats
-from rexp.data.sample import Sample
 from rexp.resampling.designs import design_of
 from rexp.resampling.inference import student_tails
+from rexp.samples.sample import Sample
 
 #: The mean and the spread are two functions among many, and the likeliest to be wrong.
 MOMENT_WEIGHT = 1.2

@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice
 from rexp._typing import Columns, Floats, Progress, Seed
+from rexp.base.dependence import with_dependence_checked
 from rexp.base.info import SampleInfo
 from rexp.base.model import stack_options, stack_pair
 from rexp.beliefs.answers import Answers, Layout
 from rexp.beliefs.comparison import Comparison
 from rexp.beliefs.moments import METHODS, moments_of
 from rexp.beliefs.results import DistributionTestResults
-from rexp.data.checks import check_choice
-from rexp.data.columns import is_missing, to_flags, to_floats
-from rexp.data.formula import Evaluator
-from rexp.data.frames import as_frame
-from rexp.data.rows import align
-from rexp.data.sample import build_sample
+from rexp.formulas.evaluator import Evaluator
+from rexp.frames.columns import belief_rows, to_floats
+from rexp.frames.libraries import as_frame
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
+from rexp.samples.sample import build_sample
+from rexp.samples.sampling import Sampling
 
 
 class DistributionTest:
@@ -67,13 +68,10 @@ class DistributionTest:
     ) -> None:
         check_choice("closed", closed, ("left", "right"))
         inputs = {"endog": endog, "source": source, "stated": probabilities, "weights": weights}
-        frames = align(inputs | {"cluster": cluster, "strata": strata, "time": time})
+        frames, sampling = Sampling(cluster, strata, time, block_length).aligned(inputs)
         if frames["endog"].shape[1] != 1:
             raise ValueError("DistributionTest takes one outcome. Fit them one at a time.")
-        outcomes, column = frames["endog"].iloc[:, 0], frames["source"].iloc[:, 0]
-        known = ~is_missing(column)
-        is_answer = known.copy()
-        is_answer[known] = ~to_flags(column[known], "1 for an outcome, 0 for an answer")
+        outcomes, is_answer = frames["endog"].iloc[:, 0], belief_rows(frames["source"].iloc[:, 0])
         answers = Answers.of(frames["stated"].loc[is_answer], edges, limits)
         self._layout = layout = answers.layout
         self._middles = (layout.usual[:-1] + layout.usual[1:]) / 2
@@ -85,7 +83,7 @@ class DistributionTest:
         values[is_answer] = np.nan_to_num(answers.shares @ self._middles)
         frames["endog"] = pd.DataFrame({outcomes.name: values}, outcomes.index)
         frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
-        self._sample = build_sample(frames, missing, block_length)[0]
+        self._sample = with_dependence_checked(*build_sample(frames, sampling, missing))
         self._notes = (*answers.notes(), *layout.notes())
 
     @classmethod
@@ -141,13 +139,8 @@ class DistributionTest:
         evaluator = Evaluator(data)
         (endog, chances), options = evaluator.sides(formula), evaluator.options(options)
         if source is not None or "D" in evaluator.data:
-            return cls(
-                endog,
-                evaluator.source("D" if source is None else source),
-                chances,
-                edges,
-                **options,
-            )
+            source = evaluator.source("D" if source is None else source)
+            return cls(endog, source, chances, edges, **options)
         if all(options.get(role) is None for role in ("cluster", "time")):
             options["cluster"] = pd.Series(range(len(endog)), endog.index, name="row")
         for role in ("weights", "cluster", "strata", "time"):
@@ -183,7 +176,7 @@ class DistributionTest:
         chances, steps, beliefs = sample.stated[:-1].T, sample.stated[-1], sample.sides.beliefs
         moments = moments_of(chances[beliefs], self._layout, method)
         comparison = Comparison(sample, chances, steps[beliefs], self._middles)
-        draw = resampled(comparison.resampled, comparison.design.resampler(sample.units_by_side()))
+        draw = resampled(comparison.resampled, comparison.design.resampler(sample.sides))
         mean_score, spread_score, *_ = comparison.scores
         return DistributionTestResults(
             statistic=comparison.statistic,

@@ -5,11 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice, warn
 from rexp._typing import Columns, Floats
 from rexp.beliefs.answers import Answers, Layout
 from rexp.beliefs.shapes import SHAPES, Moments, emw_moments, mean_bounds, uniform_moments
-from rexp.data.checks import check_choice, warn
-from rexp.reporting import formats
 from rexp.reporting.results import estimates
 from rexp.reporting.summary import Summary, Table
 
@@ -48,13 +47,8 @@ class BinMoments(pd.DataFrame):
         facts = [(name.capitalize(), f"{n:,}") for name, n in self.status.value_counts().items()]
         columns = {"mean": "Average", "std": "Std. dev.", "25%": "25%", "50%": "50%", "75%": "75%"}
         frame = self[list(_HEADINGS)].describe().T.rename(index=_HEADINGS)[list(columns)]
-        table = Table.of(frame, {key: (text, formats.number) for key, text in columns.items()})
-        return Summary(
-            "Moments of binned answers",
-            [("Answers", f"{len(self):,}"), *facts],
-            [table],
-            self._notes,
-        )
+        facts = [("Answers", f"{len(self):,}"), *facts]
+        return Summary("Moments of binned answers", facts, [Table.of(frame, columns)], self._notes)
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = [f"Average {heading.lower()}" for heading in _HEADINGS.values()]

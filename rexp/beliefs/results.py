@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from rexp._typing import Floats
-from rexp.base.bootstrap import BootstrapTest
+from rexp.base.drawn import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, GREY, finish, panels
@@ -18,8 +18,6 @@ from rexp.resampling.inference import bootstrap_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LIMITS = {"lower": "[2.5%", "upper": "97.5%]"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,29 +79,18 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
         facts = [fact for fact in self.info.facts() if fact[0] != "Winsorized"]
         facts += [("Draws", f"{self.n_boot:,}"), ("Statistic", formats.number(self.statistic))]
         facts.append(("p-value", formats.pvalue(self.pvalue)))
-        shares = {"stated": "Stated", "realized": "Realized", "gap": "Gap"} | _LIMITS
-        variances = {"stated": "Stated", "implied": "Implied", "gap": "Gap"} | _LIMITS
-        tables = [
-            Table.of(
-                self.table, {k: (text, formats.decimals) for k, text in shares.items()}, "Bin"
-            ),
-            Table.of(
-                self.variance.to_frame("Variance").T,
-                {k: (text, formats.number) for k, text in variances.items()},
-            ),
-        ]
+        shares = {"stated": "Stated", "realized": "Realized", "gap": "Gap"} | formats.LIMITS
+        variances = {"stated": "Stated", "implied": "Implied", "gap": "Gap"} | formats.LIMITS
+        by_bin = Table.of(self.table, {k: (h, formats.decimals) for k, h in shares.items()}, "Bin")
+        tables = [by_bin, Table.of(self.variance.to_frame("Variance").T, variances)]
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
         notes += self._findings()
         notes.append(
             "The implied variance is that of outcomes less that of the stated means"
             + (", which here vary more." if self.variance["implied"] < 0 else ".")
         )
-        return Summary(
-            "Test of stated distributions",
-            facts,
-            tables,
-            [*notes, *self._notes, *self.info.notes()],
-        )
+        notes += [*self._notes, *self.info.notes()]
+        return Summary("Test of stated distributions", facts, tables, notes)
 
     def plot(self, ax: Any = None) -> "Figure":
         """

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice, warn
 from rexp._typing import Progress
-from rexp.data.checks import check_choice, warn
-from rexp.datasets.cells import as_month, clean, read_numbers, refuse
 from rexp.datasets.files import read_table
+from rexp.datasets.spellings import as_month, clean, read_numbers, refuse
 from rexp.resampling.parallel import progress_bar
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]

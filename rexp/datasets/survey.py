@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_count, check_number
 from rexp._typing import Floats, Seed
-from rexp.data.checks import check_count, check_number
-from rexp.data.stack import stack
 from rexp.resampling.seeds import generator
+from rexp.samples.stack import stack
 
 
 def simulate_survey(
@@ -64,10 +64,8 @@ def simulate_survey(
     )
     peers = 10.45 + 0.45 * degree - 0.3 * people["female"].to_numpy()
     spread = 0.65
-    own, stretch = (
-        rng.normal(0, spread, n),
-        1 + check_number("exaggeration", exaggeration, -1) * ~degree,
-    )
+    own = rng.normal(0, spread, n)
+    stretch = 1 + check_number("exaggeration", exaggeration, -1) * ~degree
     belief = np.exp(peers + stretch * own - (stretch * spread) ** 2 / 2)
     surprise = rng.normal(-(0.12**2) / 2, 0.12, n)
     earnings = 1.03 * np.exp(peers + own - spread**2 / 2 + surprise)

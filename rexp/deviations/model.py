@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from rexp._checks import check_count, check_memory, warn
 from rexp._typing import Floats, Ints, Progress, Seed
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.model import TwoSampleModel
-from rexp.data.checks import check_count, check_memory, warn
 from rexp.deviations.projection import Steps, project_unsorted
 from rexp.deviations.results import MinimalDeviationResults
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
-from rexp.resampling.designs import design_of
 
 #: Draws are kept at this many beliefs of a cell at most, evenly spaced in rank.
 MOST_KNOTS = 2000
@@ -91,11 +90,8 @@ class MinimalDeviation(TwoSampleModel):
                     f"{smallest.min()} row(s) in one sample, so its intervals are too narrow."
                 )
                 warn(notes[-1])
-            ordered = sample.sorted()
-            redraw = _Redraw(self._adjustments.adjusters(ordered)[0], knots)
-            draw = resampled(
-                redraw, design_of(ordered.units, ordered.nobs).resampler(ordered.units_by_side())
-            )
+            (ordered,) = self._adjustments.adjusters(sample.sorted())
+            draw = resampled(_Redraw(ordered, knots), ordered.design.resampler(sample.sides))
             draws = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
         beliefs, cells = sample.sides.beliefs, sample.covariates.cells
         return MinimalDeviationResults(
@@ -147,7 +143,7 @@ class _Redraw:
         self.adjuster, self.knots, self.cells = adjuster, knots, _cells(adjuster)
 
     def __call__(self, counts: Floats) -> Floats:
-        adjusted = self.adjuster(self.adjuster.sample.row_counts(counts))
+        adjusted = self.adjuster(counts)
         all_values = np.broadcast_to(adjusted.values, adjusted.mass.shape)
         return np.array([self._one(*draw) for draw in zip(all_values, adjusted.mass, strict=True)])
 

@@ -39,18 +39,12 @@ def project(
     the differences is what must be added to beliefs.
     """
     ends = np.append(beliefs[1:] != beliefs[:-1], True)
-    if (
-        outcome_mass is None
-        and belief_mass is None
-        and len(outcomes) == len(beliefs)
-        and ends.all()
-    ):
+    plain = outcome_mass is None and belief_mass is None
+    if plain and len(outcomes) == len(beliefs) and ends.all():
         matched, shares = outcomes, np.full(len(beliefs), 1 / len(beliefs))
     else:
-        ranks, outcome_ranks = (
-            _ranks(belief_mass, len(beliefs)),
-            _ranks(outcome_mass, len(outcomes)),
-        )
+        ranks = _ranks(belief_mass, len(beliefs))
+        outcome_ranks = _ranks(outcome_mass, len(outcomes))
         ranks, beliefs = ranks[np.append(True, ends)], beliefs[ends]
         middle = outcomes[len(outcomes) // 2]
         area = np.append(0, np.cumsum((outcomes - middle) * np.diff(outcome_ranks)))

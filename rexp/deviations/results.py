@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.base.drawn import Drawn
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
-from rexp.data.covariates import describe_cell
-from rexp.data.frames import to_pandas
 from rexp.deviations.projection import Steps
+from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, draw_bands, finish, panels
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
 from rexp.resampling.inference import percentile_interval, require_draws, uniform_band
+from rexp.samples.covariates import describe_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +38,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MinimalDeviationResults(TwoSampleResults, Comparable):
+class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
     """
     What `MinimalDeviation.fit` returns.
 
@@ -66,11 +67,6 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
     _index: pd.Index
     _source: Bools
     _notes: tuple[str, ...]
-
-    @property
-    def n_boot(self) -> int:
-        """The number of draws."""
-        return len(self._draws)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -285,11 +281,8 @@ class MinimalDeviationResults(TwoSampleResults, Comparable):
             for name, row in self.table.iterrows()
             for key, (label, _) in _COLUMNS.items()
         }
-        return (
-            self.info.names[0],
-            estimates(list(values), list(values.values())),
-            self.info.counts(),
-        )
+        table = estimates(list(values), list(values.values()))
+        return self.info.names[0], table, self.info.counts()
 
 
 def _noise(curve: Steps) -> float:

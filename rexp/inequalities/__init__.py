@@ -1,1 +1,1 @@
-"""The moment inequalities, on arrays: cubes, sums over draws, and each method's statistic."""
+"""The moment inequalities, on arrays: what all methods share, and their two engines."""

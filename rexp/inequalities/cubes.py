@@ -1,19 +1,17 @@
-"""The instruments of Andrews and Shi: indicators of cubes in the covariates (QE section 3)."""
+"""What the cubes of both engines share: their atoms, and how finely they cut a covariate."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
 
+from rexp._checks import check_count, check_memory, check_number
 from rexp._typing import Floats, Ints
-from rexp.adjustments.adjust import Adjuster
-from rexp.data.checks import check_count, check_memory, check_number
-from rexp.data.covariates import Covariates
-from rexp.data.sample import Sample
+from rexp.samples.sample import Sample
 
 LARGEST_R = 100
+WHOLE = "All"
 
 
 @dataclass(frozen=True)
@@ -39,41 +37,6 @@ class RowSets:
         return flat.reshape(len(flat), *by_atom.shape[1:])
 
 
-@dataclass(frozen=True)
-class Cubes(RowSets):
-    """
-    The cubes that hold data.
-
-    Each has a resolution ``r``, a ``position`` on each axis and a categorical ``cell``.
-    ``filled`` is the share of the paper's weights that falls on cubes with data.
-    """
-
-    weights: Floats
-    r: Ints
-    position: Ints
-    cell: Ints
-    filled: float
-
-    def labels(self, covariates: Covariates) -> list[str] | None:
-        """Each cube in words, such as ``female=1, age 3/4``."""
-        if not covariates.names:
-            return None
-        labels = []
-        for cell, r, position in zip(self.cell, self.r, self.position, strict=True):
-            places = zip(covariates.continuous_names, position, strict=True)
-            cells = [] if covariates.cells is None else [covariates.describe(cell)]
-            labels.append(", ".join(cells + [f"{x} {at + 1}/{2 * r}" for x, at in places]))
-        return labels
-
-
-def cubes_of(adjuster: Adjuster, r_max: int | None) -> Cubes:
-    """A model's cubes, with atoms that do not straddle the cells of its shock."""
-    sample, shock = adjuster.sample, adjuster.shock
-    split = shock.terms.cells if shock and shock.basis is None else None
-    covariates = sample.covariates
-    return make_cubes(covariates.continuous, covariates.cells, checked_r_max(sample, r_max), split)
-
-
 def checked_r_max(sample: Sample, r_max: int | None) -> int:
     dimension = len(sample.covariates.continuous_names)
     if r_max is None:
@@ -86,43 +49,6 @@ def checked_r_max(sample: Sample, r_max: int | None) -> int:
 
 def default_r_max(nobs: int, dimension: int) -> int:
     return math.ceil((min(nobs, 50) / 2) ** (1 / (2 * dimension)) / 2) if dimension else 1
-
-
-def standardize(continuous: Floats) -> Floats:
-    """Σ^(−1/2)(X − mean), with the symmetric root. The SVD keeps mixed units accurate."""
-    left, _, right = np.linalg.svd(continuous - continuous.mean(axis=0), full_matrices=False)
-    return math.sqrt(len(continuous) - 1) * left @ right
-
-
-def make_cubes(continuous: Floats, cells: Ints | None, r_max: int, split: Ints | None) -> Cubes:
-    """Cross the cells with the cubes. ``split`` names further groups that atoms must respect."""
-    dimension = continuous.shape[1]
-    resolutions = range(1, r_max + 1) if dimension else range(1, 2)
-    axes = (standardize(continuous) if dimension else continuous).T
-    # Cubes are closed on the right. The margin keeps a value at the mean from wavering.
-    edges = [ndtri(np.arange(1, 2 * r) / (2 * r)) + 1e-9 for r in resolutions]
-    finest = np.unique(np.concatenate(edges))
-    keys = [np.searchsorted(finest, axis) for axis in axes]
-    keys += [codes for codes in (cells, split) if codes is not None]
-    atoms, example = combine(keys) if keys else (None, np.zeros(1, np.intp))
-    cell = np.zeros_like(example) if cells is None else cells[example]
-    n_cells = cell.max() + 1
-    member, described, weights, total, count = [], [], [], 0.0, 0
-    for r, cuts in zip(resolutions, edges, strict=True):
-        place = [np.searchsorted(cuts, axis[example]) for axis in axes]
-        cube, first = combine([cell, *place])
-        member.append(cube + count)
-        count += len(first)
-        described.append(np.column_stack([np.full_like(cell, r), cell, *place])[first])
-        level = 1 / (r**2 + 100) if dimension else 1.0
-        weights.append(np.full(len(first), level * (2.0 * r) ** -dimension / n_cells))
-        total += level
-    rows, columns = np.concatenate(member), np.tile(np.arange(len(example)), len(member))
-    membership = sparse.csr_array((np.ones(len(rows)), (rows, columns)))
-    table, weight = np.concatenate(described), np.concatenate(weights)
-    return Cubes(
-        atoms, membership, weight, table[:, 0], table[:, 2:], table[:, 1], weight.sum() / total
-    )
 
 
 def combine(keys: list[Ints]) -> tuple[Ints, Ints]:

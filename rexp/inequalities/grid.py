@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from rexp._checks import check_choice, check_count, check_memory
 from rexp._typing import Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
-from rexp.data.checks import check_choice, check_count, check_memory
-from rexp.data.columns import to_finite
+from rexp.frames.columns import to_finite
 
 _LONG = 50_000
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rexp.data.checks import check_number
+from rexp._checks import check_number
 from rexp.resampling.inference import ETA
 
 #: The κ for models on which the paper did not calibrate its own.

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_count, check_number
 from rexp._typing import Columns, Floats
-from rexp.data.checks import check_count, check_number
-from rexp.data.columns import to_floats
-from rexp.data.frames import as_series
+from rexp.frames.columns import to_floats
+from rexp.frames.libraries import as_series
 
 US_SURVIVAL = (
     (60, 85.89),

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rexp._checks import check_choice, check_count, check_memory, check_number
 from rexp._typing import Floats, Progress, Seed
-from rexp.data.checks import check_choice, check_count, check_memory, check_number
 from rexp.lifecycle.calibration import Start, calibrate, recalibrate
 from rexp.lifecycle.economy import Economy
 from rexp.lifecycle.households import Households, Incomes, draw_incomes

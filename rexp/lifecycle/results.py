@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Bools, Floats
-from rexp.data.columns import to_floats
+from rexp.frames.columns import to_floats
 from rexp.lifecycle.economy import Economy
 from rexp.reporting import formats
 from rexp.reporting.plots import finish, panels
@@ -219,10 +219,5 @@ class LifeCycleResults(Comparable):
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = [*(f"Insurance, {name}" for name in self.insurance.index), "β"]
         facts = {"Borrowing limit": self.borrowing, "N": len(self.assets)}
-        return (
-            "Consumption",
-            estimates(
-                names, [*self.insurance, self.beta], self.bootstrap_distribution.std().to_numpy()
-            ),
-            facts,
-        )
+        errors = self.bootstrap_distribution.std().to_numpy()
+        return "Consumption", estimates(names, [*self.insurance, self.beta], errors), facts

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from rexp._typing import Floats
+from rexp.panel.entities import Entities, kernel
 from rexp.panel.series import fit_shocks, held, polynomial
-from rexp.panel.units import Units, kernel
 
 #: What each check looks for, and its share of the chance of a false alarm. The last is the
 #: likeliest fault, and the one that inflates Var B.
@@ -26,7 +26,7 @@ CHECKS = {
 _WIDE = 8.0
 
 
-def check_shocks(units: Units, bandwidth: float) -> Floats:
+def check_shocks(units: Entities, bandwidth: float) -> Floats:
     """The p-value of each of `CHECKS`."""
     change, x2 = units.x2 - units.x1, held(units.x2)
     basis, ends = polynomial(units.x1, units.x2)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from rexp._checks import check_number
 from rexp._typing import Floats
-from rexp.data.checks import check_number
-from rexp.panel.units import Estimate, NotIdentified, Units, kernel, weighted_fit
+from rexp.panel.entities import Entities, Estimate, NotIdentified, kernel, weighted_fit
 from rexp.resampling.bootstrap import BLOCK
 
 
@@ -32,7 +32,7 @@ class ManualTuning:
             raise ValueError("q1_low and q2_low must lie below q1_high and q2_high.")
 
 
-def estimate_manual(units: Units, tuning: ManualTuning) -> Estimate:
+def estimate_manual(units: Entities, tuning: ManualTuning) -> Estimate:
     x1, x2, count = units.x1, units.x2, units.copies
     near = count * kernel(x2 - x1, tuning.shocks_bw)
     design = units.shock_design()

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice, check_count, check_memory, check_number, warn
 from rexp._typing import Columns, Floats, Progress, Seed
-from rexp.data.checks import check_choice, check_count, check_memory, check_number, warn
-from rexp.data.columns import to_floats
-from rexp.data.formula import Evaluator
-from rexp.data.rows import complete_rows
-from rexp.data.sample import refuse_constant
+from rexp.formulas.evaluator import Evaluator
+from rexp.frames.columns import to_floats
 from rexp.panel.check import CHECKS, check_shocks, overall_pvalue
+from rexp.panel.entities import MOMENTS, Entities, Estimate, NotIdentified, kernel
 from rexp.panel.manual import ManualTuning, estimate_manual
 from rexp.panel.results import RandomCoefficientsResults
 from rexp.panel.series import default_bandwidth, estimate_series
-from rexp.panel.units import MOMENTS, Estimate, NotIdentified, Units, kernel
 from rexp.panel.wide import widen
 from rexp.resampling.bootstrap import run_draws
 from rexp.resampling.counts import Resampler
+from rexp.samples.rows import complete_rows
+from rexp.samples.sample import refuse_constant
 
 LEAST_UNITS, LEAST_STAYERS = 50, 5
 _ATTEMPTS = 20
@@ -97,7 +97,7 @@ class RandomCoefficients:
             )
         # Centring each period on its own mean would break the independence of the shocks.
         self._center = float((x1 + x2).mean() / 2)
-        self._units = Units(
+        self._units = Entities(
             y1, y2, x1 - self._center, x2 - self._center, tables["z1"], tables["z2"], np.ones(n)
         )
         self._index, self._notes, self._periods = frames["y1"].index, dropped.notes(), [1, 2]
@@ -253,12 +253,12 @@ class RandomCoefficients:
             )
 
 
-def _manual(tuning: ManualTuning, units: Units, bandwidth: float) -> Estimate:
+def _manual(tuning: ManualTuning, units: Entities, bandwidth: float) -> Estimate:
     return estimate_manual(units, replace(tuning, shocks_bw=bandwidth))
 
 
 def _params(
-    estimator: Callable[..., Estimate], units: Units, center: float, width: float
+    estimator: Callable[..., Estimate], units: Entities, center: float, width: float
 ) -> Floats:
     return estimator(units, bandwidth=width).params(center)
 
@@ -281,8 +281,8 @@ def _cautions(params: Floats, checks: Floats) -> list[str]:
 
 
 def _draw(
-    estimator: Callable[[Units], Estimate],
-    units: Units,
+    estimator: Callable[[Entities], Estimate],
+    units: Entities,
     center: float,
     rng: np.random.Generator,
     size: int,

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats
+from rexp.base.drawn import Drawn
 from rexp.panel.check import CHECKS, overall_pvalue
-from rexp.panel.units import MOMENTS, NotIdentified
+from rexp.panel.entities import MOMENTS, NotIdentified
 from rexp.reporting import formats
 from rexp.reporting.plots import finish, panels
 from rexp.reporting.results import Comparable, estimates
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RandomCoefficientsResults(Comparable):
+class RandomCoefficientsResults(Drawn, Comparable):
     """
     What `RandomCoefficients.fit` returns.
 
@@ -62,11 +63,6 @@ class RandomCoefficientsResults(Comparable):
     _variables: tuple[str, str]
     _periods: tuple[Any, ...]
     _notes: tuple[str, ...]
-
-    @property
-    def n_boot(self) -> int:
-        """The number of draws."""
-        return len(self._draws)
 
     @property
     def params(self) -> pd.Series:
@@ -141,7 +137,7 @@ class RandomCoefficientsResults(Comparable):
                 f"{self.share_exact_stayers:.0%} of units have X₁ = X₂ exactly. Their slopes are "
                 "not identified, and are taken to be like those of units that barely move."
             )
-        widths = {width: (formats.number(width), formats.number) for width in self._by_bandwidth}
+        widths = {width: formats.number(width) for width in self._by_bandwidth}
         tables = [Table.of(frame), Table.of(self.by_bandwidth, widths, "At bandwidth")]
         return Summary("Correlated random coefficients", facts, tables, [*notes, *self._notes])
 

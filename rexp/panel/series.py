@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from rexp._typing import Floats
-from rexp.panel.units import Estimate, Units, kernel, weighted_fit
+from rexp.panel.entities import Entities, Estimate, kernel, weighted_fit
 
 _HIGHEST_DEGREE = 6
 #: The series is held flat in this share of each tail of the regressor.
@@ -71,7 +71,7 @@ def smooth(
     return fits[:, np.argmin(loss + loss.min() / count.sum() * reach)]
 
 
-def estimate_series(units: Units, bandwidth: float) -> Estimate:
+def estimate_series(units: Entities, bandwidth: float) -> Estimate:
     x1, x2, count = units.x1, units.x2, units.copies
     basis, ends = polynomial(x1, x2)
     # An exact stayer gets no weight below; a tiny change spares the division by zero.
@@ -133,7 +133,7 @@ class Shocks(NamedTuple):
     squares: Floats
 
 
-def fit_shocks(units: Units, basis: Floats, near: Floats) -> Shocks:
+def fit_shocks(units: Entities, basis: Floats, near: Floats) -> Shocks:
     change, growth, own = units.x2 - units.x1, units.y2 - units.y1, units.shock_design()
     design = np.column_stack([own, change[:, None] * basis])
     shape = np.column_stack([np.ones_like(change), units.x2**2, change**2])

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp.data.columns import to_codes
-from rexp.data.rows import align, usable_rows
+from rexp.frames.alignment import align
+from rexp.frames.columns import to_codes
+from rexp.samples.rows import usable_rows
 
 
 def widen(

@@ -1,1 +1,1 @@
-"""The tests of rational expectations, their results, and studies of their power."""
+"""The tests on two samples, their results, and studies of their power."""

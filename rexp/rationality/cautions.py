@@ -4,8 +4,8 @@ import numpy as np
 
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.data.sample import Sample
-from rexp.inequalities.method import Method
+from rexp.inequalities.interface import Method
+from rexp.samples.sample import Sample
 
 
 def is_binary(outcomes: Floats) -> bool:
@@ -36,11 +36,8 @@ def sample_cautions(sample: Sample) -> list[str]:
 def advice(method: Method, adjuster: Adjuster) -> list[str]:
     """Notes for the summary."""
     sample = adjuster.sample
-    if (
-        adjuster.shock
-        or sample.bounds is not None
-        or not is_binary(adjuster.values[sample.sides.outcomes])
-    ):
+    binary = is_binary(adjuster.values[sample.sides.outcomes])
+    if adjuster.shock or sample.bounds is not None or not binary:
         return method.advice(adjuster)
     return [
         f"The outcome {adjuster.name!r} is binary, so the test reduces to equal means: "

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats
-from rexp.inequalities.method import Findings, Kind, Panel, Variable
-from rexp.inequalities.partitions import WHOLE
+from rexp.inequalities.cubes import WHOLE
+from rexp.inequalities.interface import Curves, Findings, Kind, Variable
 from rexp.resampling.inference import critical_value
 
 
 @dataclass(frozen=True)
 class Evidence:
     """
-    A panel for each variable or bound. ``cubes`` labels their rows, if there are covariates.
+    Curves for each variable or bound. ``cubes`` labels their rows, if there are covariates.
 
     A method that judges each inequality also has ``findings``, and draws for its ``band``.
     """
 
-    panels: dict[str, Panel]
+    curves: dict[str, Curves]
     cubes: list[str] | None
     intervals: bool
     findings: dict[str, Findings]
@@ -29,27 +29,31 @@ class Evidence:
 
     @classmethod
     def of(cls, variables: Sequence[Variable], band: Floats | None = None) -> "Evidence":
-        panels, findings = {}, {}
+        by_name, findings = {}, {}
         for variable in variables:
             name, negated = variable.adjuster.name, variable.adjuster.sign < 0
-            panels[name] = variable.panel().mirrored() if negated else variable.panel()
+            by_name[name] = variable.curves().mirrored() if negated else variable.curves()
             if found := variable.findings():
                 findings[name] = found.mirrored() if negated else found
         first = variables[0]
         return cls(
-            panels, first.cube_labels(), first.adjuster.sample.bounds is not None, findings, band
+            by_name, first.cube_labels(), first.adjuster.sample.bounds is not None, findings, band
         )
 
     @property
     def n_points(self) -> int:
-        return next(iter(self.panels.values())).y.shape[1]
+        return next(iter(self.curves.values())).y.shape[1]
 
     def frame(self) -> pd.DataFrame:
         tables = {}
-        for name, panel in self.panels.items():
-            ratios = panel.moment / panel.std_error
-            columns = {key: getattr(panel, key) for key in ("y", "gap", "moment", "std_error")}
-            tables[name] = columns | {"t": ratios, "violated": ratios < -1e-6, "slack": panel.slack}
+        for name, curves in self.curves.items():
+            ratios = curves.moment / curves.std_error
+            columns = {key: getattr(curves, key) for key in ("y", "gap", "moment", "std_error")}
+            tables[name] = columns | {
+                "t": ratios,
+                "violated": ratios < -1e-6,
+                "slack": curves.slack,
+            }
         return self.without_constants(self._stacked(tables))
 
     def candidates(self) -> pd.DataFrame:
@@ -66,15 +70,15 @@ class Evidence:
         """The integrated cdf gap, with a band that holds at all points and cubes at once."""
         assert self.band is not None
         critical, tables = critical_value(self.band, alpha), {}
-        for name, panel in self.panels.items():
+        for name, curves in self.curves.items():
             reach = critical * self.findings[name].band
-            tables[name] = {"y": panel.y, "gap": panel.gap}
-            tables[name] |= {"lower": panel.gap - reach, "upper": panel.gap + reach}
+            tables[name] = {"y": curves.y, "gap": curves.gap}
+            tables[name] |= {"lower": curves.gap - reach, "upper": curves.gap + reach}
         return self._stacked(tables)
 
     def without_constants(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Leave out ``variable`` if there is only one, and ``cube`` if there are no covariates."""
-        unused = ["variable"] * (len(self.panels) == 1) + ["cube"] * (self.cubes is None)
+        unused = ["variable"] * (len(self.curves) == 1) + ["cube"] * (self.cubes is None)
         return frame.drop(columns=unused)
 
     def _stacked(self, tables: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

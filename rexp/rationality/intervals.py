@@ -16,21 +16,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._typing import Columns
+from rexp._checks import check_number
+from rexp._typing import Inputs
 from rexp.adjustments.adjust import Adjuster, Adjustments
-from rexp.data.checks import check_number
-from rexp.data.columns import to_flags, to_floats
-from rexp.data.frames import to_pandas
-from rexp.data.rows import align
-from rexp.data.sample import Sample
+from rexp.frames.columns import belief_rows, to_floats
+from rexp.frames.libraries import to_pandas
+from rexp.samples.sample import Sample
+from rexp.samples.sampling import Sampling
 
 
 def with_bounds(
-    inputs: dict[str, Columns], bounds: Any, rounding: float | None
-) -> dict[str, Columns]:
+    inputs: Inputs, sampling: Sampling, bounds: Any, rounding: float | None
+) -> tuple[Inputs, Sampling]:
     """Add the bounds to the inputs. Outcomes bound themselves; beliefs become midpoints."""
     if bounds is None and rounding is None:
-        return inputs
+        return inputs, sampling
     if bounds is not None and rounding is not None:
         raise ValueError("Give bounds or rounding, not both.")
     given = {}
@@ -41,13 +41,11 @@ def with_bounds(
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
             raise ValueError("bounds must be a pair: the lower and the upper bound of beliefs.")
         given = {"lower": bounds[0], "upper": bounds[1]}
-    frames = align(inputs | given)
+    frames, sampling = sampling.aligned(inputs | given)
     endog, source = frames["endog"], frames["source"].iloc[:, 0]
     if endog.shape[1] != 1:
         raise ValueError("Interval beliefs take one variable. Fit the variables one at a time.")
-    values, known = to_floats(endog.iloc[:, 0]), source.notna().to_numpy()
-    is_belief = known.copy()
-    is_belief[known] = ~to_flags(source[known], "1 for an outcome, 0 for a belief")
+    values, is_belief = to_floats(endog.iloc[:, 0]), belief_rows(source)
     if given:
         columns = [frames.pop(end).iloc[:, 0] for end in given]
         names, ends = [column.name for column in columns], [to_floats(c) for c in columns]
@@ -62,7 +60,7 @@ def with_bounds(
         )
     frames["endog"] = pd.DataFrame({endog.columns[0]: (lower + upper) / 2}, index=endog.index)
     frames["bounds"] = pd.DataFrame(np.column_stack([lower, upper]), endog.index, names)
-    return frames
+    return frames, sampling
 
 
 def bound_adjusters(sample: Sample, adjustments: Adjustments) -> list[Adjuster]:

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from rexp._typing import Columns, Floats, Progress, Seed, ShockForm, Winsorize
+from rexp._checks import check_choice, warn
+from rexp._typing import Columns, Floats, Inputs, Progress, Seed, ShockForm, Winsorize
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.model import TwoSampleModel
-from rexp.data.checks import check_choice, warn
-from rexp.data.sample import Sample
-from rexp.inequalities.gaussian import refuse_gaussian
-from rexp.inequalities.method import Part, Request, Variable
-from rexp.inequalities.methods import find_method
+from rexp.inequalities.interface import Part, Request, Variable, refuse_gaussian
+from rexp.inequalities.registry import find_method
 from rexp.rationality.cautions import advice, sample_cautions
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import bound_adjusters, with_bounds
 from rexp.rationality.results import RETestResults
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
-from rexp.resampling.designs import design_of
+from rexp.samples.sample import Sample
+from rexp.samples.sampling import Sampling
 
 
 class RETest(TwoSampleModel):
@@ -120,8 +119,8 @@ class RETest(TwoSampleModel):
             missing=missing,
         )
 
-    def _inputs(self, inputs: dict[str, Columns]) -> dict[str, Columns]:
-        return with_bounds(inputs, *self._intervals)
+    def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
+        return with_bounds(inputs, sampling, *self._intervals)
 
     def _check(self) -> None:
         self._cautions = sample_cautions(self._sample)
@@ -189,10 +188,8 @@ class RETest(TwoSampleModel):
         RETestResults
         """
         check_choice("bootstrap", bootstrap, ("resample", "gaussian"))
-        chosen, request = (
-            find_method(method),
-            Request(grid, spacing, r_max, bootstrap == "gaussian"),
-        )
+        chosen = find_method(method)
+        request = Request(grid, spacing, r_max, bootstrap == "gaussian")
         given = {"p": p, "epsilon": epsilon, "b0": b0, "kappa": kappa, "eta": eta}
 
         # 1. Reweight, winsorize and remove the shock.
@@ -240,7 +237,7 @@ def _draws(
     sample, width = variables[0].adjuster.sample, max(variable.width for variable in variables)
     if gaussian:
         return variables[0].gaussian, block_size(width)
-    resampler = design_of(sample.units, sample.nobs).resampler(sample.units_by_side())
+    resampler = variables[0].adjuster.design.resampler(sample.sides)
     return resampled(partial(_largest, parts), resampler), block_size(max(sample.nobs, width))
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats
-from rexp.inequalities.method import Panel
-from rexp.inequalities.partitions import WHOLE
+from rexp.inequalities.cubes import WHOLE
+from rexp.inequalities.interface import Curves
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, GREY, RED, finish
 
@@ -49,9 +49,9 @@ def plot_band(
     finish(ax, title, name, "Outcomes less beliefs (null: ≥ 0)")
 
 
-def plot_gap(ax: "Axes", name: str, panel: Panel, curve: str) -> None:
-    y, moment = panel.y[0], panel.moment
-    ratios = moment / panel.std_error
+def plot_gap(ax: "Axes", name: str, curves: Curves, curve: str) -> None:
+    y, moment = curves.y[0], curves.moment
+    ratios = moment / curves.std_error
     worst, *others = np.argsort(ratios.min(axis=1))[:_MOST_LINES]
     ax.axhline(0, color="black", linewidth=0.8)
     for number, cube in enumerate(others):
@@ -61,8 +61,8 @@ def plot_gap(ax: "Axes", name: str, panel: Panel, curve: str) -> None:
     line, fails = moment[worst], ratios[worst] < -1e-6
     label = "Worst cube" if others else curve
     ax.plot(y, line, color=BLUE, label=label)
-    if not others and not np.allclose(line, panel.gap[0], atol=1e-9 * np.ptp(y)):
-        ax.plot(y, panel.gap[0], color=GREY, linestyle="--", linewidth=1, label="Raw gap")
+    if not others and not np.allclose(line, curves.gap[0], atol=1e-9 * np.ptp(y)):
+        ax.plot(y, curves.gap[0], color=GREY, linestyle="--", linewidth=1, label="Raw gap")
     if fails.any():
         ax.fill_between(y, line, 0, where=line < 0, interpolate=True, color=RED, alpha=0.2, lw=0)
         ax.plot(y[fails], line[fails], "o", color=RED, markersize=3, label="Inequality fails")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice, check_count, check_memory, check_number
 from rexp._typing import Floats, Progress, Seed
-from rexp.data.checks import check_choice, check_count, check_memory, check_number
 from rexp.reporting import formats
 from rexp.reporting.plots import GREY, finish, panels
 from rexp.reporting.results import Results

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rexp._checks import check_choice, check_number
 from rexp._typing import Floats
-from rexp.base.bootstrap import BootstrapTest
+from rexp.base.drawn import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
-from rexp.data.checks import check_choice, check_number
-from rexp.inequalities.methods import find_method
+from rexp.inequalities.registry import find_method
 from rexp.inequalities.tuning import Tuning
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.plots import plot_band, plot_draws, plot_gap
@@ -156,11 +156,8 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         ]
         row = {"statistic": self.statistic, "pvalue": self.pvalue}
         row |= {f"critical_{level:.0%}": value for level, value in critical.items()}
-        columns = {
-            "statistic": ("Statistic", formats.number),
-            "pvalue": ("p-value", formats.pvalue),
-        }
-        columns |= {f"critical_{a:.0%}": (f"Critical {a:.0%}", formats.number) for a in LEVELS}
+        columns: Any = {"statistic": "Statistic", "pvalue": ("p-value", formats.pvalue)}
+        columns |= {f"critical_{level:.0%}": f"Critical {level:.0%}" for level in LEVELS}
         table = Table.of(pd.DataFrame(row, index=["T"]), columns)
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
         if self.pvalue * (self.n_boot + 1) < 1.5:
@@ -184,14 +181,14 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         """
         check_choice("kind", kind, ("both", "gap", "bootstrap"))
         evidence = self._evidence
-        names = [] if kind == "bootstrap" else list(evidence.panels)
+        names = [] if kind == "bootstrap" else list(evidence.curves)
         figure, axes = panels(ax, len(names) + (kind != "gap"))
         curve = "Gap" if evidence.intervals else find_method(self.tuning.method).curve
         for own, name in zip(axes, names, strict=False):
             if evidence.findings:
                 plot_band(own, name, evidence.limits(alpha), self._violations(alpha), alpha)
             else:
-                plot_gap(own, name, evidence.panels[name], curve)
+                plot_gap(own, name, evidence.curves[name], curve)
         if kind != "gap":
             critical = self.critical_values[0.05]
             plot_draws(axes[-1], self.statistic, self.bootstrap_distribution, critical, self.pvalue)
@@ -216,10 +213,10 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         return []
 
     def _describe_evidence(self) -> list[str]:
-        notes, several = [], len(self._evidence.panels) > 1
-        for name, panel in self._evidence.panels.items():
+        notes, several = [], len(self._evidence.curves) > 1
+        for name, curves in self._evidence.curves.items():
             if self.info.shock == "none":
-                outcome, belief = map(formats.number, (panel.mean_outcome, panel.mean_belief))
+                outcome, belief = map(formats.number, (curves.mean_outcome, curves.mean_belief))
                 which = f" ({name})" if several else ""
                 notes.append(f"Mean outcome {outcome}, mean belief{which} {belief}.")
         if self.pvalue > 0.05:

@@ -68,15 +68,17 @@ class MomentTestResults(TwoSampleResults, Comparable):
 
     def summary(self) -> Summary:
         """The result as a table, with the null in words."""
-        names = ["outcomes", "beliefs", "estimate", "std_error", "statistic", "pvalue"]
-        headings = ["Outcomes", "Beliefs", "Difference", "Std. error", "t", "p-value"]
-        shows = [formats.number] * 5 + [formats.pvalue]
-        frame = pd.DataFrame({name: getattr(self, name) for name in names}, [self.moment.title()])
-        table = Table.of(frame, dict(zip(names, zip(headings, shows, strict=True), strict=True)))
+        columns: Any = {"outcomes": "Outcomes", "beliefs": "Beliefs", "estimate": "Difference"}
+        columns |= {
+            "std_error": "Std. error",
+            "statistic": "t",
+            "pvalue": ("p-value", formats.pvalue),
+        }
+        frame = pd.DataFrame({name: getattr(self, name) for name in columns}, [self.moment.title()])
         facts = [*self.info.facts(), ("Shock", self.info.describe_shock())]
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
         title = "Naive test of equal means" if self.moment == "mean" else "Variance test"
-        return Summary(title, facts, [table], notes + self.info.notes())
+        return Summary(title, facts, [Table.of(frame, columns)], notes + self.info.notes())
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         table = estimates([f"Gap in {self.moment}s"], self.estimate, self.std_error, self.pvalue)
@@ -87,11 +89,8 @@ class _MomentTest(TwoSampleModel):
     def _check(self) -> None:
         super()._check()
         sample = self._sample
-        if (
-            sample.covariates.names
-            or sample.propensity
-            or (sample.shock_by and sample.shock_by.names)
-        ):
+        varying = sample.shock_by and sample.shock_by.names
+        if sample.covariates.names or sample.propensity or varying:
             raise ValueError(
                 f"{type(self).__name__} compares two overall moments, so it takes no covariates, "
                 "shock_by or propensity. Write 'y ~ 1'; SubgroupTests runs it within groups, and "
@@ -102,7 +101,7 @@ class _MomentTest(TwoSampleModel):
         influence = Influence(self._adjusters[0])
         measure = getattr(influence, moment)
         (outcomes, first), (beliefs, second) = measure(OUTCOMES), measure(BELIEFS)
-        error, df = standard_error(first - second, self._sample)
+        error, df = standard_error(first - second, self._adjusters[0])
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)
         return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats
-from rexp.inequalities.method import Kind
-from rexp.inequalities.partitions import WHOLE
+from rexp.inequalities.cubes import WHOLE
+from rexp.inequalities.interface import Kind
 from rexp.reporting.formats import number
 
 #: The summary describes this many cubes at most.

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from rexp.data.checks import check_number
+from rexp._checks import check_number
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Table
@@ -56,14 +56,8 @@ class Coefficients(Comparable):
 
     def _table(self) -> Table:
         frame = pd.concat([self._estimates, self.pvalues, self.conf_int()], axis=1)
-        headings = {
-            "params": "Coefficient",
-            "bse": "Std. error",
-            "lower": "[2.5%",
-            "upper": "97.5%]",
-        }
-        columns: dict[str, Any] = {key: (text, formats.number) for key, text in headings.items()}
-        return Table.of(frame, columns | {"pvalue": ("p-value", formats.starred_pvalue)})
+        headings = {"params": "Coefficient", "bse": "Std. error", **formats.LIMITS}
+        return Table.of(frame, {**headings, "pvalue": ("p-value", formats.starred_pvalue)})
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = self.params.index

@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 MISSING = "–"
+LIMITS = {"lower": "[2.5%", "upper": "97.5%]"}
 STARS_NOTE = "* p < 0.10, ** p < 0.05, *** p < 0.01."
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {

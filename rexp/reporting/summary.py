@@ -29,14 +29,14 @@ class Table:
     def of(
         cls,
         frame: pd.DataFrame,
-        columns: Mapping[str, tuple[str, Callable[[Any], str]]] | None = None,
+        columns: Mapping[str, str | tuple[str, Callable[[Any], str]]] | None = None,
         corner: str = "",
     ) -> "Table":
-        """Show ``columns``, each given as its heading and its format; by default, all."""
-        if columns is None:
-            columns = {name: (str(name), formats.number) for name in frame.columns}
-        header = [corner, *(heading for heading, _ in columns.values())]
-        cells = [map(show, frame[name]) for name, (_, show) in columns.items()]
+        """Show ``columns``, each a heading or a heading and a format; by default, all."""
+        given = (columns or {name: str(name) for name in frame.columns}).items()
+        shown = {name: (c, formats.number) if isinstance(c, str) else c for name, c in given}
+        header = [corner, *(heading for heading, _ in shown.values())]
+        cells = [map(show, frame[name]) for name, (_, show) in shown.items()]
         return cls(frame, [header, *map(list, zip(map(str, frame.index), *cells, strict=True))])
 
 

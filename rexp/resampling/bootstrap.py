@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from rexp._checks import check_count, check_memory
 from rexp._typing import Floats, Progress, Seed
-from rexp.data.checks import check_count, check_memory
 from rexp.resampling.designs import Counts
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import child_seed, root_seed

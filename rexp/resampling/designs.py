@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.data.persistence import degrees_of_freedom, effective_length, taper
-from rexp.data.units import Units
+from rexp.resampling.blocks import degrees_of_freedom, effective_length, taper
 from rexp.resampling.counts import Resampler
+from rexp.samples.units import Units
 
 #: Takes a generator and a number of draws, and returns counts as units × draws.
 Counts = Callable[[np.random.Generator, int], Floats]
@@ -51,8 +51,13 @@ class Design:
         scale = math.sqrt(self.n_units / (self.n_units - 1))
         return [Root(1, sparse.eye_array(self.n_units, format="csr") * scale)]
 
-    def resampler(self, required: Groups = ()) -> Counts:
-        """A draw that holds no unit of one of the ``required`` groups is made again."""
+    def resampler(self, sides: Sequence[slice] = ()) -> Counts:
+        """A draw that holds no row of one of the ``sides`` is made again."""
+        return self._resampler(
+            [s if self.codes is None else np.unique(self.codes[s]) for s in sides]
+        )
+
+    def _resampler(self, required: Groups) -> Counts:
         return Resampler(self.n_units, required)
 
     def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
@@ -64,7 +69,8 @@ class Design:
         return rows if self.codes is None else self._membership @ rows
 
     def by_row(self, counts: Floats) -> Floats:
-        return counts if self.codes is None else counts[self.codes]
+        """From units × draws to draws × rows."""
+        return np.ascontiguousarray((counts if self.codes is None else counts[self.codes]).T)
 
     def covariance(self, influence: Floats) -> Floats:
         """The covariance of the column sums of ``influence``, which are zero in the sample."""
@@ -98,7 +104,7 @@ class Stratified(Design):
         totals = sparse.csr_array((weights, (self.strata, np.arange(self.n_units))))
         return [Root(1, sparse.diags_array(np.sqrt(self.factors), format="csr")), Root(-1, totals)]
 
-    def resampler(self, required: Groups = ()) -> Counts:
+    def _resampler(self, required: Groups) -> Counts:
         return partial(_holding, required, self._counts)
 
     def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
@@ -150,7 +156,7 @@ class Serial(Design):
         starts = np.arange(size + 1) * self.length
         return [Root(1, sparse.csr_array((weights, periods, starts), shape=(size, size)))]
 
-    def resampler(self, required: Groups = ()) -> Counts:
+    def _resampler(self, required: Groups) -> Counts:
         return partial(_holding, required, self._counts)
 
     def _counts(self, rng: np.random.Generator, n_draws: int) -> Floats:
@@ -177,3 +183,11 @@ def _holding(required: Groups, draw: Counts, rng: np.random.Generator, n_draws: 
     if again.any():
         counts[:, again] = _holding(required, draw, rng, int(again.sum()))
     return counts
+
+
+def symmetric_root(covariance: Floats) -> Floats:
+    """Unlike other roots, this does not depend on the signs that the solver gives its vectors."""
+    scale = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    safe = np.where(scale > 0, scale, 1)
+    eigenvalues, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    return scale[:, None] * ((vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T)

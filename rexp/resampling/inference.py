@@ -5,8 +5,8 @@ from typing import Final
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from rexp._checks import check_number
 from rexp._typing import Floats
-from rexp.data.checks import check_number
 from rexp.resampling.designs import Design
 
 LEVELS = (0.10, 0.05, 0.01)

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from rexp._checks import check_choice
 from rexp._typing import Progress
-from rexp.data.checks import check_choice
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

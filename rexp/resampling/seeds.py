@@ -4,8 +4,8 @@ import hashlib
 
 import numpy as np
 
+from rexp._checks import check_count
 from rexp._typing import Seed
-from rexp.data.checks import check_count
 
 
 def root_seed(seed: Seed) -> np.random.SeedSequence:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rexp._typing import Columns, Floats
-from rexp.data.columns import to_finite, to_weights
-from rexp.data.rows import complete_rows
+from rexp.frames.columns import to_finite
+from rexp.samples.rows import complete_rows, weights_of
 from rexp.structural.maps import Empirical, inverse_cdf
 
 
@@ -45,6 +45,5 @@ def _law(law: Any, weights: Columns, missing: str, notes: list[str]) -> Any:
     values = to_finite(frames["rational"], "rational")
     if np.ptp(values) == 0:
         raise ValueError("rational is constant, so it has no ranks to match with beliefs.")
-    return Empirical.of(
-        values, None if weights is None else to_weights(frames["weights"].iloc[:, 0])
-    )
+    order = np.argsort(values)
+    return Empirical(values[order], weights_of(frames)[order])

@@ -22,11 +22,6 @@ class Empirical:
         cumulative = np.append(0, np.cumsum(self.mass))
         self.ranks = cumulative / cumulative[-1]
 
-    @classmethod
-    def of(cls, values: Floats, mass: Floats | None = None) -> "Empirical":
-        order = np.argsort(values)
-        return cls(values[order], np.ones(len(values)) if mass is None else mass[order])
-
     def cdf(self, x: Floats) -> Floats:
         return self.ranks[np.searchsorted(self.values, x, side="right")]
 

@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from rexp._typing import Columns, Floats, Ints, Progress, Seed, Winsorize
+from rexp._checks import check_count, check_memory
+from rexp._typing import Columns, Floats, Progress, Seed, Winsorize
 from rexp.adjustments.adjust import caps_of_draws, winsorizing_levels
+from rexp.base.dependence import checked_units
 from rexp.base.info import describe_levels
-from rexp.data.checks import check_count, check_memory
-from rexp.data.columns import to_finite, to_floats, to_weights
-from rexp.data.rows import complete_rows
-from rexp.data.units import describe_units, read_rows
+from rexp.frames.columns import to_finite, to_floats
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
 from rexp.resampling.designs import Stratified, design_of
+from rexp.samples.rows import complete_rows, weights_of
+from rexp.samples.sampling import Sampling, read_rows
+from rexp.samples.units import describe_units
 from rexp.structural.belief_map import BeliefMap
 from rexp.structural.laws import Laws
 from rexp.structural.maps import (
@@ -102,15 +104,15 @@ class PseudoBeliefs:
         if age is None and age_range is not None:
             raise ValueError("age_range goes with age. Give both, or neither.")
         inputs = {"beliefs": beliefs, "weights": weights, "age": age}
-        inputs |= {"cluster": cluster, "strata": strata, "time": time}
-        frames, dropped, _, units = read_rows(inputs, missing, block_length)
+        sampling = Sampling(cluster, strata, time, block_length)
+        frames, dropped, _, units = read_rows(inputs, sampling, missing)
         frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:
             raise ValueError(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
         self._notes, self._name = dropped.notes(), str(frames["beliefs"].columns[0])
         self._laws, self._ages, notes = Laws.of(rational, rational_weights, missing)
-        if self._ages is not None:
-            frames = self._within_ages(frames, self._ages, age_range)
+        if (ages := self._ages) is not None:
+            frames = self._within_ages(frames, ages, age_range)
         self._notes += notes
         values = to_floats(frames["beliefs"].iloc[:, 0])
         if len(values) < 2:
@@ -122,29 +124,19 @@ class PseudoBeliefs:
             self._values = _convert(self._values, equivalence, equivalence_weights)
         elif equivalence_weights is not None:
             raise ValueError("equivalence_weights goes with equivalence. Give both, or neither.")
-        self._weights = np.ones(len(values))
-        if weights is not None:
-            self._weights = to_weights(frames["weights"].iloc[:, 0])
-        self._required: list[Ints] = []
+        self._weights = weights_of(frames)
         if units:
-            errors = self._weights * (
-                self._values - np.average(self._values, weights=self._weights)
-            )
-            units, messages = units.take(frames["row"].to_numpy()[:, 0]).checked(errors[:, None])
+            errors = self._values - np.average(self._values, weights=self._weights)
+            units = units.take(frames["row"].to_numpy()[:, 0])
+            units, messages = checked_units(units, (self._weights * errors)[:, None])
             self._notes += messages
-            self._required = [np.unique(units.codes)]
         self._design = design_of(units, len(values))
-        self._age = (
-            to_floats(frames["age"].iloc[:, 0]) if age is not None else np.zeros(len(values))
-        )
+        self._age = np.zeros(len(values)) if age is None else to_floats(frames["age"].iloc[:, 0])
         self._facts = (
             ("Beliefs", f"{len(values):,}"),
             ("Weights", "no" if weights is None else "yes"),
             describe_units(units),
-            (
-                "Ages",
-                "pooled" if self._ages is None else f"{self._ages[0]:g} to {self._ages[-1]:g}",
-            ),
+            ("Ages", "pooled" if ages is None else f"{ages[0]:g} to {ages[-1]:g}"),
             ("Winsorized", describe_levels(self._winsorize)),
             ("Equipercentile step", "no" if equivalence is None else "yes"),
         )
@@ -250,16 +242,15 @@ class PseudoBeliefs:
         self, knots: Floats, levels: Floats, gaps: Floats, rng: np.random.Generator, size: int
     ) -> Floats:
         """For each draw: the recentred distance, the map at the knots, and the quantiles."""
-        counts = self._design.by_row(self._design.resampler(self._required)(rng, size))
+        counts = self._design.by_row(
+            self._design.resampler([slice(0, len(self._values))])(rng, size)
+        )
         redrawn, draws = [_redraw(law, rng, size) for law in self._laws], []
-        for own, laws in zip(counts.T, zip(*redrawn, strict=True), strict=True):
+        for own, laws in zip(counts, zip(*redrawn, strict=True), strict=True):
             quantiles, star = self._estimate(own, list(laws))
             lines = (function(levels) for function in quantiles.functions)
-            draws.append(
-                np.hstack(
-                    [np.abs(star - gaps).max(), Equipercentile(laws, quantiles)(knots), *lines]
-                )
-            )
+            at_knots = Equipercentile(laws, quantiles)(knots)
+            draws.append(np.hstack([np.abs(star - gaps).max(), at_knots, *lines]))
         table, design = np.array(draws), self._design
         if isinstance(design, Stratified):  # few strata make the spread of the draws noisy
             table[:, 0] *= np.sqrt(design.df / rng.chisquare(design.df, size))
@@ -288,7 +279,7 @@ def _convert(values: Floats, samples: Any, weights: Any) -> Floats:
 def _sorted_sample(sample: Columns, weights: Columns) -> tuple[Floats, Floats]:
     frames, _ = complete_rows({"equivalence": sample, "weights": weights}, "raise")
     values = to_finite(frames["equivalence"], "equivalence")
-    mass = np.ones(len(values)) if weights is None else to_weights(frames["weights"].iloc[:, 0])
+    mass = weights_of(frames)
     order = np.lexsort((mass, values))
     return values[order], mass[order]
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_count, check_number
 from rexp._typing import Columns, Floats
+from rexp.base.drawn import Drawn
 from rexp.base.points import Points
-from rexp.data.checks import check_count, check_number
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, draw_bands, finish, panels
 from rexp.reporting.results import Comparable, estimates
@@ -31,7 +32,7 @@ SHOWN = (0.02, 0.25, 0.5, 0.75, 0.98)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PseudoBeliefsResults(Comparable):
+class PseudoBeliefsResults(Drawn, Comparable):
     """
     What `PseudoBeliefs.fit` returns. Calling it is calling `predict`, so it is a belief map.
 
@@ -65,11 +66,6 @@ class PseudoBeliefsResults(Comparable):
     _notes: tuple[str, ...]
 
     null_hypothesis = "Beliefs have the distribution of the model's rational expectations."
-
-    @property
-    def n_boot(self) -> int:
-        """The number of draws."""
-        return len(self._draws)
 
     @property
     def pvalue(self) -> float:

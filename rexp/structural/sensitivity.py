@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats, Progress
-from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
 from rexp.resampling.inference import percentile_interval, require_draws
@@ -65,7 +64,7 @@ class SensitivityResults(Comparable):
         """The table, for printing."""
         table = self.table
         headings = ["Rational", "Pseudo-beliefs", "Difference", "Std. error"]
-        columns = {key: (text, formats.number) for key, text in zip(table, headings, strict=False)}
+        columns = dict(zip(table, headings, strict=False))
         note = f"Standard errors are from {self.n_boot:,} bootstrap draws of the pseudo-beliefs."
         title = "Sensitivity to rational expectations"
         return Summary(title, [], [Table.of(table, columns)], [note] * (self.n_boot > 1))

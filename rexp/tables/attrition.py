@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns
-from rexp.data.columns import to_flags, to_floats, to_weights
-from rexp.data.covariates import check_rank
-from rexp.data.formula import Evaluator
-from rexp.data.ids import id_codes, warn_of_look_alikes
-from rexp.data.rows import align, usable_rows
-from rexp.data.units import Units, describe_units, read_rows
+from rexp.base.dependence import checked_units, regression_terms
+from rexp.formulas.evaluator import Evaluator
+from rexp.frames.columns import to_flags, to_floats
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary, Table
 from rexp.resampling.designs import design_of
+from rexp.samples.covariates import check_rank
+from rexp.samples.ids import id_codes, warn_of_look_alikes
+from rexp.samples.rows import usable_rows, weights_of
+from rexp.samples.sampling import Sampling, read_rows
+from rexp.samples.units import Units, describe_units
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,13 +106,17 @@ def attrition(
     endog, terms = evaluator.formula(formula)
     inputs = {"endog": endog, "source": evaluator.source(source), "exog": terms.variables}
     options = {"id": id, "weights": weights, "cluster": cluster, "strata": strata, "time": time}
-    frames = align(inputs | evaluator.options(options))
+    inputs |= evaluator.options(options)
+    sampling = Sampling(
+        inputs.pop("cluster"), inputs.pop("strata"), inputs.pop("time"), block_length
+    )
+    frames, sampling = sampling.aligned(inputs)
     if frames["endog"].shape[1] != 1 or "id" not in frames:
         raise ValueError("attrition takes one variable on the left of the formula, and an id.")
     # A row that lacks a covariate still shows that its partner was followed up.
     keep, dropped = usable_rows({role: frames[role] for role in ("endog", "source", "id")}, "drop")
     frames = {role: frame.loc[keep] for role, frame in frames.items()}
-    is_outcome = to_flags(frames["source"].iloc[:, 0], "1 for an outcome, 0 for a belief")
+    is_outcome = to_flags(frames["source"].iloc[:, 0])
     codes, values = id_codes(frames["id"]), to_floats(frames["endog"].iloc[:, 0])
     for _, column in frames["id"].items():
         warn_of_look_alikes(column, is_outcome)
@@ -129,15 +135,13 @@ def attrition(
     names = ["statistic", "pvalue", "nobs_linked", "nobs_unlinked"]
     beliefs: dict[str, Columns] = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
     beliefs |= {"lost": ~linked[~is_outcome], "row": np.flatnonzero(keep)[~is_outcome]}
-    beliefs, left_out, _, units = read_rows(beliefs, "drop", block_length)
+    beliefs, left_out, _, units = read_rows(beliefs, sampling.take(keep).take(~is_outcome), "drop")
     used = np.isin(np.arange(len(keep)), beliefs["row"])
     beliefs["exog"] = terms.with_intercept().matrix(used).iloc[:, 1:]
     lost = beliefs["lost"].to_numpy(float)[:, 0]
     if units:
-        errors, values = lost - lost.mean(), to_floats(beliefs["endog"].iloc[:, 0])
-        units, messages = units.checked(
-            np.column_stack([errors, errors * (values - values.mean())])
-        )
+        probes = regression_terms(lost - lost.mean(), to_floats(beliefs["endog"].iloc[:, 0]))
+        units, messages = checked_units(units, probes)
         notes += messages
     design = design_of(units, len(lost)) if units and not units.are_clusters else None
     facts = ("Beliefs", f"{len(lost):,}"), ("Not followed up", formats.percent(lost.mean()))
@@ -161,9 +165,7 @@ def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame], units: Units | Non
     check_rank(design, tuple(names))
     design = np.column_stack([np.ones(len(design)), design])
     scale = np.sqrt(np.mean(design**2, axis=0))
-    weights = (
-        to_weights(frames["weights"].iloc[:, 0]) if "weights" in frames else np.ones(len(lost))
-    )
+    weights = weights_of(frames)
     with warnings.catch_warnings():
         # It warns of separation, which is refused below.
         warnings.simplefilter("ignore")

@@ -2,27 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, Floats, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.adjustments.quantiles import winsorized
 from rexp.base.info import describe_levels
-from rexp.data.columns import (
+from rexp.formulas.evaluator import Evaluator
+from rexp.frames.alignment import align, remarks_on
+from rexp.frames.columns import (
     is_missing,
     is_numeric,
     plain,
     refuse_numbers_as_text,
     to_flags,
     to_floats,
-    to_weights,
 )
-from rexp.data.formula import Evaluator
-from rexp.data.missing_codes import warn_of_missing_codes
-from rexp.data.rows import align, remarks_on, usable_rows
+from rexp.frames.missing_codes import warn_of_missing_codes
 from rexp.reporting import formats
 from rexp.reporting.summary import Summary, Table
+from rexp.samples.rows import usable_rows, weights_of
 
 
 def describe(
@@ -71,8 +70,8 @@ def describe(
     del frames["data"]
     keep, dropped = usable_rows(frames, "drop")
     columns = {role: frame.iloc[:, 0].loc[keep] for role, frame in frames.items()}
-    is_outcome = to_flags(columns["source"], "1 for an outcome, 0 for a belief")
-    mass = to_weights(columns["weights"]).copy() if "weights" in columns else np.ones(keep.sum())
+    is_outcome = to_flags(columns["source"])
+    mass = weights_of(frames)[keep]
     warn_of_missing_codes(columns["endog"])
     rows, sides, notes = {}, {}, ["Weighted."] * (weights is not None) + dropped.notes()
     for label, side in ("Beliefs (ψ)", ~is_outcome), ("Outcomes (Y)", is_outcome):
@@ -101,10 +100,9 @@ def describe(
             for code, category in enumerate(categories):
                 rows[f"{label} = {category}"] = _moments(1.0 * (codes == code), mass[known])
     frame = pd.DataFrame.from_dict(rows | sides, orient="index", columns=["mean", "std", "nobs"])
-    shown = {"mean": ("Mean", formats.number), "std": ("Std. dev.", formats.number)}
     if levels:
         notes.append(f"Beliefs and outcomes are winsorized {describe_levels(levels)}.")
-    table = Table.of(frame, shown | {"nobs": ("Rows", formats.count)})
+    table = Table.of(frame, {"mean": "Mean", "std": "Std. dev.", "nobs": ("Rows", formats.count)})
     return Summary("Descriptive statistics", [], [table], notes)
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype
 
 from rexp._typing import Bools
-from rexp.data.columns import is_missing, is_numeric, plain, to_flags
-from rexp.data.formula import Evaluator
-from rexp.data.rows import align, remarks_on
+from rexp.formulas.evaluator import Evaluator
+from rexp.frames.alignment import align, remarks_on
+from rexp.frames.columns import is_missing, is_numeric, plain, to_flags
 
 MOST_LEVELS = 50
 By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None

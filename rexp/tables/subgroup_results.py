@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice
 from rexp.base.info import SampleInfo, describe_levels
-from rexp.data.checks import check_choice
-from rexp.inequalities.methods import find_method
-from rexp.rationality.combined import CombinedTestResults
-from rexp.rationality.direct import DirectTestResults
+from rexp.inequalities.registry import find_method
+from rexp.linked.combined import CombinedTestResults
+from rexp.linked.direct import DirectTestResults
 from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults
 from rexp.reporting import formats

@@ -8,23 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_choice, check_count, check_number, collected_warnings
 from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
-from rexp.data.checks import (
-    check_choice,
-    check_count,
-    check_number,
-    collected_warnings,
-)
-from rexp.data.columns import to_flags
-from rexp.data.formula import Evaluator
-from rexp.data.rows import align, usable_rows
-from rexp.data.sample import Sample
-from rexp.rationality.combined import CombinedTest, linked_rows
-from rexp.rationality.direct import DirectTest
+from rexp.formulas.evaluator import Evaluator
+from rexp.frames.alignment import align
+from rexp.frames.columns import to_flags
+from rexp.linked.combined import CombinedTest, linked_rows
+from rexp.linked.direct import DirectTest
 from rexp.rationality.model import RETest
 from rexp.rationality.simple import NaiveTest, VarianceTest
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import root_seed
+from rexp.samples.rows import usable_rows
+from rexp.samples.sample import Sample
+from rexp.samples.sampling import Sampling
 from rexp.tables.groups import By, make_groups
 from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults
 
@@ -82,8 +79,9 @@ class SubgroupTests:
         missing: str = "drop",
     ) -> None:
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
-        inputs |= {"cluster": cluster, "strata": strata, "time": time, "shock_by": shock_by}
-        self._frames = {role: frame.copy() for role, frame in align(inputs).items()}
+        sampling = Sampling(cluster, strata, time, block_length)
+        frames, sampling = sampling.aligned(inputs | {"shock_by": shock_by})
+        self._frames = {role: frame.copy() for role, frame in frames.items()}
         self._options: dict[str, Any] = {"shock": shock, "winsorize": winsorize}
         self._min_size = check_count("min_size", min_size, 2)
         bounds = np.atleast_1d(signal_to_noise).tolist()
@@ -96,20 +94,16 @@ class SubgroupTests:
             self._groups[str(label)] = to_flags(column.rename(label), "true for its members")
         # A fault of the whole sample is an error. One of a single group is a note in its row.
         whole = RETest if id is None else CombinedTest
-        self._whole = whole(
-            **self._frames, **self._options, block_length=block_length, missing=missing
-        )
+        self._whole = whole(**self._frames, **vars(sampling), **self._options, missing=missing)
         if len(self._whole._sample.names) > 1:
             raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
-        self._usable = usable_rows(self._frames, missing)[0]
+        self._usable = usable_rows(self._frames | sampling.columns, missing)[0]
         # The groups take their units from the whole sample's, which lists the outcomes first.
         self._units = units = self._whole._sample.units
         if units:
             codes, used = np.zeros(len(everyone), np.intp), np.flatnonzero(self._usable)
             codes[used[np.argsort(~self._whole._source, kind="stable")]] = units.codes
             self._units = replace(units, codes=codes, block_length=block_length)
-        for role in ("cluster", "strata", "time"):
-            self._frames.pop(role, None)
 
     @classmethod
     def from_formula(

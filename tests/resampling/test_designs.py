@@ -6,9 +6,9 @@ import pytest
 from scipy import signal, stats
 
 import rexp
-from rexp.data.checks import collected_warnings
-from rexp.data.units import Units
+from rexp._checks import collected_warnings
 from rexp.resampling.designs import design_of
+from rexp.samples.units import Units
 
 SURVEY = {"strata": "stratum", "cluster": "psu", "weights": "w"}
 

@@ -1,1 +1,0 @@
-"""From frames and formulas to checked samples."""

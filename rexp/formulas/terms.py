@@ -1,0 +1,103 @@
+"""The terms of a formula, with their factors evaluated, and the design matrix they give."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from rexp._typing import Bools, Floats
+from rexp.formulas.expressions import quote_with_q
+from rexp.formulas.habits import check_formula, spelling_hint
+from rexp.frames.alignment import side_by_side
+from rexp.frames.columns import (
+    complete,
+    is_missing,
+    is_numeric,
+    plain,
+    refuse_numbers_as_text,
+    to_floats,
+)
+
+
+class Factor(NamedTuple):
+    """One or more columns over all rows, and the contrast that ``C()`` was given."""
+
+    columns: pd.DataFrame
+    contrast: Any = None
+
+    @property
+    def is_numeric(self) -> bool:
+        column = self.columns.iloc[:, 0]
+        return is_numeric(plain(column[~is_missing(column)]))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Each term lists the codes of its factors. The intercept is the term with none."""
+
+    terms: Sequence[tuple[str, ...]]
+    factors: Mapping[str, Factor]
+    index: pd.Index
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        """The factors' columns, side by side."""
+        return side_by_side([factor.columns for factor in self.factors.values()], self.index)
+
+    def with_intercept(self) -> "Terms":
+        return Terms([(), *filter(None, self.terms)], self.factors, self.index)
+
+    def matrix(self, rows: Bools, replaced: Mapping[str, Floats] | None = None) -> pd.DataFrame:
+        """
+        Patsy's design matrix on some complete rows, without the levels that they lack.
+
+        ``replaced`` gives other values, for those rows, to some numeric factors.
+        """
+        values = {code: _for_patsy(factor, rows) for code, factor in self.factors.items()}
+        terms = [patsy.Term(map(patsy.LookupFactor, term)) for term in self.terms]
+        if not values:
+            return pd.DataFrame({"Intercept": 1.0}, self.index[rows]).iloc[:, : len(terms)]
+        try:
+            matrix = patsy.dmatrix(patsy.ModelDesc([], terms), values | dict(replaced or {}))
+        except patsy.PatsyError as error:
+            raise ValueError(f"Could not code {', '.join(values)}: {error.message}") from error
+        return pd.DataFrame(np.asarray(matrix), self.index[rows], matrix.design_info.column_names)
+
+    def regressors(self) -> pd.DataFrame:
+        """The matrix of a model with an intercept, less that column, and NaN in incomplete rows."""
+        variables = self.variables
+        if not (rows := complete(variables)).any():
+            return variables
+        matrix = self.with_intercept().matrix(rows).iloc[:, 1:].set_axis(np.flatnonzero(rows))
+        if matrix.empty and not rows.all():
+            matrix[variables.columns[0]] = 1.0  # a single level, whose gaps must still count
+        matrix = matrix.reindex(range(len(rows))).set_axis(self.index)
+        matrix.attrs = variables.attrs
+        return matrix
+
+
+def _for_patsy(factor: Factor, rows: Bools) -> Any:
+    columns = [plain(column[rows]) for _, column in factor.columns.items()]
+    first = columns[0]
+    if len(columns) > 1 or is_numeric(first) or first.dtype.kind in "mMc":
+        return np.column_stack([to_floats(column) for column in columns])
+    if first.dtype == bool:
+        return first.to_numpy()
+    refuse_numbers_as_text(first, f" If they are labels, write C({first.name}).")
+    return patsy.builtins.C(pd.Categorical(first).remove_unused_categories(), factor.contrast)
+
+
+def parse(formula: str) -> patsy.ModelDesc:
+    if not isinstance(formula, str):
+        raise ValueError(f"A formula is text such as 'y ~ 1'; got {type(formula).__name__}.")
+    try:
+        parsed = patsy.ModelDesc.from_formula(spelled := quote_with_q(formula))
+    except patsy.PatsyError as error:
+        raise ValueError(
+            f"Could not read the formula {formula!r}: {error.message}.{spelling_hint(formula)}"
+        ) from error
+    check_formula(spelled)
+    return parsed

@@ -1,0 +1,1 @@
+"""Any library's frames and dtypes, as plain columns."""

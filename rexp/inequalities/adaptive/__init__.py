@@ -1,0 +1,1 @@
+"""The engine of the adaptive method: the largest t-ratio, with linear draws."""

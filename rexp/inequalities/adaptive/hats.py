@@ -1,0 +1,241 @@
+"""
+The gaps of all functions that are linear between some knots, and their sampling errors.
+
+Such a function is a sum of hats, each of height one at its knot, and a row touches two hats. So
+every gap is linear in the *sums*: those of the hats on each side of a cube, and the errors of the
+estimated propensity, caps and shock. Variances and draws are worked out once for the sums, and
+*loadings* carry them to any number of functions.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rexp._typing import Floats
+from rexp.adjustments.adjust import Adjuster
+from rexp.adjustments.errors import estimation_errors
+from rexp.inequalities.adaptive.segments import Segments
+from rexp.inequalities.adaptive.subsamples import Subsamples
+from rexp.resampling.designs import Design, symmetric_root
+
+_SIGNS = np.array([1.0, -1.0])[:, None]
+#: Above this many sums, a root of their covariance costs more than a normal for each unit.
+_LARGEST_ROOT = 3000
+
+
+class Variances(NamedTuple):
+    """
+    Cubes × functions: a gap's variance under the ``design``, and with ``independent`` rows.
+
+    ``pooled`` is the latter if the two sides shared one spread.
+    """
+
+    design: Floats
+    independent: Floats
+    pooled: Floats
+
+
+class HatSums:
+    """Arrays are atoms or cubes × sides × knots, unless they say otherwise."""
+
+    def __init__(
+        self, adjuster: Adjuster, cubes: Subsamples, knots: Floats, design: Design
+    ) -> None:
+        self.sample = adjuster.sample
+        self.cubes, self.design, self.shape = cubes, design, (cubes.n_atoms, 2, len(knots))
+        self.weights = adjuster.observed.weights[0] if adjuster.is_weighted else None
+        self.segments = Segments(adjuster, cubes, knots)
+        self.squares = self._squares(self.weights)
+        totals = cubes.add_up(self.squares.sum(axis=-1))  # a row's two hats add up to one
+        self.mass = totals.sum(axis=-1, keepdims=True)
+        #: The mean of each hat.
+        self.means = totals / self.mass
+        self.errors = estimation_errors(adjuster)
+        self.effects, self._disagreement = self._effects()
+
+    def cdf(self) -> Floats:
+        """Cubes × knots: the share of all rows at or below each knot."""
+        within = self.cubes.add_up(self.segments.rows).sum(axis=1)
+        return (np.cumsum(within, axis=1) - within) / within.sum(axis=1, keepdims=True)
+
+    def gaps(self, functions: Floats) -> Floats:
+        """Cubes × functions, from the functions' values as cubes × knots × functions."""
+        return np.einsum("ck,ckm->cm", (self.means * _SIGNS).sum(axis=1), functions)
+
+    def loadings(self, functions: Floats) -> Floats:
+        """Cubes × sums × functions: how each gap moves with each of the cube's sums."""
+        centered = functions[:, None] - self.means[:, :, None] @ functions[:, None]
+        direct = centered * (_SIGNS / self.mass)[..., None]
+        direct = direct.reshape(len(functions), -1, functions.shape[-1])
+        return np.concatenate([direct, self.effects.swapaxes(1, 2) @ direct], axis=1)
+
+    def variances(self, loadings: Floats, gaps: Floats) -> Variances:
+        rows = self.cubes.add_up(self.segments.rows.sum(axis=-1))[..., None]
+        spreads = squares = self._quadratic(loadings, self.squares, 1)
+        sizes = rows
+        if self.weights is not None:
+            squares = self._quadratic(loadings, self._squares_w, 2)
+            second = self.cubes.add_up(self._squares_w.sum(axis=(-1, -2)))
+            sizes = self.mass**2 / second[..., None]
+        shares = rows / rows.sum(axis=1, keepdims=True)
+        spread = (shares * self.mass * spreads).sum(axis=1) + shares.prod(axis=1) * gaps**2
+        independent = design = squares.sum(axis=1)
+        if not self.design.independent_rows:
+            design = np.maximum(((self._covariance() @ loadings) * loadings).sum(axis=1), 0)
+        return Variances(design, independent, spread * (1 / sizes).sum(axis=1))
+
+    def doubt_from_shock(self, functions: Floats) -> Floats:
+        """The most that a standard error would grow with the shock's slope from one side only."""
+        if not self.errors.n_shocks:
+            return np.zeros(1)
+        covariance = self.design.covariance(self.errors.influence[:, -self.errors.n_shocks :])
+        slopes = self._disagreement.swapaxes(1, 2) @ functions
+        return np.sqrt(np.maximum((slopes * (covariance @ slopes)).sum(axis=1), 0))
+
+    def resampled(self, counts: Floats) -> Floats:
+        """Cubes × sums × draws. Loadings are centered, so the sample's own sums cancel."""
+        return self._by_cube(self._hats @ counts, self._influence.T @ counts)
+
+    def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
+        size = self.segments.size
+        if self._root is None:
+            return self.resampled(self.design.multipliers(rng, n_draws))
+        sums = self._root @ rng.standard_normal((len(self._root), n_draws))
+        return self._by_cube(sums[:size], sums[size:])
+
+    @property
+    def gaussian_width(self) -> int:
+        return self.design.n_units if self._root is None else len(self._root)
+
+    def _by_cube(self, hats: Floats, errors: Floats) -> Floats:
+        hats = self.cubes.add_up(hats.reshape(self.cubes.n_atoms, -1, hats.shape[-1]))
+        if not len(errors):
+            return hats
+        return np.concatenate([hats, np.broadcast_to(errors, (len(hats), *errors.shape))], axis=1)
+
+    def _spread(self, lower: Floats, upper: Floats) -> Floats:
+        """Sums over segments, given to the knots at their two ends."""
+        return lower + np.roll(upper, 1, axis=2)
+
+    def _totals(self, columns: Floats) -> Floats:
+        """Atoms × sides × knots × columns: the sums of each hat times each column."""
+        totals = np.empty((*self.shape, columns.shape[1]))
+        for j, column in enumerate(columns.T):
+            upper = self.segments.add_up(column * self.segments.fractions)
+            totals[..., j] = self._spread(self.segments.add_up(column) - upper, upper)
+        return totals
+
+    def _squares(self, weights: Floats | None) -> Floats:
+        """Weighted sums of each hat times the hat before it, itself, and the hat after it."""
+        zero, one, two = self.segments.powers(weights)
+        bands = np.roll(one - two, 1, axis=2), self._spread(zero - 2 * one + two, two), one - two
+        return np.stack(bands, axis=-1)
+
+    @cached_property
+    def _squares_w(self) -> Floats:
+        return self.squares if self.weights is None else self._squares(self.weights**2)
+
+    def _effects(self) -> tuple[Floats, Floats]:
+        """
+        Cubes × hats × parameters: how the sums of hats move with each estimate.
+
+        Also half the difference between what the two sides say of the shock's effect on means.
+        """
+        errors, weights = self.errors, 1.0 if self.weights is None else self.weights[:, None]
+        effects = np.zeros((*self.shape, errors.values.shape[1]))
+        if errors.weights.any():
+            effects += self._totals(errors.weights * weights)
+        for j, column in enumerate((errors.values * weights).T):
+            moved = self.segments.add_up(column) / np.append(self.segments.widths, 1)
+            effects[..., j] += self._spread(-moved, moved)
+        effects = self.cubes.add_up(effects)
+        # Where an inequality binds, both sides give the shock the same slope. An error in the
+        # shock drives them apart, and what it did to the gap is then closest to their average.
+        shock, mass = effects[..., effects.shape[-1] - errors.n_shocks :], self.mass[..., None]
+        slopes = shock / mass
+        shock[:, 0], shock[:, 1] = slopes.mean(axis=1) * mass[:, 0], 0
+        disagreement = (slopes[:, 0] - slopes[:, 1]) / 2
+        return effects.reshape(len(effects), 2 * self.shape[2], -1), disagreement
+
+    def _quadratic(self, loadings: Floats, squares: Floats, power: int) -> Floats:
+        """Cubes × sides × functions: the sum of ω^power times the square of influence over ω."""
+        size, weights = 2 * self.shape[2], self.weights
+        direct = loadings[:, :size].reshape(len(loadings), 2, self.shape[2], -1)
+        _, own, following = np.moveaxis(self.cubes.add_up(squares), -1, 0)[..., None]
+        total = (direct * (own * direct + 2 * following * np.roll(direct, -1, axis=2))).sum(axis=2)
+        if (influence := self.errors.influence).shape[1]:
+            scaled = influence if weights is None else influence * weights[:, None] ** (power - 1)
+            plain = influence if weights is None else scaled / weights[:, None]
+            grams = np.array([plain[side].T @ influence[side] for side in self.sample.sides])
+            indirect = loadings[:, None, size:]
+            cross = self.cubes.add_up(self._totals(scaled)).swapaxes(2, 3) @ direct
+            total += (indirect * (2 * cross + grams @ indirect)).sum(axis=2)
+        return np.maximum(total, 0)
+
+    @cached_property
+    def _hats(self) -> sparse.csc_array:
+        """The matrix that takes counts of units to the sums of hats in each atom."""
+        entries = np.column_stack([1 - self.segments.fractions, self.segments.fractions])
+        if self.weights is not None:
+            entries *= self.weights[:, None]
+        columns = (self.segments.slots[:, None] + np.arange(2)).ravel()
+        starts, size = np.arange(0, len(columns) + 1, 2), self.segments.size
+        rows = sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
+        return sparse.csc_array(self.design.by_unit(rows).T)
+
+    @cached_property
+    def _influence(self) -> Floats:
+        return np.asarray(self.design.by_unit(self.errors.influence))
+
+    def _covariance(self) -> Floats:
+        """Cubes × sums × sums, under the design."""
+        n_cubes, size = len(self.mass), 2 * self.shape[2]
+        hats = self._hats.T
+        if self.cubes.atoms is not None:
+            hats = hats @ sparse.kron(self.cubes.membership.T, sparse.eye_array(size), "csr")
+        total = np.zeros((n_cubes, *[size + self._influence.shape[1]] * 2))
+        for sign, matrix in self.design.roots:
+            own, errors = matrix @ hats, matrix @ self._influence
+            cross = (own.T @ errors).reshape(n_cubes, size, -1)
+            total[:, :size, :size] += sign * _diagonal_blocks(sparse.csr_array(own), size)
+            total[:, :size, size:] += sign * cross
+            total[:, size:, :size] += sign * cross.swapaxes(1, 2)
+            total[:, size:, size:] += sign * (errors.T @ errors)
+        return total
+
+    @cached_property
+    def _root(self) -> Floats | None:
+        """A root of the covariance of all the atoms' sums, if that is the cheaper way to draw."""
+        size, influence = self.segments.size, self.errors.influence
+        if size + influence.shape[1] > min(_LARGEST_ROOT, self.design.n_units):
+            return None
+        if self.design.independent_rows:
+            weights = self.weights
+            _, own, following = self._squares_w.reshape(-1, 3).T
+            hats = np.diag(own) + np.diag(following[:-1], 1) + np.diag(following[:-1], -1)
+            cross = self._totals(influence if weights is None else influence * weights[:, None])
+            cross = cross.reshape(size, -1)
+            covariance = np.block([[hats, cross], [cross.T, influence.T @ influence]])
+        else:
+            sums = sparse.hstack([self._hats.T, sparse.csr_array(self._influence)], "csr")
+            parts = ((sign, matrix @ sums) for sign, matrix in self.design.roots)
+            covariance = np.sum([sign * (part.T @ part).toarray() for sign, part in parts], axis=0)
+        return symmetric_root(covariance)
+
+
+def _diagonal_blocks(matrix: sparse.csr_array, size: int) -> Floats:
+    """The blocks on the diagonal of matrixᵀ·matrix, without computing the others."""
+    if matrix.nnz > 0.05 * matrix.shape[0] * matrix.shape[1]:
+        dense = matrix.toarray().reshape(matrix.shape[0], -1, size).swapaxes(0, 1)
+        return dense.swapaxes(1, 2) @ dense
+    matrix.sort_indices()
+    blocks, within = np.divmod(matrix.indices, size)
+    # Cutting each row at the edges of the blocks leaves no product that spans two.
+    starts = np.union1d(matrix.indptr, np.flatnonzero(np.diff(blocks)) + 1)
+    left, right = (
+        sparse.csr_array((matrix.data, columns, starts), shape=(len(starts) - 1, width))
+        for columns, width in ((matrix.indices, matrix.shape[1]), (within, size))
+    )
+    return (left.T @ right).toarray().reshape(-1, size, size)

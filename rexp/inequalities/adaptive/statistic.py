@@ -1,0 +1,175 @@
+"""The adaptive test: the largest t-ratio over several families of convex functions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rexp._checks import check_memory
+from rexp._typing import Bools, Floats
+from rexp.adjustments.adjust import Adjuster
+from rexp.inequalities.adaptive.allowances import (
+    ABSORBED,
+    LONE_WEIGHT,
+    for_fewer_units,
+    for_skewness,
+    priorities,
+)
+from rexp.inequalities.adaptive.families import LINES, ON_GRID, Families
+from rexp.inequalities.adaptive.hats import HatSums
+from rexp.inequalities.adaptive.subsamples import LEAST_ROWS, Subsamples, make_subsamples
+from rexp.inequalities.cubes import checked_r_max
+from rexp.inequalities.grid import interior_grid
+from rexp.inequalities.interface import Curves, Findings, Kind, Method, Request
+from rexp.inequalities.tuning import CAREFUL_KAPPA, Tuning
+from rexp.resampling.inference import student_tails
+
+#: A gap that is zero by construction leaves a ratio of rounding errors, which is below this.
+_ROUNDING = 1e-3
+#: No variance is below this share of the pooled one, nor this of the squared range of values.
+_LEAST_OF_POOLED, _LEAST_OF_RANGE = 1e-10, 1e-24
+
+
+class Adaptive(Method):
+    name = label = "adaptive"
+    defaults = Tuning(name, p=0.0, epsilon=0.0, b0=math.inf, kappa=CAREFUL_KAPPA)
+
+    def tuning(self, adjuster: Adjuster, given: Mapping[str, float | None]) -> Tuning:
+        for name in ("p", "epsilon", "b0"):
+            if given[name] is not None:
+                raise ValueError(f"method='adaptive' has no {name} to tune. Leave it out.")
+        return self.defaults.overridden(given)
+
+    def facts(self, tuning: Tuning) -> list[tuple[str, str]]:
+        return [("κ", f"{tuning.kappa:g}")]
+
+    def variables(
+        self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
+    ) -> list["LargestRatio"]:
+        sample = adjusters[0].sample
+        cubes = make_subsamples(sample, checked_r_max(sample, request.r_max))
+        grids = [interior_grid(request.grid, request.spacing, adjuster) for adjuster in adjusters]
+        points = max(map(len, grids)) + 2
+        check_memory(
+            len(grids) * points * (50 * points * len(cubes.labels) + 200 * cubes.n_atoms),
+            f"{len(cubes.labels):,} cubes with {points - 2:,} grid points",
+            "Use fewer covariates, or lower grid or r_max.",
+        )
+        return [
+            LargestRatio(adjuster, cubes, grid, tuning, request.gaussian)
+            for adjuster, grid in zip(adjusters, grids, strict=True)
+        ]
+
+
+class StandardErrors(NamedTuple):
+    """In docs/method.md: s, which divides the gaps, and √(s₀s₁), which divides the draws."""
+
+    cautious: Floats
+    of_draws: Floats
+
+
+class LargestRatio:
+    """
+    One variable's inequalities E h(Y) ≥ E h(ψ). Arrays are cubes × functions.
+
+    A draw has two columns: the statistic, and the largest error of the integrated cdf gap.
+    """
+
+    def __init__(
+        self, adjuster: Adjuster, cubes: Subsamples, grid: Floats, tuning: Tuning, gaussian: bool
+    ) -> None:
+        self.adjuster, self.cubes, self.grid, self.tuning = adjuster, cubes, grid, tuning
+        self.design = adjuster.design
+        self.knots = knots = np.unique([*adjuster.span, *grid])
+        self.sums = sums = HatSums(adjuster, cubes, knots, self.design)
+        self.families = families = Families.of(grid, knots, sums.cdf())
+        self.gap, loadings = sums.gaps(families.values), sums.loadings(families.values)
+        errors, self.tested = self._errors(loadings)
+        self.error, is_mean = errors.cautious, families.among(*LINES)
+
+        weights = priorities(cubes.shares, is_mean)
+        self.scale = self.error / weights
+        ratios = -self.gap / self.scale
+        self.scores = np.where(self.tested & (ratios > _ROUNDING), ratios, 0)
+        self.statistic = float(self.scores.max())
+        self.slack = ~is_mean & (self.gap > tuning.threshold(adjuster.sample.nobs) * self.error)
+
+        # A t-ratio is skewed the other way from its numerator, so the draws keep the gap's sign.
+        loadings = (loadings * (weights / errors.of_draws)[:, None]).swapaxes(1, 2)
+        drawn, puts = self.tested & ~self.slack, loadings[:, families.among(Kind.LOW)]
+        self.n_drawn = int(drawn.any(axis=0).sum())
+        of_test = (loadings * drawn[..., None])[:, drawn.any(axis=0)]
+        self.loadings = np.concatenate([of_test, puts], axis=1)
+        self.width = max(
+            len(loadings) * max(self.loadings.shape[1:]), 2 * cubes.n_atoms * len(knots)
+        )
+        if gaussian:
+            self.width = max(self.width, sums.gaussian_width)
+
+    def resampled(self, counts: Floats) -> Floats:
+        return self._largest(self.sums.resampled(counts), self.design.student_draws)
+
+    def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
+        return self._largest(self.sums.gaussian(rng, n_draws), False)
+
+    def alone(self, ratios: Floats) -> Floats:
+        return LONE_WEIGHT * np.maximum(-ratios, 0)
+
+    def curves(self) -> Curves:
+        """At each grid point, the moment is that of the family with the lowest t-ratio."""
+        gap, error, slack, tested = (
+            np.stack([array[:, self.families.among(kind)] for kind in ON_GRID], axis=1)
+            for array in (self.gap, self.error, self.slack, self.tested)
+        )
+        worst = np.where(tested, np.divide(gap, error), np.inf).argmin(axis=1, keepdims=True)
+        chosen = [np.take_along_axis(a, worst, axis=1)[:, 0] for a in (gap, error, slack)]
+        puts = self.gap[:, self.families.among(Kind.LOW)]
+        y = np.broadcast_to(self.grid, puts.shape)
+        return Curves._make([y, puts, *chosen, *self.sums.means[0] @ self.knots])
+
+    def cube_labels(self) -> list[str] | None:
+        return self.cubes.labels if self.adjuster.sample.covariates.names else None
+
+    def findings(self) -> Findings:
+        families, band = self.families, self.scale[:, self.families.among(Kind.LOW)]
+        return Findings(families.kind, families.y, self.gap, self.error, self.scores, band)
+
+    def notes(self) -> list[str]:
+        if not (small := self.cubes.too_small):
+            return []
+        return [
+            f"{len(small):,} cell(s), such as {small[0]}, have under {LEAST_ROWS} independent "
+            "outcomes or beliefs, and are tested only as part of larger groups."
+        ]
+
+    def _errors(self, loadings: Floats) -> tuple[StandardErrors, Bools]:
+        """The standard errors, and which inequalities are tested."""
+        families, mean = self.families, self.families.among(Kind.MEAN_LOW)
+        # One more column gives the variance that the mean gap would have with no estimates.
+        bare = loadings[:, :, mean]
+        bare[:, 2 * len(self.knots) :] = 0
+        gaps = np.column_stack([self.gap, self.gap[:, mean]])
+        variances = self.sums.variances(np.dstack([loadings, bare]), gaps)
+        design, independent, pooled = (variance[:, :-1] for variance in variances)
+        tested = np.ones(self.gap.shape, bool)
+        if self.adjuster.shock:  # with equal means, the three families are one
+            absorbed = pooled[:, mean][:, 0] < (1 - ABSORBED) * variances.pooled[:, -1]
+            tested[absorbed] = families.among(Kind.SPREAD)
+        if self.adjuster.sample.bounds is not None:  # an upper bound limits only falling h
+            tested &= families.among(Kind.LOW, Kind.MEAN_LOW)
+        least = _LEAST_OF_POOLED * pooled + _LEAST_OF_RANGE * np.ptp(self.knots) ** 2
+        own = np.sqrt(design + least)
+        # A small sample that lacks its tail has a low variance of its own. Pooling gives it one.
+        floored = np.sqrt((design + least) * np.maximum(pooled / (independent + least), 1))
+        cautious = floored + self.sums.doubt_from_shock(families.values)
+        if not self.design.independent_rows:
+            cautious *= for_fewer_units(self.design.df * self.cubes.coverage)
+        cautious[0, families.among(*LINES)] *= for_skewness(self.adjuster)
+        return StandardErrors(cautious, np.sqrt(own * floored)), tested
+
+    def _largest(self, sums: Floats, student: bool) -> Floats:
+        ratios = self.loadings @ sums
+        test, band = ratios[:, : self.n_drawn], ratios[:, self.n_drawn :]
+        draws = np.column_stack([test.max(axis=(0, 1), initial=0), np.abs(band).max(axis=(0, 1))])
+        return draws if student else student_tails(draws, self.design)

@@ -1,0 +1,108 @@
+"""The adaptive test's cubes: the whole sample, each covariate alone, and all of them crossed."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rexp._typing import Floats, Ints
+from rexp.inequalities.cubes import WHOLE, RowSets, combine
+from rexp.samples.sample import Sample
+
+#: To be tested by itself, a cube needs this many rows on each side, from as many units.
+LEAST_ROWS = 15
+
+
+@dataclass(frozen=True)
+class Subsamples(RowSets):
+    """
+    Cubes, of which the first is the whole sample.
+
+    ``shares`` divides one among the other cubes: equally among the partitions, and within each.
+    ``coverage`` is each cube's share of the units, on the side where it has fewer.
+    ``too_small`` names the cells that have too few rows.
+    """
+
+    labels: list[str]
+    shares: Floats
+    coverage: Floats
+    too_small: list[str]
+
+
+class Split(NamedTuple):
+    """Each atom's part of one covariate, and the parts in words."""
+
+    codes: Ints
+    words: list[str]
+
+
+def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
+    """For r up to ``r_max``, a continuous covariate is cut at its quantiles into 2r parts."""
+    covariates = sample.covariates
+    if not covariates.names:
+        one = np.ones(1)
+        return Subsamples(None, sparse.csr_array([one]), [WHOLE], one, one, [])
+    columns = covariates.continuous.T
+    cuts = [[_cuts(column, 2 * r) for column in columns] for r in range(1, r_max + 1)]
+    finest = [np.unique(np.concatenate(own)) for own in zip(*cuts, strict=True)]
+    keys = [np.searchsorted(edges, x) for edges, x in zip(finest, columns, strict=True)]
+    atoms, example = combine(keys if covariates.cells is None else [*keys, covariates.cells])
+    cells = []
+    if covariates.cells is not None:
+        cells = [Split(c[covariates.cells[example]], words) for c, words in covariates.margins()]
+    crossings = [cells, *([split] for split in cells)]
+    for own in cuts:
+        splits = [
+            Split(np.searchsorted(edges, column[example]), _ranges(name, edges))
+            for name, column, edges in zip(covariates.continuous_names, columns, own, strict=True)
+        ]
+        crossings += [*([split] for split in splits), cells + splits]
+
+    everyone = np.arange(len(example))
+    members, labels, shares, too_small = [everyone], [WHOLE], [], []
+    seen, counts = {everyone.tobytes()}, [*_sizes(sample, np.zeros_like(atoms), 1)]
+    for splits in filter(None, crossings):
+        codes, first = combine([split.codes for split in splits])
+        parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        before, sizes = len(members), _sizes(sample, codes[atoms], len(first))
+        for part, atom, size in zip(parts, first, sizes, strict=True):
+            label = ", ".join(split.words[split.codes[atom]] for split in splits)
+            if size < LEAST_ROWS:
+                too_small += [label] * (splits is cells)
+            elif part.tobytes() not in seen:
+                seen.add(part.tobytes())
+                members.append(part)
+                labels.append(label)
+                counts.append(size)
+        shares += [1 / max(len(members) - before, 1)] * (len(members) - before)
+    starts = np.cumsum([0, *map(len, members)])
+    membership = sparse.csr_array((np.ones(starts[-1]), np.concatenate(members), starts))
+    weights = np.append(1, np.divide(shares, sum(shares)))
+    return Subsamples(atoms, membership, labels, weights, np.divide(counts, counts[0]), too_small)
+
+
+def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
+    """The units that each part has on its smaller side. ``parts`` gives each row's."""
+    counts = []
+    for side in sample.sides:
+        own = parts[side]
+        if sample.clusters is not None:
+            pairs = np.sort(sample.clusters[side] * n_parts + own)
+            own = pairs[np.append(True, np.diff(pairs) > 0)] % n_parts
+        counts.append(np.bincount(own, minlength=n_parts))
+    return np.minimum(*counts)
+
+
+def _cuts(column: Floats, parts: int) -> Floats:
+    """Values at which parts end. A heap at the top still gets a part of its own."""
+    cuts = np.quantile(column, np.arange(1, parts) / parts, method="lower")
+    return np.unique(np.minimum(cuts, column[column < column.max()].max()))
+
+
+def _ranges(name: str, cuts: Floats) -> list[str]:
+    digits = next(d for d in range(6, 18) if len({f"{cut:.{d}g}" for cut in cuts}) == len(cuts))
+    ends = [f"{cut:.{digits}g}" for cut in cuts]
+    inner = [f"{low} < {name} ≤ {high}" for low, high in pairwise(ends)]
+    return [f"{name} ≤ {ends[0]}", *inner, f"{name} > {ends[-1]}"]

@@ -1,0 +1,150 @@
+"""What a method of `rexp.RETest` must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.adjustments.adjust import Adjuster
+from rexp.inequalities.tuning import Tuning
+
+
+class Request(NamedTuple):
+    """The options of ``fit`` that say where to look, as the user gave them."""
+
+    grid: Columns
+    spacing: str
+    r_max: int | None
+    gaussian: bool
+
+
+class Curves(NamedTuple):
+    """
+    One variable's inequalities in the sample, as arrays of cubes × grid.
+
+    ``gap`` is the integrated cdf gap, and ``moment`` the form of it that is tested.
+    """
+
+    y: Floats
+    gap: Floats
+    moment: Floats
+    std_error: Floats
+    slack: Bools
+    mean_outcome: float
+    mean_belief: float
+
+    def mirrored(self) -> "Curves":
+        """The curves of a negated variable, on the axis of the variable itself."""
+        fields: dict[str, Any] = {
+            name: a[:, ::-1] for name, a in self._asdict().items() if np.ndim(a)
+        }
+        means = {"mean_outcome": -self.mean_outcome, "mean_belief": -self.mean_belief}
+        fields |= means | {"y": -fields["y"]}
+        return self._replace(**fields)
+
+
+class Kind(IntEnum):
+    """What it says of beliefs that an inequality fails."""
+
+    LOW, HIGH, SPREAD, MEAN_HIGH, MEAN_LOW, SLOPE = range(6)
+
+    @property
+    def words(self) -> str:
+        names = "too many low", "too many high", "too spread out", "mean too high", "mean too low"
+        return (*names, "slope too low")[self]
+
+    def mirrored(self) -> "Kind":
+        """The same fault of a negated variable."""
+        pairs = (Kind.LOW, Kind.HIGH), (Kind.MEAN_LOW, Kind.MEAN_HIGH)
+        return {a: b for pair in pairs for a, b in (pair, pair[::-1])}.get(self, self)
+
+
+class Findings(NamedTuple):
+    """
+    The inequalities of a method that judges them one by one, as arrays of cubes × functions.
+
+    Each function has a `Kind` and a point ``y``. A ``score`` is on the scale of the statistic.
+    ``band`` (cubes × grid) times a critical value is the reach of the integrated cdf gap's band.
+    """
+
+    kind: Ints
+    y: Floats
+    gap: Floats
+    std_error: Floats
+    score: Floats
+    band: Floats
+
+    def mirrored(self) -> "Findings":
+        kinds = np.array([Kind(kind).mirrored() for kind in self.kind])
+        return self._replace(kind=kinds, y=-self.y, band=self.band[:, ::-1])
+
+
+class Part(Protocol):
+    """One restriction of the null. The test takes the largest violation among its parts."""
+
+    statistic: float
+
+    def resampled(self, counts: Floats) -> Floats:
+        """The statistic in each draw, from counts of units × draws; a band's may follow it."""
+
+
+class Variable(Part, Protocol):
+    """The part that holds one variable's inequalities."""
+
+    adjuster: Adjuster
+    #: The tuning as it was applied.
+    tuning: Tuning
+    #: The most numbers that one draw holds in an array, rows aside.
+    width: int
+
+    def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
+        """The statistic in draws from the normal law of the moments."""
+
+    def curves(self) -> Curves: ...
+
+    def cube_labels(self) -> list[str] | None: ...
+
+    def findings(self) -> Findings | None: ...
+
+    def notes(self) -> list[str]: ...
+
+    def alone(self, ratios: Floats) -> Floats:
+        """The statistic of one more inequality with these t-ratios, on this part's scale."""
+
+
+class Method(ABC):
+    """A way to test the inequalities. `rexp.inequalities.registry` lists them."""
+
+    name: ClassVar[str]
+    #: The method's name in summaries, and that of the curve which its plot shows.
+    label: ClassVar[str]
+    curve: ClassVar[str] = "Gap"
+
+    @abstractmethod
+    def tuning(self, adjuster: Adjuster, given: Mapping[str, float | None]) -> Tuning:
+        """The defaults for this model, overridden by what the user gave."""
+
+    @abstractmethod
+    def variables(
+        self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
+    ) -> Sequence[Variable]:
+        """The moments of each variable, studentized and ready to be drawn."""
+
+    @abstractmethod
+    def facts(self, tuning: Tuning) -> list[tuple[str, str]]:
+        """The tuning, for the summary."""
+
+    def cautions(self, adjuster: Adjuster) -> list[str]:
+        """Warnings, where the method's size is in doubt."""
+        return []
+
+    def advice(self, adjuster: Adjuster) -> list[str]:
+        """Notes for the summary, where the method is blind."""
+        return []
+
+
+def refuse_gaussian(what: str, fix: str = "") -> ValueError:
+    return ValueError(f"bootstrap='gaussian' does not cover {what}. Use bootstrap='resample'{fix}.")

@@ -1,0 +1,1 @@
+"""The engine of the published and centered methods: sums of squared violations."""

@@ -1,0 +1,1 @@
+"""The tests that need each belief linked to its outcome."""

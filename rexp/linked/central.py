@@ -1,0 +1,222 @@
+"""Whether linked beliefs are rational as means, as medians or as modes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc
+
+from rexp._checks import check_number, warn
+from rexp._typing import Columns, Floats
+from rexp.adjustments.quantiles import quantiles
+from rexp.formulas.evaluator import Evaluator
+from rexp.linked.null import linked_formula, regressors, warn_of_another_scale
+from rexp.linked.pairs import Pairs
+from rexp.reporting import formats
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+from rexp.resampling.inference import hotelling, wald
+from rexp.samples.sampling import Sampling
+
+#: With more people than this exactly right, the summary says what that does to the median.
+_MANY_TIES = 0.02
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CentralTendencyResults(Comparable):
+    """
+    What `CentralTendencyTest.fit` returns.
+
+    Attributes
+    ----------
+    nobs : int
+    bandwidth : float
+        The width of the mode's kernel; zero if the mode could not be tested.
+    instruments : tuple of str
+
+    Examples
+    --------
+    >>> import rexp
+    >>> res = rexp.CentralTendencyTest([1, 3, 2, 7, 4, 9], [1.5, 2, 3.5, 4, 5, 6]).fit()
+    >>> res.table.index.tolist()
+    ['mean', 'median', 'mode']
+    """
+
+    nobs: int
+    bandwidth: float
+    instruments: tuple[str, ...]
+    _table: pd.DataFrame
+    _name: str
+    _facts: tuple[tuple[str, str], ...]
+    _notes: tuple[str, ...]
+
+    null_hypothesis = "In each row: beliefs are rational forecasts of that measure of the outcome."
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The ``statistic`` and ``pvalue`` of the mean, the median and the mode."""
+        return self._table.copy()
+
+    def summary(self) -> Summary:
+        """The three tests."""
+        columns: Any = {"statistic": "Statistic", "pvalue": ("p-value", formats.starred_pvalue)}
+        rejected = self._table.index[self._table["pvalue"] <= 0.05]
+        notes = [
+            f"Null hypothesis: {self.null_hypothesis}",
+            f"Rejected at the 5% level: {', '.join(rejected) or 'none'}.",
+            f"Instruments: {', '.join(self.instruments)}.",
+            *self._notes,
+            formats.STARS_NOTE,
+        ]
+        table = Table.of(self.table.rename(index=str.title), columns)
+        return Summary("Rationality of means, medians and modes", self._facts, [table], notes)
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        table = self._table
+        statistics = estimates(
+            [f"Statistic, {name}" for name in table.index], table["statistic"], p=table["pvalue"]
+        )
+        facts = {f"p-value, {name}": value for name, value in table["pvalue"].items()}
+        return self._name, statistics, facts | {"N": self.nobs}
+
+
+class CentralTendencyTest:
+    """
+    Test whether linked beliefs are rational as the mean, the median or the mode of the outcome.
+
+    With e the belief less the outcome, the scores are e, its sign, and e·φ(e/δ)/δ². Each test asks
+    whether a score is uncorrelated with the instruments: a constant, the belief and ``exog``.
+
+    Parameters
+    ----------
+    endog, belief, exog, intercept
+        As in `DirectTest`.
+    weights, cluster, strata, time, block_length, missing
+        As in `RETest`.
+
+    References
+    ----------
+    Dimitriadis, Patton and Schmidt, "Testing forecast rationality for measures of central
+    tendency".
+
+    Examples
+    --------
+    >>> import numpy as np, rexp
+    >>> rng = np.random.default_rng(0)
+    >>> medians = rng.normal(size=1000)
+    >>> earnings = medians + rng.lognormal(size=1000) - 1
+    >>> (rexp.CentralTendencyTest(earnings, medians).fit().table["pvalue"] > 0.05).tolist()
+    [False, True, False]
+    """
+
+    def __init__(
+        self,
+        endog: Columns,
+        belief: Columns,
+        exog: Columns = None,
+        *,
+        intercept: bool = True,
+        weights: Columns = None,
+        cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
+        missing: str = "drop",
+    ) -> None:
+        inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
+        sampling = Sampling(cluster, strata, time, block_length)
+        self._pairs = Pairs.read(inputs, sampling, missing, None)
+        self._instruments = regressors(self._pairs, exog, intercept)
+        warn_of_another_scale(self._pairs)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
+    ) -> "CentralTendencyTest":
+        """
+        Build the test from a formula whose right side holds the instruments.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"earnings ~ belief"`` or ``"earnings ~ belief + age"``.
+        data, belief, **options
+            As in `DirectTest.from_formula`.
+        """
+        evaluator = Evaluator(data)
+        return cls(*linked_formula(evaluator, formula, belief), **evaluator.options(options))
+
+    def fit(self, bandwidth: float | None = None) -> CentralTendencyResults:
+        """
+        Run the three tests. They take no draws.
+
+        Parameters
+        ----------
+        bandwidth : float, optional
+            The δ of the mode. By default, the paper's rule.
+        """
+        pairs = self._pairs
+        errors, notes = pairs.beliefs - pairs.outcomes, pairs.dropped.notes()
+        width = (
+            _bandwidth(errors, pairs.weights)
+            if bandwidth is None
+            else check_number("bandwidth", bandwidth, 0, strict=True)
+        )
+        scores = {"mean": errors, "median": np.sign(errors)}
+        exact = np.average(errors == 0, weights=pairs.weights)
+        if width:
+            scores["mode"] = errors * np.exp(-0.5 * (errors / width) ** 2)
+        else:
+            right = f"{exact:.0%} of beliefs are exactly right"
+            cause = right if exact >= 0.5 else "Most errors are equal"
+            notes.append(
+                f"{cause}, so the rule for the bandwidth gives zero and the mode is not tested. "
+                "Pass bandwidth= to test it."
+            )
+            warn(notes[-1])
+        if exact > _MANY_TIES:
+            notes.append(
+                f"With {exact:.0%} of beliefs exactly right, the median's test asks more than a "
+                "median must do: that the others be too high as often as too low."
+            )
+        rows = [self._test(name, score) for name, score in scores.items()]
+        facts = [fact for fact in pairs.facts() if fact[0] != "Winsorized"]
+        return CentralTendencyResults(
+            nobs=pairs.nobs,
+            bandwidth=width,
+            instruments=tuple(self._instruments),
+            _table=pd.DataFrame(rows, list(scores), ["statistic", "pvalue"]),
+            _name=pairs.name,
+            _facts=(*facts, ("Bandwidth", formats.number(width))),
+            _notes=tuple(notes),
+        )
+
+    def _test(self, target: str, score: Floats) -> tuple[float, float]:
+        pairs, design = self._pairs, self._pairs.design
+        # The statistic is the same in any basis of the instruments, and exact in this one.
+        terms = np.linalg.qr(self._instruments.to_numpy())[0] * score[:, None]
+        shares = np.ones(pairs.nobs) if pairs.weights is None else pairs.weights
+        shares = shares / shares.sum()
+        means = shares @ terms
+        covariance = design.covariance(shares[:, None] * (terms - means))
+        if np.linalg.eigvalsh(covariance)[0] <= 1e-13 * np.sum((shares[:, None] * terms) ** 2):
+            raise ValueError(
+                f"The {target} cannot be tested: its score does not vary among the rows that some "
+                f"instrument picks out. Check {pairs.belief_name!r}, or use fewer instruments."
+            )
+        statistic, size = wald(means, covariance, design), len(means)
+        if design.independent_rows:
+            return statistic, float(chdtrc(size, statistic))
+        ratio = statistic / size * hotelling(size, design)
+        return statistic, float(fdtrc(size, design.df - size + 1, ratio))
+
+
+def _bandwidth(errors: Floats, weights: Floats | None) -> float:
+    """The paper's rule, which narrows the kernel as the errors grow skewed."""
+    (median,), mean = quantiles(errors, weights, [0.5]), np.average(errors, weights=weights)
+    (deviation,) = quantiles(np.abs(errors - median), weights, [0.5])
+    if deviation <= 1e-12 * np.abs(errors).max():
+        return 0.0
+    skewness = abs(mean - median) / np.sqrt(np.cov(errors, aweights=weights))
+    return float(2.4 * np.exp(-9 * skewness) * deviation * len(errors) ** -0.143)

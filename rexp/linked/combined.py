@@ -1,0 +1,218 @@
+"""The test on the marginals, combined with a bound on the slope in the linked rows."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._checks import check_number
+from rexp._typing import Columns, Floats, Inputs, Ints
+from rexp.adjustments.adjust import Adjusted
+from rexp.inequalities.cubes import WHOLE
+from rexp.inequalities.interface import Kind, Part, Variable, refuse_gaussian
+from rexp.inequalities.tuning import CAREFUL_KAPPA
+from rexp.rationality.model import RETest
+from rexp.rationality.results import RETestResults
+from rexp.reporting import formats
+from rexp.samples.ids import as_one_column
+from rexp.samples.sample import Sample
+from rexp.samples.sampling import Sampling
+
+LEAST_PAIRS = 10
+
+
+def linked_rows(sample: Sample) -> tuple[Ints, Ints]:
+    """The rows of the outcomes and of the beliefs that share an id, in matching order."""
+    assert sample.links is not None
+    outcomes, beliefs = (sample.links[side] for side in sample.sides)
+    if max(np.bincount(outcomes).max(), np.bincount(beliefs).max()) > 1:
+        raise ValueError(
+            "Some values of id belong to several outcomes or several beliefs. An id marks one "
+            "pair: if people answer in several waves, give id=[person, wave] and cluster=person."
+        )
+    _, first, second = np.intersect1d(outcomes, beliefs, assume_unique=True, return_indices=True)
+    return first, sample.n_outcomes + second
+
+
+class SlopeBound:
+    """The inequality Cov(Y, ψ) − bound·V(ψ) ≥ 0 on the linked rows: QE (2)."""
+
+    def __init__(self, variable: Variable, bound: float) -> None:
+        self.adjuster, self.bound = variable.adjuster, bound
+        self.outcomes, self.beliefs = linked_rows(self.adjuster.sample)
+        self.score = variable.alone
+        self.floor = 1e-6 * self.adjuster.observed.values.var() / math.sqrt(len(self.beliefs))
+        self.gap, error, variance = self._moment(self.adjuster.observed)
+        self.slope = bound + float(self.gap[0] / variance[0])
+        self.error, ratio = (error / variance).item(), (self.gap / error).item()
+        self.statistic = self.score(self.gap / error).item()
+        # A slack bound is set aside altogether. Its noise would otherwise raise the critical
+        # value of the published inequalities, whose denominators are larger.
+        self.slack = ratio > math.sqrt(CAREFUL_KAPPA * math.log(len(self.beliefs)))
+
+    def resampled(self, counts: Floats) -> Floats:
+        if self.slack:
+            return np.zeros(counts.shape[1])
+        gap, error, _ = self._moment(self.adjuster(counts))
+        return self.score((gap - self.gap) / error)
+
+    def _moment(self, adjusted: Adjusted) -> tuple[Floats, Floats, Floats]:
+        mass, weights = adjusted.mass[:, self.beliefs], adjusted.weights[:, self.beliefs]
+        total = np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
+        shares = mass / total
+
+        def centered(values: Floats) -> Floats:
+            return values - (shares * values).sum(axis=1, keepdims=True)
+
+        outcomes, beliefs = (centered(adjusted.values[:, r]) for r in (self.outcomes, self.beliefs))
+        terms = beliefs * (outcomes - self.bound * beliefs)
+        error = np.sqrt((shares * weights * centered(terms) ** 2).sum(axis=1) / total[:, 0])
+        variance = (shares * beliefs**2).sum(axis=1)
+        return (shares * terms).sum(axis=1), np.maximum(error, self.floor), variance
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CombinedTestResults(RETestResults):
+    """
+    What `CombinedTest.fit` returns: all of `RETestResults`, and the slope.
+
+    Attributes
+    ----------
+    slope : float
+        Cov(Y, ψ) / V(ψ) in the linked rows, net of any shock.
+    bound : float
+        The least slope that the null allows.
+    nobs_linked : int
+
+    Examples
+    --------
+    >>> import rexp
+    >>> survey = rexp.datasets.simulate_survey(seed=0)
+    >>> model = rexp.CombinedTest.from_formula("y ~ 1", survey, id="userid", signal_to_noise=4)
+    >>> model.fit(seed=0).bound
+    0.8
+    """
+
+    slope: float
+    bound: float
+    nobs_linked: int
+    _slope_error: float
+    _slope_score: float
+
+    _title = "Combined test of rational expectations"
+
+    @property
+    def null_hypothesis(self) -> str:
+        """The null, in words."""
+        slope = (
+            f"In the linked rows, the slope of outcomes on beliefs is at least {self.bound:.3f}."
+        )
+        return f"{super().null_hypothesis} {slope}"
+
+    def _candidates(self) -> pd.DataFrame:
+        gap, frame = self.slope - self.bound, super()._candidates()
+        row = {"variable": self.info.names[0], "cube": WHOLE, "kind": Kind.SLOPE.words, "gap": gap}
+        row |= {
+            "std_error": self._slope_error,
+            "t": gap / self._slope_error,
+            "score": self._slope_score,
+        }
+        return pd.concat([frame, pd.DataFrame([row])], ignore_index=True)
+
+    def _more_facts(self) -> list[tuple[str, str]]:
+        return [("Linked pairs", f"{self.nobs_linked:,}"), ("Slope", formats.decimals(self.slope))]
+
+
+class CombinedTest(RETest):
+    """
+    Add to `RETest` what the linked rows say, allowing for measurement error in beliefs.
+
+    If the variance of true beliefs is at least λ times that of the error, rationality implies
+    that the slope of outcomes on stated beliefs is at least 1 − 1/(1 + λ).
+
+    Parameters
+    ----------
+    endog, source, exog
+        As in `RETest`.
+    id : array_like
+        A label that one belief shares with its outcome; it may span several columns. Rows
+        without a partner enter the marginals only; they too need a label, or are dropped.
+    signal_to_noise : float
+        The lower bound λ.
+    cluster : array_like, optional
+        By default ``id``, unless there is a ``time``. A pair must lie within one cluster
+        or period.
+    **options
+        The other options of `RETest`, except interval beliefs.
+
+    References
+    ----------
+    D'Haultfœuille, Gaillac and Maurel (2021), equation (2) and Table 3.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> survey = rexp.datasets.simulate_survey(seed=0)
+    >>> res = rexp.CombinedTest.from_formula("y ~ 1", survey, id="userid").fit(seed=0)
+    >>> 0 < res.nobs_linked < res.nobs_beliefs
+    True
+    """
+
+    def __init__(
+        self,
+        endog: Columns,
+        source: Columns,
+        exog: Columns = None,
+        *,
+        id: Columns,
+        signal_to_noise: float = 5.0,
+        cluster: Columns = None,
+        **options: Any,
+    ) -> None:
+        self._id = id
+        self._bound = 1 - 1 / (1 + check_number("signal_to_noise", signal_to_noise, 0))
+        super().__init__(endog, source, exog, cluster=cluster, **options)
+
+    def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
+        frames, sampling = sampling.aligned(inputs | {"id": self._id})
+        if sampling.cluster is None and sampling.time is None and "id" in frames:
+            sampling = replace(sampling, cluster=as_one_column(frames["id"]))
+        return super()._inputs(frames, sampling)
+
+    def _check(self) -> None:
+        sample = self._sample
+        if len(sample.names) > 1 or sample.bounds is not None:
+            raise ValueError("CombinedTest takes one variable, and no interval beliefs.")
+        if sample.links is None or sample.clusters is None:
+            raise ValueError("CombinedTest needs an id that links beliefs to outcomes.")
+        outcomes, beliefs = linked_rows(sample)
+        if len(beliefs) < LEAST_PAIRS or np.ptp(sample.values[0, beliefs]) == 0:
+            raise ValueError(
+                f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "
+                "beliefs that differ. Check the column, or use RETest."
+            )
+        if (sample.clusters[outcomes] != sample.clusters[beliefs]).any():
+            raise ValueError(
+                "Some pairs of id straddle two clusters, strata or periods. Cluster on the "
+                "person, and date a belief by the period of its outcome."
+            )
+        super()._check()
+
+    def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:
+        if gaussian:
+            raise refuse_gaussian("the combined test")
+        return [SlopeBound(variable, self._bound)]
+
+    def _results(self, parts: list[Part], **fields: Any) -> CombinedTestResults:
+        part = parts[-1]
+        assert isinstance(part, SlopeBound)
+        return CombinedTestResults(
+            **fields,
+            slope=part.slope,
+            bound=self._bound,
+            nobs_linked=len(part.beliefs),
+            _slope_error=part.error,
+            _slope_score=part.statistic,
+        )

@@ -1,0 +1,229 @@
+"""The direct test, on data that links each belief to its outcome."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import fdtrc
+
+from rexp._checks import check_choice, check_memory
+from rexp._typing import Columns, Floats, Ints, Winsorize
+from rexp.adjustments.adjust import winsorizing_levels
+from rexp.formulas.evaluator import Evaluator
+from rexp.linked.null import (
+    linked_formula,
+    rational_null,
+    regressors,
+    warn_of_another_scale,
+)
+from rexp.linked.pairs import Pairs
+from rexp.reporting import formats
+from rexp.reporting.coefficients import Coefficients, coefficient_frame
+from rexp.reporting.summary import Summary
+from rexp.resampling.inference import hotelling, wald
+from rexp.samples.sampling import Sampling
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DirectTestResults(Coefficients):
+    """
+    What `DirectTest.fit` returns.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The F statistic of all the restrictions together, and its p-value.
+    slope : float
+        The coefficient on the belief or, if no coefficient is the belief's alone, the slope of
+        outcomes on beliefs without the other terms.
+    null_hypothesis : str
+
+    Examples
+    --------
+    >>> import rexp
+    >>> res = rexp.DirectTest([1, 3, 2, 5, 4], [1, 2, 3, 4, 5]).fit()
+    >>> res.params.round(2).to_dict()
+    {'Intercept': 0.6, 'belief': 0.8}
+    """
+
+    statistic: float
+    pvalue: float
+    slope: float
+    null_hypothesis: str
+
+    @property
+    def null_values(self) -> pd.Series:
+        """Each coefficient under the null; NaN where a shock leaves it free."""
+        return self._estimates["null"].copy()
+
+    def summary(self) -> Summary:
+        """The regression and the joint test."""
+        facts = [*self._facts, ("F statistic", formats.number(self.statistic))]
+        facts.append(("p-value", formats.pvalue(self.pvalue)))
+        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        notes.append(
+            "Each row's p-value is against its value under the null. Measurement error in "
+            "beliefs makes this test reject; CombinedTest allows for it."
+        )
+        title = "Direct test of rational expectations"
+        return Summary(title, facts, [self._table()], [*notes, *self._notes])
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        name, table, facts = super()._column()
+        return name, table, {"p-value": self.pvalue} | facts
+
+
+class DirectTest:
+    """
+    Regress outcomes on the beliefs linked to them, and test that E[Y | ψ, X] = ψ.
+
+    Under the null the fit is the belief itself, with a slope of one. Standard errors come
+    from the jackknife over rows (HC3), clusters or blocks of periods, with Satterthwaite's degrees
+    of freedom. The usual robust errors reject too often when beliefs are as skewed as earnings.
+
+    Parameters
+    ----------
+    endog, belief : array_like
+        Each person's outcome and belief.
+    exog : array_like, optional
+        Other things that people knew, which should not predict their errors.
+    intercept : bool
+    weights, cluster, strata, time, block_length, missing
+        As in `RETest`.
+    shock : {None, "additive", "multiplicative"}
+        An additive shock leaves the intercept free, and a multiplicative one the slope.
+    winsorize : float or (float, float), optional
+        Cap outcomes and beliefs at their own quantiles. The null is then about the capped
+        values, and the caps are taken as given.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, rexp
+    >>> rng = np.random.default_rng(0)
+    >>> linked = pd.DataFrame({"belief": rng.normal(5, 1, 500)})
+    >>> linked["earnings"] = 0.9 * linked["belief"] + rng.normal(0, 1, 500)
+    >>> rexp.DirectTest.from_formula("earnings ~ 0 + belief", linked).fit().pvalue < 0.01
+    True
+    """
+
+    def __init__(
+        self,
+        endog: Columns,
+        belief: Columns,
+        exog: Columns = None,
+        *,
+        intercept: bool = True,
+        weights: Columns = None,
+        cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
+        shock: str | None = None,
+        winsorize: Winsorize = None,
+        missing: str = "drop",
+    ) -> None:
+        check_choice("shock", shock, (None, "additive", "multiplicative"))
+        inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
+        sampling = Sampling(cluster, strata, time, block_length)
+        self._pairs = pairs = Pairs.read(inputs, sampling, missing, winsorizing_levels(winsorize))
+        self._shock, self._regressors = shock, regressors(pairs, exog, intercept)
+        self._null = rational_null(self._regressors, pairs.beliefs, pairs.belief_name, shock)
+        if shock is None:
+            warn_of_another_scale(pairs)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
+    ) -> "DirectTest":
+        """
+        Build the test from a formula, whose coefficients are those of ``smf.ols``.
+
+        The null gives them the values at which the fit equals the belief.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"earnings ~ 0 + belief"``, ``"earnings ~ belief * C(female)"`` or
+            ``"earnings ~ bs(belief, df=4)"``.
+        data : DataFrame
+            One row for each linked pair.
+        belief : str, optional
+            The belief's column or expression. By default, the first numeric variable on the
+            right.
+        **options
+            The constructor's options. ``weights`` and ``cluster`` may name columns.
+        """
+        evaluator = Evaluator(data)
+        endog, beliefs, terms = linked_formula(evaluator, formula, belief)
+        return cls(endog, beliefs, terms, **evaluator.options(options))
+
+    def fit(self) -> DirectTestResults:
+        """Run the regression and the test."""
+        pairs, null, design = self._pairs, self._null, self._pairs.design
+        root = np.ones(pairs.nobs) if pairs.weights is None else np.sqrt(pairs.weights)
+        groups = np.unique(design.left_out_together, return_inverse=True)[1]
+        params, influence = _jackknife(
+            self._regressors.to_numpy() * root[:, None], pairs.outcomes * root, groups
+        )
+        if influence is None:
+            raise ValueError(
+                f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
+                "covariate singles out, or has no more clusters or blocks than terms. So it has "
+                "no standard errors. Check the columns, or use fewer."
+            )
+        # The jackknife needs no correction for the number of units, so the design's is undone.
+        covariance = design.covariance(influence) * (1 - 1 / design.n_units)
+        gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
+        # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
+        shifts = np.array([np.bincount(groups, column) for column in tested.T])
+        df = min(
+            design.df, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max())
+        )
+        size = len(gaps)
+        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, design) / size
+        factor = 1 if pairs.units is None or pairs.units.are_clusters else hotelling(size, design)
+        facts = ("Shock", self._shock or "none"), ("Degrees of freedom", f"{df:,.1f}")
+        return DirectTestResults(
+            nobs=pairs.nobs,
+            _name=pairs.name,
+            _estimates=coefficient_frame(
+                self._regressors.columns, params, np.sqrt(covariance.diagonal()), null.stated
+            ),
+            df=df,
+            _facts=(*pairs.facts(), *facts),
+            _notes=tuple(pairs.dropped.notes()),
+            statistic=statistic,
+            pvalue=float(fdtrc(size, df, statistic * factor)),
+            slope=self._slope(params),
+            null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}.",
+        )
+
+    def _slope(self, params: Floats) -> float:
+        pairs = self._pairs
+        if pairs.belief_name in self._regressors:
+            return float(params[self._regressors.columns.get_loc(pairs.belief_name)])
+        covariance = np.cov(pairs.beliefs, pairs.outcomes, aweights=pairs.weights)
+        return float(covariance[0, 1] / covariance[0, 0])
+
+
+def _jackknife(design: Floats, endog: Floats, groups: Ints) -> tuple[Floats, Floats | None]:
+    """
+    Least squares, and each row's part in how far it moves when the row's group is left out.
+
+    The second is None if some group cannot be.
+    """
+    basis, triangle = np.linalg.qr(design)
+    size, projection = basis.shape[1], basis.T @ endog
+    params, residuals = np.linalg.solve(triangle, projection), endog - basis @ projection
+    check_memory(4 * len(endog) * size**2, f"A regression on {size:,} terms", "Use fewer.")
+    by_group = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+    own = by_group @ (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+    others = np.eye(size) - own.reshape(-1, size, size)
+    exact = residuals @ residuals <= 1e-24 * (endog @ endog)
+    if exact or len(others) <= size or np.linalg.eigvalsh(others).min() < 1e-9:
+        return params, None
+    shifts = np.linalg.solve(others, (by_group @ (basis * residuals[:, None]))[:, :, None])
+    residuals = residuals + (basis * shifts[groups, :, 0]).sum(axis=1)  # from the others' fit
+    return params, np.linalg.solve(triangle, (basis * residuals[:, None]).T).T

@@ -1,0 +1,78 @@
+"""The checked rows of a model in which each belief is linked to its outcome."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from rexp._typing import Bools, Floats, Inputs
+from rexp.adjustments.quantiles import winsorized
+from rexp.base.dependence import checked_units, regression_terms, signs_of_dependence
+from rexp.base.info import describe_levels
+from rexp.formulas.terms import Terms
+from rexp.frames.columns import to_floats, to_weights
+from rexp.resampling.designs import Design, design_of
+from rexp.samples.rows import Dropped
+from rexp.samples.sample import refuse_constant
+from rexp.samples.sampling import Sampling, read_rows
+from rexp.samples.units import Units, describe_units
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """``keep`` marks the rows used among those given. ``exog`` holds the other variables."""
+
+    outcomes: Floats
+    beliefs: Floats
+    exog: pd.DataFrame
+    name: str
+    belief_name: str
+    weights: Floats | None
+    units: Units | None
+    winsorize: tuple[float, float] | None
+    keep: Bools
+    dropped: Dropped
+
+    @classmethod
+    def read(
+        cls, inputs: Inputs, sampling: Sampling, missing: str, levels: tuple[float, float] | None
+    ) -> "Pairs":
+        if isinstance(terms := inputs["exog"], Terms):
+            inputs = inputs | {"exog": terms.variables}
+        frames, dropped, keep, units = read_rows(inputs, sampling, missing)
+        endog, belief = frames["endog"], frames["belief"]
+        if endog.shape[1] != 1 or belief.shape[1] != 1:
+            raise ValueError("This test takes one outcome and one belief.")
+        weights = to_weights(frames["weights"].iloc[:, 0]).copy() if "weights" in frames else None
+        outcomes, beliefs = (
+            winsorized(to_floats(f.iloc[:, 0]), weights, levels) for f in (endog, belief)
+        )
+        name, belief_name = str(endog.columns[0]), str(belief.columns[0])
+        refuse_constant(outcomes, name)
+        if units:
+            errors = (outcomes - beliefs) * (1 if weights is None else weights)
+            units, messages = checked_units(units, regression_terms(errors, beliefs))
+        else:
+            messages = signs_of_dependence(outcomes, beliefs, endog.index, name)
+        exog, dropped = frames.get("exog", endog.iloc[:, :0]), dropped.remarking(messages)
+        return cls(
+            outcomes, beliefs, exog, name, belief_name, weights, units, levels, keep, dropped
+        )
+
+    @property
+    def nobs(self) -> int:
+        return len(self.outcomes)
+
+    @cached_property
+    def design(self) -> Design:
+        return design_of(self.units, self.nobs)
+
+    def facts(self) -> list[tuple[str, str]]:
+        return [
+            ("Variable", self.name),
+            ("Pairs", f"{self.nobs:,}"),
+            ("Rows dropped", f"{self.dropped.total:,}"),
+            ("Weights", "no" if self.weights is None else "yes"),
+            describe_units(self.units),
+            ("Winsorized", describe_levels(self.winsorize)),
+        ]

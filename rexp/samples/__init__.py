@@ -1,0 +1,1 @@
+"""From columns to a checked sample: rows, units, calendars and stacking."""

@@ -1,0 +1,102 @@
+"""Columns that label rows: clusters, and the ids that link a belief to its outcome."""
+
+import numpy as np
+import pandas as pd
+
+from rexp._checks import warn
+from rexp._typing import Bools, Ints
+from rexp.frames.columns import complete, holds_labels, to_codes
+
+FEW_CLUSTERS = 20
+
+
+def id_codes(frame: pd.DataFrame) -> Ints:
+    """Number the distinct rows of a complete frame of ids."""
+    for _, column in frame.items():
+        _check_digits(column)
+    return to_codes(frame)[0]
+
+
+def cluster_codes(frame: pd.DataFrame) -> Ints:
+    """As `id_codes`, with a warning if several columns look like two-way clusters."""
+    codes = id_codes(frame)
+    finest = max(column.nunique() for _, column in frame.items()) if frame.shape[1] > 1 else np.inf
+    if codes.max() + 1 > finest:
+        warn(
+            f"The cluster columns {cluster_name(frame)} are crossed, not nested. Each "
+            "combination counts as an independent cluster, which is not two-way clustering and "
+            "can reject far too often. Cluster on one column. If the ids only restart within "
+            "groups, combine them into one column."
+        )
+    return codes
+
+
+def cluster_name(frame: pd.DataFrame) -> str:
+    return " × ".join(map(str, frame.columns))
+
+
+def as_one_column(frame: pd.DataFrame) -> pd.DataFrame:
+    """One label for each combination of ids, and a gap where any is missing."""
+    if frame.shape[1] == 1:
+        return frame
+    known = complete(frame)
+    codes = np.full(len(frame), np.nan)
+    if known.any():
+        codes[known] = id_codes(frame.loc[known])
+    return pd.DataFrame({cluster_name(frame): codes}, frame.index)
+
+
+def check_clusters(count: int, name: object) -> None:
+    if count < 2:
+        raise ValueError(
+            f"Column {name!r} puts a whole sample in one cluster. Cluster on people, not surveys."
+        )
+    if count < FEW_CLUSTERS:
+        warn(f"Column {name!r} gives a sample only {count} clusters; inference is unreliable.")
+
+
+def warn_of_look_alikes(column: pd.Series, is_outcome: Bools) -> None:
+    """Warn if the two samples spell the same labels differently, as "00123" and "123"."""
+    if not holds_labels(column):
+        return
+    first, second = (set(column[rows].dropna().unique()) for rows in (is_outcome, ~is_outcome))
+    unmatched = {_bare(label): label for label in second - first}
+    pairs = [
+        (label, unmatched[key]) for label in first - second if (key := _bare(label)) in unmatched
+    ]
+    if pairs:
+        example = min(pairs, key=repr)
+        warn(
+            f"In column {column.name!r}, {len(pairs):,} value(s) look alike in the two samples "
+            f"but differ, as {example[0]!r} and {example[1]!r} do, so they link no one. Spell "
+            "them the same way in both."
+        )
+
+
+def _bare(label: object) -> str:
+    text = str(label).strip().casefold()
+    whole, point, fraction = text.partition(".")
+    if point and whole.isdigit() and not fraction.strip("0"):
+        text = whole
+    return text.lstrip("0") if text.isdigit() else text
+
+
+def exact_limit(dtype: np.dtype) -> float:
+    """The size from which a float of this dtype cannot hold every whole number."""
+    return 2.0 ** (np.finfo(dtype).nmant + 1)
+
+
+def _check_digits(column: pd.Series) -> None:
+    if column.dtype.kind != "f":
+        return
+    values = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype))
+    large = np.unique(np.abs(values[np.abs(values) >= exact_limit(values.dtype)]))
+    if not len(large):
+        return
+    message = (
+        f"Column {column.name!r} holds ids as large as {large[-1]:.0f} in {values.dtype}, which "
+        "rounds their last digits and can merge different people. Read it as integers or text."
+    )
+    if (np.diff(large) <= 4 * np.spacing(large[1:])).any():  # neighbours show that it did
+        raise ValueError(message)
+    warn(message)

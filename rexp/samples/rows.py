@@ -1,0 +1,98 @@
+"""Decide which rows an estimator uses."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rexp._checks import check_choice
+from rexp._typing import Bools, Columns, Floats
+from rexp.frames.alignment import align, remarks_on
+from rexp.frames.columns import is_missing, to_weights
+from rexp.frames.missing_codes import warn_of_missing_codes
+from rexp.samples.ids import cluster_name
+
+#: The inputs that are measurements, in which a code for "missing" would pass for a number.
+_MEASURED = ("endog", "exog", "belief", "beliefs", "weights", "y1", "y2", "x1", "x2", "z1", "z2")
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """How many rows were left out and why, and ``remarks`` on how the others were read."""
+
+    missing: int = 0
+    zero_weight: int = 0
+    columns: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def total(self) -> int:
+        return self.missing + self.zero_weight
+
+    def remarking(self, notes: Sequence[str]) -> "Dropped":
+        return replace(self, remarks=(*self.remarks, *notes))
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.missing:
+            where = ", ".join(self.columns)
+            notes.append(f"{self.missing:,} row(s) dropped for missing values in: {where}.")
+        if self.zero_weight:
+            notes.append(f"{self.zero_weight:,} row(s) dropped for a weight of zero.")
+        return [*notes, *self.remarks]
+
+
+def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools, Dropped]:
+    """Mark the rows that are complete and have a positive weight, and count the others."""
+    check_choice("missing", missing, ("drop", "raise"))
+    keep = np.ones(len(next(iter(frames.values()))), bool)
+    names = []
+    for frame in frames.values():
+        for name, column in frame.items():
+            absent = is_missing(column)
+            if absent.any():
+                if missing == "raise":
+                    raise ValueError(
+                        f"Column {name!r} has {absent.sum():,} missing value(s). Fill them, or "
+                        "drop those rows."
+                    )
+                keep &= ~absent
+                names.append(str(name))
+    complete = np.count_nonzero(keep)
+    if "weights" in frames:
+        keep &= to_weights(frames["weights"].iloc[:, 0]) != 0
+    kept = np.count_nonzero(keep)
+    remarks = remarks_on(*frames.values())
+    if "cluster" in frames and frames["cluster"].shape[1] > 1:
+        remarks += (f"Clusters are the combinations of {cluster_name(frames['cluster'])}.",)
+    counts = int(len(keep) - complete), int(complete - kept)
+    dropped = Dropped(*counts, tuple(dict.fromkeys(names)), remarks)
+    if not kept:
+        raise ValueError(" ".join(["The sample is empty: no rows are left.", *dropped.notes()]))
+    return keep, dropped
+
+
+def complete_rows(
+    inputs: Mapping[str, Columns], missing: str
+) -> tuple[dict[str, pd.DataFrame], Dropped]:
+    """Align the inputs and drop the rows that cannot be used."""
+    frames = align(inputs)
+    keep, dropped = usable_rows(frames, missing)
+    return keep_rows(frames, keep), dropped
+
+
+def weights_of(frames: Mapping[str, pd.DataFrame]) -> Floats:
+    """The rows' weights, or ones if they have none."""
+    size = len(next(iter(frames.values())))
+    return to_weights(frames["weights"].iloc[:, 0]) if "weights" in frames else np.ones(size)
+
+
+def keep_rows(frames: dict[str, pd.DataFrame], keep: Bools) -> dict[str, pd.DataFrame]:
+    """The rows that a model uses, with a warning if they hold codes for missing values."""
+    if not keep.all():
+        frames = {role: frame.loc[keep] for role, frame in frames.items()}
+    for role in (role for role in _MEASURED if role in frames):
+        for _, column in frames[role].items():
+            warn_of_missing_codes(column)
+    return frames

@@ -1,0 +1,181 @@
+"""The checked sample that every two-sample estimator works on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.frames.columns import to_flags, to_floats, to_weights
+from rexp.samples.covariates import Covariates, check_rank
+from rexp.samples.ids import id_codes, warn_of_look_alikes
+from rexp.samples.rows import Dropped
+from rexp.samples.sampling import Sampling, read_rows
+from rexp.samples.units import Units
+
+SIDE_NAMES = ("outcomes", "beliefs")
+_PIECE = 32_768
+
+
+class Sides(NamedTuple):
+    """The rows of the two samples."""
+
+    outcomes: slice
+    beliefs: slice
+
+
+@dataclass(frozen=True)
+class Sample:
+    """
+    Complete rows, the outcomes first and then the beliefs.
+
+    ``values`` has one line for each outcome variable. Each side's ``weights`` sum to its
+    size. ``bounds`` holds the lower and upper ends of interval beliefs, and repeats the
+    outcomes. Rows that share a code in ``links`` are one person's belief and outcome.
+    ``stated`` has a line for each bin, if beliefs are chances of bins.
+    """
+
+    values: Floats
+    names: tuple[str, ...]
+    n_outcomes: int
+    covariates: Covariates
+    dropped: Dropped
+    weights: Floats | None = None
+    units: Units | None = None
+    shock_by: Covariates | None = None
+    propensity: Covariates | None = None
+    bounds: Floats | None = None
+    links: Ints | None = None
+    stated: Floats | None = None
+
+    @property
+    def nobs(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def n_beliefs(self) -> int:
+        return self.nobs - self.n_outcomes
+
+    @property
+    def sides(self) -> Sides:
+        return Sides(slice(0, self.n_outcomes), slice(self.n_outcomes, self.nobs))
+
+    @property
+    def clusters(self) -> Ints | None:
+        """Each row's unit, if rows are not drawn one by one."""
+        return self.units.codes if self.units else None
+
+    @property
+    def n_units(self) -> int:
+        """How many things the bootstrap draws from: clusters, periods, or else rows."""
+        return self.units.size if self.units else self.nobs
+
+    def cell_sizes(self, covariates: Covariates) -> Ints:
+        """The rows of each side in each cell."""
+        if covariates.cells is None:
+            return np.array([[self.n_outcomes], [self.n_beliefs]])
+        size = len(covariates.labels)
+        return np.array([np.bincount(covariates.cells[s], minlength=size) for s in self.sides])
+
+    def require_both_sides(self, covariates: Covariates, purpose: str) -> None:
+        for side, cell in np.argwhere(self.cell_sizes(covariates) == 0):
+            raise ValueError(
+                f"The cell {covariates.describe(cell)} has no {SIDE_NAMES[side]}, so {purpose} "
+                "cannot be estimated there. Merge it with another cell, or drop its rows."
+            )
+
+    def sorted(self) -> "Sample":
+        """Sort each side by its first variable, so that draws do not depend on row order."""
+        arrays = ("weights", "bounds", "links", "stated")
+        tables = ("covariates", "shock_by", "propensity")
+        changes = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
+        riders = {name: t for name in tables if (t := getattr(self, name)) and t.names}
+        riders |= {"units": self.units} if self.units else {}
+        if len(self.names) == 1 and not changes and not riders:
+            values = self.values.copy()
+            for side in self.sides:
+                values[0, side].sort()
+            return replace(self, values=values)
+        order = np.concatenate([s.start + np.argsort(self.values[0, s]) for s in self.sides])
+        changes = {name: array[..., order] for name, array in changes.items()}
+        changes |= {name: table.take(order) for name, table in riders.items()}
+        return replace(self, values=self.values[:, order], **changes)
+
+
+def build_sample(
+    inputs: Mapping[str, Columns], sampling: Sampling, missing: str
+) -> tuple[Sample, pd.Index, Bools]:
+    """Check the inputs. Also returns the index and the source of the rows that were kept."""
+    frames, dropped, _, units = read_rows(inputs, sampling, missing)
+    column = frames["source"].iloc[:, 0]
+    source = to_flags(column)
+    n_outcomes = int(np.count_nonzero(source))
+    sides = Sides(slice(0, n_outcomes), slice(n_outcomes, len(source)))
+    for name, code, side in zip(SIDE_NAMES, (1, 0), sides, strict=True):
+        if (size := side.stop - side.start) < 2:
+            state = "has one row" if size else "is empty"
+            cause = f"The sample of {name} ({column.name!r} equal to {code}) {state}."
+            raise ValueError(" ".join([cause, "Each side needs two or more.", *dropped.notes()]))
+
+    def floats(role: str) -> Floats:
+        table = np.empty(frames[role].shape[::-1])
+        for line, (_, column) in zip(table, frames[role].items(), strict=True):
+            _outcomes_first(to_floats(column), source, line)
+        return table
+
+    def covariates(role: str) -> Covariates | None:
+        if role not in frames:
+            return None
+        return Covariates.from_frame(frames[role]).take(
+            _outcomes_first(np.arange(len(source)), source)
+        )
+
+    for role in (role for role in ("cluster", "strata", "id") if role in frames):
+        for _, column in frames[role].items():
+            warn_of_look_alikes(column, source)
+    weights = None
+    if "weights" in frames:
+        weights = _outcomes_first(to_weights(frames["weights"].iloc[:, 0]), source)
+        for side in sides:
+            weights[side] /= weights[side].mean()
+    has_exog = "exog" in frames and frames["exog"].shape[1] > 0
+    sample = Sample(
+        values=floats("endog"),
+        names=tuple(map(str, frames["endog"].columns)),
+        n_outcomes=n_outcomes,
+        covariates=(has_exog and covariates("exog")) or Covariates(np.empty((len(source), 0))),
+        dropped=dropped,
+        weights=weights,
+        units=units and replace(units, codes=_outcomes_first(units.codes, source)),
+        shock_by=covariates("shock_by"),
+        propensity=covariates("propensity"),
+        bounds=floats("bounds") if "bounds" in frames else None,
+        stated=floats("stated") if "stated" in frames else None,
+        links=_outcomes_first(id_codes(frames["id"]), source) if "id" in frames else None,
+    )
+    for name, values in zip(sample.names, sample.values, strict=True):
+        refuse_constant(values[sides.outcomes], name)
+    check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
+    return sample, frames["endog"].index, source
+
+
+def _outcomes_first(values: np.ndarray, source: Bools, out: np.ndarray | None = None) -> np.ndarray:
+    """Reorder a column piece by piece, which on millions of rows is twice as fast as at once."""
+    out = np.empty_like(values) if out is None else out
+    filled = [0, int(np.count_nonzero(source))]
+    for start in range(0, len(values), _PIECE):
+        piece, flags = values[start : start + _PIECE], source[start : start + _PIECE]
+        for j, rows in enumerate((np.flatnonzero(flags), np.flatnonzero(~flags))):
+            piece.take(rows, out=out[filled[j] : filled[j] + len(rows)], mode="clip")
+            filled[j] += len(rows)
+    return out
+
+
+def refuse_constant(outcomes: Floats, name: str, when: str = "") -> None:
+    if (outcomes == outcomes[0]).all():
+        raise ValueError(
+            f"The outcomes in {name!r} are constant{when}: all equal {outcomes[0]:g}. "
+            "Check the column, and the rows that were selected."
+        )

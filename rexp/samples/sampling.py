@@ -1,0 +1,105 @@
+"""How the rows were sampled, from the user's options to the units of the usable rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rexp._checks import check_count
+from rexp._typing import Bools, Columns
+from rexp.frames.alignment import align
+from rexp.frames.columns import complete, to_codes
+from rexp.samples.calendars import period_codes
+from rexp.samples.covariates import describe_cell
+from rexp.samples.ids import cluster_codes, cluster_name, id_codes
+from rexp.samples.rows import Dropped, keep_rows, usable_rows
+from rexp.samples.units import Units
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """
+    The options that say which rows vary together. Once `aligned`, each column is a frame.
+
+    ``cluster`` may also be the `Units` of a model that these rows were taken from.
+    """
+
+    cluster: Columns = None
+    strata: Columns = None
+    time: Columns = None
+    block_length: int | None = None
+
+    @property
+    def columns(self) -> dict[str, Columns]:
+        given = {"cluster": self.cluster, "strata": self.strata, "time": self.time}
+        return {role: c for role, c in given.items() if c is not None and not isinstance(c, Units)}
+
+    def aligned(self, inputs: Mapping[str, Columns]) -> tuple[dict[str, pd.DataFrame], "Sampling"]:
+        """A model's other inputs, and these columns, as frames of the same rows."""
+        frames = align({**inputs, **self.columns})
+        own: dict[str, Any] = {role: frames.pop(role) for role in self.columns}
+        return frames, replace(self, **own)
+
+    def take(self, rows: Bools) -> "Sampling":
+        return replace(self, **{role: frame.loc[rows] for role, frame in self.columns.items()})
+
+    def check(self) -> None:
+        if self.time is None and self.block_length is not None:
+            raise ValueError("block_length goes with time. Give the column of periods too.")
+        if self.time is not None and (other := next(iter(self.columns))) != "time":
+            raise ValueError(
+                f"time cannot be combined with {other}. With time alone, all rows of a period "
+                "move together, which covers a panel of forecasters."
+            )
+
+    def units(self, keep: Bools) -> Units | None:
+        """Those of the rows that are kept; None if the rows are independent."""
+        if isinstance(self.cluster, Units):
+            return self.cluster.take(keep)
+        if self.strata is not None:
+            return _stratified(self.strata, self.cluster).take(keep)
+        kept, length = self if keep.all() else self.take(keep), self.block_length
+        if self.time is not None:
+            length = None if length is None else check_count("block_length", length, 1)
+            return Units(period_codes(kept.time), cluster_name(kept.time), None, True, length)
+        if self.cluster is not None:
+            return Units(cluster_codes(kept.cluster), cluster_name(kept.cluster))
+        return None
+
+
+class Rows(NamedTuple):
+    """The usable rows of each input. ``keep`` marks them among the rows given."""
+
+    frames: dict[str, pd.DataFrame]
+    dropped: Dropped
+    keep: Bools
+    units: Units | None
+
+
+def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -> Rows:
+    """Align the inputs, drop the rows that cannot be used, and find the units of the others."""
+    frames, sampling = sampling.aligned(inputs)
+    sampling.check()
+    keep, dropped = usable_rows(frames | sampling.columns, missing)
+    return Rows(keep_rows(frames | sampling.columns, keep), dropped, keep, sampling.units(keep))
+
+
+def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None) -> Units:
+    """Found before rows are dropped: a unit with no usable row is still part of the design."""
+    known = complete(strata) & (clusters is None or complete(clusters))
+    stratum, labels = to_codes(strata.loc[known])
+    own = np.arange(len(stratum)) if clusters is None else id_codes(clusters.loc[known])
+    pairs, unit = np.unique(stratum * (own.max() + 1) + own, return_inverse=True)
+    of_units = pairs // (own.max() + 1)
+    if len(lonely := np.flatnonzero(np.bincount(of_units) == 1)):
+        more = f", as do {len(lonely) - 1:,} more" * (len(lonely) > 1)
+        raise ValueError(
+            f"The stratum {describe_cell(labels, lonely[0])} has one primary unit{more}, so its "
+            "variance cannot be estimated. Merge it with a similar stratum. If you took a "
+            "subsample, keep all rows and give the others a weight of zero."
+        )
+    codes = np.zeros(len(known), np.intp)
+    codes[known] = unit
+    return Units(codes, cluster_name(strata if clusters is None else clusters), of_units)
