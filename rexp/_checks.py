@@ -13,6 +13,8 @@ from typing import Any
 
 #: The most that one fit may allocate beyond its copies of the data.
 MEMORY_LIMIT = 4 * 2**30
+#: The most that a regression's rows times its squared terms may be.
+REGRESSION_WORK = 2e10
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -95,3 +97,18 @@ def check_memory(floats: float, request: str, fix: str) -> None:
             f"{request} would need about {8 * floats / 2**30:,.0f} GiB of memory, and the limit "
             f"is {MEMORY_LIMIT // 2**30} GiB. {fix}"
         )
+
+
+def check_limit(count: float, limit: float, things: str, fix: str) -> None:
+    """Refuse a request that would take minutes, before it starts."""
+    if count > limit:
+        raise ValueError(
+            f"This asks for {count:,.0f} {things}, and the limit is {limit:,.0f}. {fix}"
+        )
+
+
+def check_regression(rows: int, terms: int, work: float = REGRESSION_WORK) -> None:
+    """Refuse a regression whose rows times its squared terms exceed ``work``, or memory."""
+    fix = "Give a shorter formula, or merge categories."
+    check_limit(terms, max(math.sqrt(work / rows), 30), f"terms on {rows:,} rows", fix)
+    check_memory(8 * rows * terms, f"A regression on {terms:,} terms and {rows:,} rows", fix)

@@ -7,6 +7,8 @@ import numpy as np
 from rexp._typing import Bools, Floats
 
 _MAX_STEPS = 50
+#: The products of all pairs of columns serve many draws at once, while they are no more than this.
+_MOST_PRODUCTS = 5_000_000
 
 
 def solve_series(
@@ -24,13 +26,17 @@ def solve_series(
     and whether each draw converged.
     """
     size = basis.shape[1]
-    products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+    few = basis.size * size <= _MOST_PRODUCTS
+    products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1) if few else None
     theta = np.tile(start, (len(mass), 1))
     with np.errstate(all="ignore"):
         for _ in range(_MAX_STEPS):
             errors, slopes = residual(theta @ basis.T)
             score = (mass * errors) @ basis
-            hessian = ((mass * slopes) @ products).reshape(-1, size, size)
+            if products is None:
+                hessian = np.array([(basis.T * line) @ basis for line in mass * slopes])
+            else:
+                hessian = ((mass * slopes) @ products).reshape(-1, size, size)
             ridge = 1e-10 * np.trace(hessian, axis1=1, axis2=2)
             broken = ~np.isfinite(ridge + score.sum(axis=1)) | (ridge == 0)
             hessian += ridge[:, None, None] * np.eye(size)

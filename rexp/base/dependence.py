@@ -15,6 +15,8 @@ from rexp.samples.units import Units
 
 #: Below these, simulated tests on time series rejected well over their level.
 FEW_PERIODS, FEW_DEGREES = 50, 8
+#: More rows a month than a daily series has, on its two sides, may be interviews of a wave.
+_DAILY = 62
 _PROBES = 20_000
 
 
@@ -24,8 +26,9 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
 
     A block length is chosen, if need be, from ``probes``: rows × terms like those tested.
     """
-    fewest = min(int(np.count_nonzero(np.bincount(units.codes[s]))) for s in sides or [slice(None)])
-    if not units.timed:
+    present = [np.bincount(units.codes[s], None, units.size) > 0 for s in sides or [slice(None)]]
+    fewest = min(int(own.sum()) for own in present)
+    if not (calendar := units.calendar):
         spare = fewest if units.strata is None else units.size - int(units.strata.max())
         check_clusters(min(fewest, spare), units.name)
         return units, []
@@ -37,28 +40,37 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
     length = units.block_length
     if length is None:
         sums = np.column_stack([np.bincount(units.codes, probe) for probe in probes.T])
-        length = choose_block_length(sums.astype(float))
+        crowded = calendar.months is not None and len(units.codes) > _DAILY * calendar.months.max()
+        length = choose_block_length(sums.astype(float), calendar.months if crowded else None)
     elif length > max(units.size // 2, 1):
         raise ValueError(
             f"block_length={length} is over half of the {units.size:,} periods in "
             f"{units.name!r}. Lower it, or leave it out to have it chosen."
         )
-    degrees, messages = degrees_of_freedom(fewest, length), []
+    degrees, messages = degrees_of_freedom(fewest, length), list(calendar.doubts)
+    if sides and not np.logical_and(*present).any():
+        first, second = (calendar.name(int(own.argmax())) for own in present)
+        messages.append(
+            f"The two samples share no period of {units.name!r}: outcomes start at {first}, and "
+            f"beliefs at {second}. Write the periods the same way in both, and give a belief the "
+            "period of its outcome."
+        )
     if fewest < FEW_PERIODS or degrees < FEW_DEGREES:
         messages.append(
             f"Column {units.name!r} gives only {fewest:,} periods, worth about "
             f"{max(degrees, 0) + 1:.0f} independent ones. That is too few to trust a p-value "
             "or an interval."
         )
-        warn(messages[-1])
-    return replace(units, block_length=length), messages
+    for message in messages:
+        warn(message)
+    return replace(units, calendar=replace(calendar, doubts=()), block_length=length), messages
 
 
 def with_dependence_checked(sample: Sample, index: pd.Index, source: Bools) -> Sample:
     units = sample.units
     messages: list[str] = []
     if units:
-        probes = _gap_terms(sample) if units.timed else np.empty(0)
+        probes = _gap_terms(sample) if units.calendar else np.empty(0)
         units, messages = checked_units(units, probes, *sample.sides)
     else:
         # Samples under the same dates are linked by them.

@@ -17,7 +17,7 @@ class SampleInfo:
     nobs_outcomes: int
     nobs_beliefs: int
     n_clusters: int | None
-    units: tuple[str, str]
+    units: list[tuple[str, str]]
     block_length: int | None
     weighted: bool
     covariates: tuple[str, ...]
@@ -50,7 +50,7 @@ class SampleInfo:
             ("Beliefs", f"{self.nobs_beliefs:,}"),
             ("Rows dropped", f"{self.dropped.total:,}"),
             ("Weights", "yes" if self.weighted else "no"),
-            self.units,
+            *self.units,
             ("Winsorized", describe_levels(self.winsorize)),
         ]
 

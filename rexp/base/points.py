@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns, Floats
+from rexp.frames.columns import computable
 from rexp.frames.libraries import to_pandas
+from rexp.frames.precision import as_written
 
 
 class Points:
@@ -16,10 +18,9 @@ class Points:
         t = to_pandas(t)
         self.series = t if isinstance(t, pd.Series) else None
         try:
-            array = np.asarray(
-                t if self.series is None else t.astype("Float64").to_numpy(float, na_value=np.nan),
-                float,
-            )
+            if self.series is not None:
+                t = computable(t).astype("Float64").to_numpy(float, na_value=np.nan)
+            array = as_written(np.asarray(t))
         except (TypeError, ValueError) as error:
             raise ValueError(f"The points to evaluate must be numbers: {error}") from error
         self.shape, self.given = array.shape, array.ravel()

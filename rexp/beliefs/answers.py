@@ -1,5 +1,7 @@
 """From a table of chances, as a survey stores it, to checked shares of rising bins."""
 
+import os
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -7,15 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_number
+from rexp._checks import check_limit, check_memory, check_number, warn
 from rexp._typing import Bools, Columns, Floats
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_frame, to_pandas
+from rexp.frames.precision import as_written
 
 #: How far from the total rounding may leave a sum. Less, if a blank could hide the difference.
 _SLACK, _SLACK_WITH_BLANKS = 0.05, 0.015
 #: By default an open bin is this many times as wide as its neighbour.
 OPEN_WIDTH = 2
+#: A closed end this many times as wide as its neighbour probably stands for an open one.
+_WIDE_END = 100
+MOST_BINS = 1000
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Layout:
 
     @classmethod
     def of(cls, given: Columns, n_bins: int, limits: Any) -> "Layout":
-        edges = np.array(to_pandas(given), float)
+        edges = as_written(np.array(to_pandas(given)))
         if edges.shape != (n_bins + 1,):
             raise ValueError(
                 f"{n_bins} bins need {n_bins + 1} edges; got {edges.size}. For an open bin, give "
@@ -51,9 +57,15 @@ class Layout:
         for end, inward, limit in zip(
             (0, -1), (1, -1), (None, None) if limits is None else limits, strict=True
         ):
-            if np.isfinite(edges[end]):
-                continue
             inner, beyond = edges[end + inward], edges[end + 2 * inward]
+            if np.isfinite(edges[end]):
+                if abs(edges[end] - inner) > _WIDE_END * abs(inner - beyond):
+                    warn(
+                        f"The bin from {inner:g} to {edges[end]:g} is over {_WIDE_END} times as "
+                        "wide as its neighbour, and its chance is spread over all of it. If it "
+                        "is open, give np.inf or -np.inf as its edge."
+                    )
+                continue
             default = inner + OPEN_WIDTH * (inner - beyond)
             if limit is None and not np.isfinite(default):
                 raise ValueError("No bin is closed, so the open ones need limits=(low, high).")
@@ -94,6 +106,8 @@ class Answers:
         if np.ndim(probabilities) == 1:
             probabilities = pd.Series(probabilities).to_frame().T
         frame = as_frame(probabilities, "probabilities")
+        check_size(*frame.shape)
+        _check_order(list(map(str, frame.columns)))
         layout = Layout.of(edges, frame.shape[1], limits)
         table = np.column_stack([to_floats(column) for _, column in frame.items()])
         table = table[:, ::-1] if layout.falling else table
@@ -127,3 +141,29 @@ class Answers:
     def notes(self) -> list[str]:
         counts = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out().items())
         return [f"{np.sum(~self.usable):,} answer(s) cannot be used: {counts}."] * bool(counts)
+
+
+def check_size(rows: int, n_bins: int) -> None:
+    fix = "Merge neighbouring bins, and check that each row is one answer."
+    check_limit(n_bins, MOST_BINS, "bins", fix)
+    check_memory(10 * rows * n_bins, f"{rows:,} rows of {n_bins:,} bins", fix)
+
+
+def _check_order(names: list[str]) -> None:
+    """Edges follow the order of the columns, which sorting as text upsets: bin1, bin10, bin2."""
+    stem = re.sub(r"-?[\d.]*$", "", os.path.commonprefix(names))  # noqa: RUF071
+    found = [re.search(r"-?\d+(\.\d+)?", name[len(stem) :].replace("−", "-")) for name in names]
+    steps = np.diff([float(match[0]) for match in found if match])
+    if (steps >= 0).all() or (steps <= 0).all():
+        return
+    alike = len({re.sub(r"-?\d+(\.\d+)?", "", name) for name in names}) == 1
+    by_alphabet = sorted(names) in (names, names[::-1])
+    message = (
+        f"The columns of the bins run {', '.join(names[:4])}, …, which is not the order of their "
+        "numbers. They are matched with the edges by position, so list them in the order of the "
+        "bins."
+    )
+    if alike and by_alphabet:
+        raise ValueError(message)
+    if alike or by_alphabet:
+        warn(message)

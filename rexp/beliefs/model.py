@@ -10,13 +10,14 @@ from rexp._typing import Columns, Floats, Progress, Seed
 from rexp.base.dependence import with_dependence_checked
 from rexp.base.info import SampleInfo
 from rexp.base.model import stack_options, stack_pair
-from rexp.beliefs.answers import Answers, Layout
+from rexp.beliefs.answers import Answers, Layout, check_size
 from rexp.beliefs.comparison import Comparison
 from rexp.beliefs.moments import METHODS, moments_of
 from rexp.beliefs.results import DistributionTestResults
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import as_frame
+from rexp.frames.precision import nearly_equal
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
 from rexp.samples.sample import build_sample
 from rexp.samples.sampling import Sampling
@@ -72,6 +73,7 @@ class DistributionTest:
         if frames["endog"].shape[1] != 1:
             raise ValueError("DistributionTest takes one outcome. Fit them one at a time.")
         outcomes, is_answer = frames["endog"].iloc[:, 0], belief_rows(frames["source"].iloc[:, 0])
+        check_size(*frames["stated"].shape)
         answers = Answers.of(frames["stated"].loc[is_answer], edges, limits)
         self._layout = layout = answers.layout
         self._middles = (layout.usual[:-1] + layout.usual[1:]) / 2
@@ -103,6 +105,7 @@ class DistributionTest:
             pairs: the outcomes' and then the answers'.
         """
         sides, answers = (outcomes, probabilities), as_frame(probabilities, "p")
+        check_size(len(answers) + len(as_frame(outcomes, "y")), answers.shape[1])
         blank = pd.DataFrame(np.nan, as_frame(outcomes, "y").index, answers.columns)
         sizes = len(blank), len(answers)
         endog = stack_pair("y", (outcomes, np.full(sizes[1], np.nan)), sides)
@@ -195,11 +198,13 @@ class DistributionTest:
 
 
 def _indicators(outcomes: Floats, layout: Layout, closed: str, name: object) -> Floats:
-    edges = layout.edges
+    edges, width = layout.edges, np.diff(layout.usual).min()
+    for nearest in edges[np.searchsorted(edges[1:-1], outcomes) + np.arange(2)[:, None]]:
+        outcomes = np.where(nearly_equal(outcomes, nearest, width), nearest, outcomes)
     if outside := np.count_nonzero((outcomes < edges[0]) | (outcomes > edges[-1])):
         raise ValueError(
             f"Column {name!r} has {outside:,} outcome(s) outside the bins, which run from "
             f"{edges[0]:g} to {edges[-1]:g}. Check its units, or open the ends with np.inf."
         )
     bins = np.searchsorted(edges[1:-1], outcomes, "right" if closed == "left" else "left")
-    return np.eye(len(edges) - 1)[bins]
+    return np.asarray(bins[:, None] == np.arange(len(edges) - 1), float)

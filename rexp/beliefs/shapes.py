@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from rexp._checks import check_limit
 from rexp._typing import Floats, Ints
 from rexp.beliefs.answers import Layout
 from rexp.beliefs.beta import fit_beta
@@ -12,6 +13,8 @@ from rexp.beliefs.beta import fit_beta
 SHAPES = ("uniform", "triangle", "beta")
 #: Answers fitted together: enough to vectorize, few enough to stay in the processor's cache.
 _BATCH = 5000
+#: A beta takes hundreds of passes over an answer's edges. With many bins, those are limited.
+_MANY_BINS, _MOST_EDGES = 100, 500_000
 
 
 class Moments(NamedTuple):
@@ -49,6 +52,9 @@ def emw_moments(shares: Floats, layout: Layout) -> Moments:
     narrow, fitted = last - first < 2, np.empty((3, len(distinct)))
     fitted[:, narrow] = _triangle(distinct[narrow], first[narrow], last[narrow], layout.usual)
     wide = np.flatnonzero(~narrow)
+    if shares.shape[1] > _MANY_BINS:
+        fix = "Merge bins, or pass method='uniform', which is as good for bins this narrow."
+        check_limit(int((last - first).sum()), _MOST_EDGES, "edges within the answers", fix)
     for start in range(0, len(wide), _BATCH):
         rows = wide[start : start + _BATCH]
         fitted[:, rows] = _beta(distinct[rows], first[rows], last[rows], layout)

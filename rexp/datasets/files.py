@@ -1,7 +1,5 @@
 """Find a table in a workbook, a delimited text file or a Stata file, by its header."""
 
-import codecs
-import csv
 import io
 import re
 import struct
@@ -13,9 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from rexp.datasets.workbooks import read_sheets
+from rexp._checks import warn
+from rexp.datasets.delimited import SEPARATORS, Spanning, check_quotes, decode, long_fields, split
+from rexp.datasets.workbooks import UNCALCULATED, read_sheets
+from rexp.frames.columns import computable
+from rexp.samples.ids import check_digits
 
-_SEPARATORS = (",", ";", "\t", "|", " ")
 _MOST_TITLE_LINES = 200
 
 
@@ -33,6 +34,7 @@ def normal_name(name: Any) -> str:
     return re.sub(r"^x_|^_+", "", re.sub(r"[\s\ufeff\u200b]+", "", str(name)).lower().strip("'\""))
 
 
+@long_fields()
 def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> RawTable:
     """Read the one table in the file whose header has all the ``required`` names."""
     content = path.read_bytes()
@@ -88,7 +90,10 @@ def _body(
     columns = {name: j for j, name in enumerate(names) if name in wanted}
     width = max(j for j, name in enumerate(names) if name) + 1
     if separator:
-        rows = _without_row_names(list(rows), len(names))
+        rows = list(rows)
+        for spanning in (row for _, row in rows if isinstance(row, Spanning)):
+            check_quotes(spanning, place, separator, width)
+        rows = _without_row_names(rows, len(names))
     records = {}
     for number, row in rows:
         record = [row[j] if j < len(row) else None for j in columns.values()]
@@ -103,7 +108,14 @@ def _body(
             )
         records[number] = record
     cells = pd.DataFrame(list(records.values()), list(records), list(columns), dtype=object)
-    return RawTable(place, cells, separator)
+    stale = cells.map(lambda cell: cell is UNCALCULATED).astype(bool)
+    if count := int(stale.sum(axis=None)):
+        warn(
+            f"{place} has {count:,} formula(s) with no stored value, in "
+            f"{', '.join(cells.columns[stale.any()])} from row {stale.any(axis=1).idxmax()}. They "
+            "are missing. Open the workbook, and save it again to store their values."
+        )
+    return RawTable(place, cells.mask(stale, None) if count else cells, separator)
 
 
 def _without_row_names(rows: list[tuple[int, Sequence[Any]]], width: int) -> Numbered:
@@ -138,34 +150,13 @@ def _stata(name: str, content: bytes) -> Candidates:
             frame[column] = pd.read_stata(io.BytesIO(content), columns=[column])[column]
     except (ValueError, struct.error) as error:
         raise ValueError(f"{name} is not a whole Stata file: {error}") from error
+    for column in (c for c in frame if normal_name(c) in ("userid", "id")):
+        check_digits(frame[column], strict=True)
+    frame = frame.apply(lambda column: computable(column) if column.dtype.kind == "f" else column)
     yield name, None, chain([list(frame)], frame.itertuples(index=False, name=None))
 
 
 def _delimited(name: str, content: bytes) -> Candidates:
-    text = _decode(content)
-    for separator in _SEPARATORS:
-        yield name, separator, _split(name, text, separator)
-
-
-def _split(name: str, text: str, separator: str) -> Iterator[list[str]]:
-    try:
-        yield from csv.reader(
-            io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True
-        )
-    except csv.Error as error:
-        raise ValueError(f"{name} is not a workbook, a Stata file or valid CSV: {error}") from error
-
-
-def _decode(content: bytes) -> str:
-    # The columns that are read are ASCII, so a wrong guess among code pages changes no value.
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32", "replace")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    if content[:200].count(0) > len(content[:200]) / 4:  # UTF-16 without its mark
-        little = content[1:200:2].count(0) > content[:200:2].count(0)
-        return content.decode("utf-16-le" if little else "utf-16-be", "replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+    text = decode(content)
+    for separator in SEPARATORS:
+        yield name, separator, split(name, text, separator)

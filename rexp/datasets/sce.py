@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -185,8 +186,9 @@ def _read_one(
     cells = table.cells
     if 0 < len(absent := [name for name in optional if name not in cells]) < len(optional):
         warn(f"{table.place} has no column {', '.join(absent)}; groups that need it are missing.")
-    cells["date"] = cells["date"].map(as_month).astype(object)
-    frame = read_numbers(table, [name for name in cells if name != "num_cat"], decimal)
+    cells["date"] = cells["date"].map(cache(as_month)).astype(object)
+    no_month = "which is not a month as YYYYMM. Correct it, or remove the row."
+    frame = read_numbers(table, [c for c in cells if c != "num_cat"], decimal, {"date": no_month})
     if "num_cat" in cells:
         levels = cells["num_cat"].map(clean)
         frame["num_cat"] = levels.map({"high": 1.0, "low": 0.0})
@@ -194,7 +196,7 @@ def _read_one(
             table, "num_cat", levels.notna() & frame["num_cat"].isna(), "which is not High or Low."
         )
     month = frame["date"].between(201301, 209912) & (frame["date"] % 100).isin(range(1, 13))
-    refuse(table, "date", ~month, "which is not a month as YYYYMM. Correct it, or remove the row.")
+    refuse(table, "date", ~month, no_month)
     whole = (frame["userid"] % 1 == 0) & ~cells["userid"].astype(str).str.contains(
         r"(?i)\.\d{1,4}e"
     )

@@ -6,17 +6,20 @@ import numbers
 import re
 import string
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from rexp.datasets.files import RawTable
+from rexp.samples.dates import from_text
 
 _ABSENT = {"", ".", "na", "n/a", "nan", "null", "none", "<na>", "-", "–"}
 _ABSENT |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's and SAS's reasons
 # SPSS exports a gap as #NULL!, and calamine gives every error in a cell as empty.
 _ABSENT |= {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"}
 _CLUTTER = str.maketrans({"−": "-", "$": None, "'": None, "’": None, "\x1a": None})
+_NOT_A_NUMBER = "which is not a number. Correct it, or leave the cell empty."
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d+)(\{mark}\d*)?|\{mark}\d+)(e[-+]?\d+)?"
@@ -50,12 +53,18 @@ def refuse(table: RawTable, column: str, bad: pd.Series, problem: str) -> None:
         raise ValueError(f"Row {row} of {table.place} has {cell!r} in {column}, {problem}")
 
 
-def read_numbers(table: RawTable, columns: list[str], decimal: str | None) -> pd.DataFrame:
+def read_numbers(
+    table: RawTable,
+    columns: list[str],
+    decimal: str | None,
+    problems: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
     """
     The columns as floats.
 
     "52,000" and "1.234" can be read two ways. The decimal mark is ``decimal``, or else the one
     that the table's other cells show, or else the point in a file separated by commas.
+    ``problems`` says, for some columns, what is wrong with a cell that is no number.
     """
     cells = table.cells[columns].map(clean).astype(object)
     texts = {
@@ -81,15 +90,14 @@ def read_numbers(table: RawTable, columns: list[str], decimal: str | None) -> pd
         bad = frame[column].abs() == math.inf
         if bad.any() and texts.get(cells.at[bad.idxmax(), column]):
             refuse(table, column, bad, "whose decimal mark is in doubt. Pass decimal='.' or ','.")
-        refuse(table, column, bad, "which is not a number. Correct it, or leave the cell empty.")
+        refuse(table, column, bad, (problems or {}).get(column, _NOT_A_NUMBER))
     return frame
 
 
 def as_month(cell: Any) -> Any:
-    """A date, or text such as 2015-03, as YYYYMM. Anything else is returned as it is."""
-    if isinstance(cell, datetime.date) and not pd.isna(cell):
-        return 100 * cell.year + cell.month
-    match = isinstance(cell, str) and re.fullmatch(
-        r"(\d{4})[-/m](\d\d?)([-/]\d\d?( .*)?)?", cell.strip()
-    )
-    return 100 * int(match[1]) + int(match[2]) if match else cell
+    """A date, or text with one meaning such as 2015m3, as YYYYMM. Anything else stays as it is."""
+    if isinstance(cell, str) and not _readings(clean(cell) or "0") and "q" not in cell.lower():
+        dates = from_text(pd.Index([unicodedata.normalize("NFKC", cell)]))
+        cell = cell if dates is None else dates[0].item()
+    dated = isinstance(cell, datetime.date) and not pd.isna(cell)
+    return 100 * cell.year + cell.month if dated else cell

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rexp._checks import check_count, check_memory, warn
+from rexp._checks import check_count, check_limit, check_memory, warn
 from rexp._typing import Floats, Ints, Progress, Seed
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.model import TwoSampleModel
@@ -12,7 +12,7 @@ from rexp.resampling.bootstrap import block_size, resampled, run_draws
 
 #: Draws are kept at this many beliefs of a cell at most, evenly spaced in rank.
 MOST_KNOTS = 2000
-SMALL_CELL = 10
+SMALL_CELL, MOST_CELLS = 10, 1000
 
 
 class MinimalDeviation(TwoSampleModel):
@@ -78,11 +78,14 @@ class MinimalDeviation(TwoSampleModel):
         """
         sample, observed = self._sample, self._adjusters[0].observed
         mass = observed.mass[0] if self._adjusters[0].is_weighted else None
+        if check_count("n_boot", n_boot, 0):
+            fix = "Merge cells, or pass n_boot=0 for the estimates alone."
+            check_limit(len(sample.covariates.labels), MOST_CELLS, "cells with draws", fix)
         curves = [_project(observed.values[0], mass, *rows) for rows in _cells(self._adjusters[0])]
         knots = [_knots(curve.beliefs) for curve in curves]
         draws, notes = np.empty((0, sum(map(len, knots)))), []
         smallest = sample.cell_sizes(sample.covariates).min(axis=0)
-        if check_count("n_boot", n_boot, 0):
+        if n_boot:
             check_memory(5 * n_boot * draws.shape[1], f"n_boot={n_boot:,}", "Lower n_boot.")
             if smallest.min() < SMALL_CELL:
                 notes.append(

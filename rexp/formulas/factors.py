@@ -39,6 +39,8 @@ class Evaluation:
             self.expression = expression = Expression(text, condition)
         except SyntaxError as error:
             raise self._failure(error.msg) from error
+        except (RecursionError, MemoryError):
+            raise ValueError(f"{text[:40]!r}… is too long to read. Make it a column.") from None
         # Wider floats keep the digits of x**3, but would make x == 0.1 false.
         compares = any(
             isinstance(node, ast.Compare) or function_name(node) in ("isin", "eq", "ne", "between")

@@ -1,5 +1,6 @@
 """The terms of a formula, with their factors evaluated, and the design matrix they give."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import patsy
+from patsy.parse_formula import parse_formula
 
+from rexp._checks import check_limit, check_regression
 from rexp._typing import Bools, Floats
 from rexp.formulas.expressions import quote_with_q
 from rexp.formulas.habits import check_formula, spelling_hint
@@ -20,6 +23,8 @@ from rexp.frames.columns import (
     refuse_numbers_as_text,
     to_floats,
 )
+
+MOST_TERMS = 5000
 
 
 class Factor(NamedTuple):
@@ -60,6 +65,9 @@ class Terms:
         terms = [patsy.Term(map(patsy.LookupFactor, term)) for term in self.terms]
         if not values:
             return pd.DataFrame({"Intercept": 1.0}, self.index[rows]).iloc[:, : len(terms)]
+        widths = {code: _width(value) for code, value in values.items()}
+        size = sum(math.prod(widths[code] for code in term) for term in self.terms)
+        check_regression(int(rows.sum()), size)
         try:
             matrix = patsy.dmatrix(patsy.ModelDesc([], terms), values | dict(replaced or {}))
         except patsy.PatsyError as error:
@@ -90,11 +98,37 @@ def _for_patsy(factor: Factor, rows: Bools) -> Any:
     return patsy.builtins.C(pd.Categorical(first).remove_unused_categories(), factor.contrast)
 
 
+def _width(value: Any) -> int:
+    """About the columns that a factor takes beside an intercept."""
+    if hasattr(value, "contrast"):
+        return max(len(value.data.categories) - 1, 1)
+    return value.shape[1] if value.ndim == 2 else 1
+
+
+def _count_terms(node: Any) -> float:
+    """At least as many as a parsed formula expands to."""
+    counts = [_count_terms(argument) for argument in node.args]
+    if node.type == "**" and node.args[1].type in ("NUMBER", "ONE"):
+        base, power = round(min(counts[0], 1000)), float(node.args[1].token.extra)
+        return sum(float(math.comb(base, j + 1)) for j in range(int(min(power, base))))
+    if node.type in ("*", ":"):
+        return math.prod(counts) + sum(counts) * (node.type == "*")
+    return sum(counts) or 1.0
+
+
 def parse(formula: str) -> patsy.ModelDesc:
     if not isinstance(formula, str):
         raise ValueError(f"A formula is text such as 'y ~ 1'; got {type(formula).__name__}.")
     try:
-        parsed = patsy.ModelDesc.from_formula(spelled := quote_with_q(formula))
+        tree = parse_formula(spelled := quote_with_q(formula))
+        fix = "Write a + b for a * b, which is the same to the tests on two samples."
+        check_limit(_count_terms(tree), MOST_TERMS, "terms in a formula", fix)
+        parsed = patsy.ModelDesc.from_formula(spelled)
+    except RecursionError:
+        raise ValueError(
+            "The formula is too long to read: a few hundred terms are the most. Pass the columns "
+            "to the constructor instead."
+        ) from None
     except patsy.PatsyError as error:
         raise ValueError(
             f"Could not read the formula {formula!r}: {error.message}.{spelling_hint(formula)}"

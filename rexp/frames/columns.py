@@ -10,6 +10,7 @@ from pandas.api import types
 
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.libraries import EXACT_IN_FLOATS, as_series
+from rexp.frames.precision import as_written
 
 _NUMBER_AS_TEXT = r"\s*[-+−(]?\s*[$€£]?\s*\.?\d[\d,.'\s]*(?:[eE][-+]?\d+)?\s*[%$€£)]?\s*"
 
@@ -39,12 +40,17 @@ def holds_labels(column: pd.Series) -> bool:
 
 def computable(column: pd.Series, widen_floats: bool = True) -> pd.Series:
     """The column, gaps and all, in a dtype on which arithmetic neither fails nor overflows."""
-    if "dictionary" in str(column.dtype):
+    if re.match(r"(dictionary|decimal|timestamp).*\[pyarrow\]", str(column.dtype)):
         import pyarrow
 
-        return pyarrow.array(column).to_pandas().set_axis(column.index).rename(column.name)
+        column = pyarrow.array(column).to_pandas().set_axis(column.index).rename(column.name)
     if column.dtype == object:
         found = types.infer_dtype(column)
+        if found == "decimal" and EXACT_IN_FLOATS <= column.dropna().abs().max() < 2**63:
+            whole = [
+                None if pd.isna(x) else int(x) for x in column
+            ]  # ids, which floats would round
+            return pd.Series(pd.array(whole), column.index, name=column.name)
         if found in ("decimal", "floating", "mixed-integer-float"):
             return column.where(column.notna(), np.nan).astype(float)
         if found in ("integer", "boolean") and column.hasnans:
@@ -60,13 +66,16 @@ def computable(column: pd.Series, widen_floats: bool = True) -> pd.Series:
     name = wide.get(stored.kind, "UInt64" if stored == np.uint64 else "Int64")
     if isinstance(column.dtype, np.dtype):
         name = "bool" if stored.kind == "b" else name.lower()
+    if stored.kind == "f" and stored.itemsize < 8 and widen_floats:
+        values = as_written(column.to_numpy(stored, na_value=np.nan))
+        column = pd.Series(values, column.index, name=column.name)
     return column if column.dtype == name else column.astype(name)
 
 
 def plain(column: pd.Series) -> pd.Series:
     """Turn nullable, string and Arrow dtypes into NumPy's. The column has no missing value."""
     column = computable(column)
-    if isinstance(column.dtype, pd.CategoricalDtype | np.dtype):
+    if isinstance(column.dtype, pd.CategoricalDtype | pd.DatetimeTZDtype | np.dtype):
         return column
     return column.astype(getattr(column.dtype, "numpy_dtype", object)).infer_objects()
 
@@ -113,6 +122,8 @@ def to_floats(column: pd.Series) -> Floats:
         for item in column.dropna().unique():
             if not isinstance(item, numbers.Real | decimal.Decimal | np.bool_):
                 raise ValueError(_text_message(column.name, item))
+    if column.dtype.kind == "f":
+        column = computable(column)
     if isinstance(column.dtype, np.dtype):
         values = np.asarray(column, dtype=float)
     else:

@@ -17,13 +17,15 @@ def to_pandas(data: Any) -> Any:
     """A Polars, Arrow or similar frame or column in pandas. Anything else is returned as it is."""
     if type(data).__module__.partition(".")[0] in _FAMILIAR:
         return data
+    if hasattr(data, "__dask_graph__"):
+        return data.compute()
     import narwhals.stable.v2 as nw
 
     wrapped: Any = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
         wrapped = wrapped.collect()
     if isinstance(wrapped, nw.DataFrame | nw.Series) and wrapped.implementation.is_pandas():
-        return data
+        return wrapped.to_native()
     if isinstance(wrapped, nw.DataFrame):
         columns = {column.name: _column(column) for column in wrapped.iter_columns()}
         return pd.DataFrame(columns, pd.RangeIndex(len(wrapped)), copy=False)
@@ -35,6 +37,8 @@ def to_pandas(data: Any) -> Any:
 def _column(column: Any) -> pd.Series:
     import narwhals.stable.v2 as nw
 
+    if column.dtype in (nw.Int128, nw.UInt128):  # which Arrow lacks
+        return pd.Series(column.to_list(), dtype=object)
     gappy = column.dtype.is_integer() and 0 < column.null_count() < len(column)
     if gappy and max(-column.min(), column.max()) >= EXACT_IN_FLOATS:  # NaN would round these ids
         return pd.Series(pd.array(column.to_list()))
@@ -50,10 +54,9 @@ def as_table(data: Any, role: str = "data", fix: str = "") -> pd.DataFrame:
     """A frame in which the named levels of the index are columns too."""
     frame = to_pandas(data)
     if not isinstance(frame, pd.DataFrame | dict):
-        raise ValueError(
-            f"{role} must be a DataFrame of pandas, Polars or Arrow; got "
-            f"{type(data).__name__}.{fix}"
-        )
+        library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+        kind = kind if library in _FAMILIAR else f"{library}'s {kind}"
+        raise ValueError(f"{role} must be a DataFrame of pandas, Polars or Arrow; got {kind}.{fix}")
     frame = as_frame(frame, role)
     levels = {name: j for j, name in enumerate(frame.index.names) if name is not None}
     if levels := {name: j for name, j in levels.items() if name not in frame.columns}:

@@ -1,6 +1,7 @@
 """Numbers such as −99 and 9999998, which surveys write where an answer is missing."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,10 @@ _CODES = np.sort(np.array([*_LONG, *(-code for code in _LONG), *range(-9, 0), 9]
 _PROBES = 20_000
 
 
+def is_missing_code(values: Any) -> Any:
+    return _CODES[np.searchsorted(_CODES[:-1], values)] == values
+
+
 def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> None:
     """Warn of a heap on a usual code that stands apart from the other values."""
     if not is_numeric(column) or not len(column):
@@ -28,7 +33,7 @@ def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> 
     if len(probes) < len(values):
         probes = np.append(probes, [np.fmin.reduce(values), np.fmax.reduce(values)])
     probes = probes[~np.isnan(probes)]
-    is_code = _CODES[np.searchsorted(_CODES[:-1], probes)] == probes
+    is_code = is_missing_code(probes)
     # One digit is as often an answer, so such codes count among the others.
     others = probes[~is_code | (np.abs(probes) < 10)]
     if not is_code.any() or not len(others):

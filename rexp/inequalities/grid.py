@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rexp._checks import check_choice, check_count, check_memory
+from rexp._checks import check_choice, check_count, check_limit
 from rexp._typing import Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.frames.columns import to_finite
 
-_LONG = 50_000
+MOST_POINTS, _LONG = 100_000, 50_000
 
 
 def make_grid(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool = True) -> Floats:
@@ -16,7 +16,7 @@ def make_grid(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool = True
     if np.ndim(grid):
         return np.unique(adjuster.sign * to_finite(grid, "grid"))
     size = check_count("grid", grid, 3)  # at the two ends, the inequalities say nothing of spread
-    check_memory(100 * size, f"grid={size:,}", "Use fewer points; 30 to 100 are usual.")
+    check_limit(size, MOST_POINTS, "grid points", "Lower grid; 30 to 100 are usual.")
     values = adjuster.observed.values[0]
     size, kept = (size, slice(None)) if ends else (size + 2, slice(1, -1))
     if spacing == "uniform":

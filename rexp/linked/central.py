@@ -11,6 +11,7 @@ from rexp._checks import check_number, warn
 from rexp._typing import Columns, Floats
 from rexp.adjustments.quantiles import quantiles
 from rexp.formulas.evaluator import Evaluator
+from rexp.frames.precision import nearly_equal
 from rexp.linked.null import linked_formula, regressors, warn_of_another_scale
 from rexp.linked.pairs import Pairs
 from rexp.reporting import formats
@@ -158,6 +159,7 @@ class CentralTendencyTest:
         """
         pairs = self._pairs
         errors, notes = pairs.beliefs - pairs.outcomes, pairs.dropped.notes()
+        errors[nearly_equal(pairs.beliefs, pairs.outcomes, float(np.abs(errors).mean()))] = 0
         width = (
             _bandwidth(errors, pairs.weights)
             if bandwidth is None

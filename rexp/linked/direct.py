@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import fdtrc
 
-from rexp._checks import check_choice, check_memory
-from rexp._typing import Columns, Floats, Ints, Winsorize
+from rexp._checks import check_choice
+from rexp._typing import Columns, Floats, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.formulas.evaluator import Evaluator
+from rexp.linked.jackknife import jackknife
 from rexp.linked.null import (
     linked_formula,
     rational_null,
@@ -164,7 +164,7 @@ class DirectTest:
         pairs, null, design = self._pairs, self._null, self._pairs.design
         root = np.ones(pairs.nobs) if pairs.weights is None else np.sqrt(pairs.weights)
         groups = np.unique(design.left_out_together, return_inverse=True)[1]
-        params, influence = _jackknife(
+        params, influence = jackknife(
             self._regressors.to_numpy() * root[:, None], pairs.outcomes * root, groups
         )
         if influence is None:
@@ -206,24 +206,3 @@ class DirectTest:
             return float(params[self._regressors.columns.get_loc(pairs.belief_name)])
         covariance = np.cov(pairs.beliefs, pairs.outcomes, aweights=pairs.weights)
         return float(covariance[0, 1] / covariance[0, 0])
-
-
-def _jackknife(design: Floats, endog: Floats, groups: Ints) -> tuple[Floats, Floats | None]:
-    """
-    Least squares, and each row's part in how far it moves when the row's group is left out.
-
-    The second is None if some group cannot be.
-    """
-    basis, triangle = np.linalg.qr(design)
-    size, projection = basis.shape[1], basis.T @ endog
-    params, residuals = np.linalg.solve(triangle, projection), endog - basis @ projection
-    check_memory(4 * len(endog) * size**2, f"A regression on {size:,} terms", "Use fewer.")
-    by_group = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
-    own = by_group @ (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
-    others = np.eye(size) - own.reshape(-1, size, size)
-    exact = residuals @ residuals <= 1e-24 * (endog @ endog)
-    if exact or len(others) <= size or np.linalg.eigvalsh(others).min() < 1e-9:
-        return params, None
-    shifts = np.linalg.solve(others, (by_group @ (basis * residuals[:, None]))[:, :, None])
-    residuals = residuals + (basis * shifts[groups, :, 0]).sum(axis=1)  # from the others' fit
-    return params, np.linalg.solve(triangle, (basis * residuals[:, None]).T).T

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._checks import warn
+from rexp._checks import check_regression, warn
 from rexp._typing import Bools, Columns, Floats
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.expressions import Expression, function_name, quote_with_q, try_reading
@@ -43,6 +43,7 @@ def regressors(pairs: Pairs, exog: Columns, intercept: bool) -> pd.DataFrame:
     if isinstance(exog, BeliefTerms):
         design = exog.design(pairs.keep, pairs.outcomes, pairs.beliefs)
     else:
+        check_regression(pairs.nobs, pairs.exog.shape[1] + 2)
         columns = [("Intercept", np.ones(pairs.nobs))] * intercept
         columns.append((pairs.belief_name, pairs.beliefs))
         columns += [(str(name), to_floats(column)) for name, column in pairs.exog.items()]

@@ -73,6 +73,6 @@ class Pairs:
             ("Pairs", f"{self.nobs:,}"),
             ("Rows dropped", f"{self.dropped.total:,}"),
             ("Weights", "no" if self.weights is None else "yes"),
-            describe_units(self.units),
+            *describe_units(self.units),
             ("Winsorized", describe_levels(self.winsorize)),
         ]

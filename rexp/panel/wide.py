@@ -1,6 +1,7 @@
 """From a long panel to one row for each unit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from rexp.frames.alignment import align
 from rexp.frames.columns import to_codes
+from rexp.samples.calendars import read_calendar
 from rexp.samples.rows import usable_rows
 
 
@@ -29,6 +31,9 @@ def widen(
                 )
             )
         periods = found
+        with suppress(ValueError):  # labels that are no dates keep the order in which they sort
+            order, _ = read_calendar(pd.DataFrame({time.name: found}))
+            periods = found[::-1] if order[0] > order[1] and not hasattr(time, "cat") else found
     elif (
         np.ndim(periods) != 1
         or len(set(periods)) != 2

@@ -3,12 +3,17 @@
 import math
 
 import numpy as np
+from scipy.special import chdtri
 
-from rexp._typing import Floats
+from rexp._typing import Floats, Ints
 
 #: No series is taken to be less persistent than this, since a test can miss as much.
 _LEAST_PERSISTENCE, _MOST_PERSISTENCE = 0.2, 0.97
 _LAGS = 12
+#: A wave's shock is sought among this many waves or more, and a block then spans this many.
+_FEWEST_WAVES, _WAVES_IN_BLOCK = 12, 4
+#: The chance of seeing such a shock where there is none: in months, and in each other grouping.
+_IN_MONTHS, _IN_RUNS = 0.1, 0.001
 
 
 def taper(length: int) -> Floats:
@@ -22,16 +27,19 @@ def effective_length(length: int) -> float:
 
 
 def degrees_of_freedom(periods: int, length: int) -> float:
-    kernel = np.correlate(taper(length), taper(length), "full")
-    return float(periods / ((kernel / kernel.max()) ** 2).sum() - 1)
+    power = np.abs(np.fft.fft(taper(length), 2 * length)) ** 2
+    return float(periods * power.mean() ** 2 / (power**2).mean() - 1)
 
 
-def choose_block_length(series: Floats) -> int:
+def choose_block_length(series: Floats, months: Ints | None = None) -> int:
     """
     From periods × series, by the most persistent one.
 
     For an autoregression with coefficient ρ, the loss from a test's size and its power is least
     at a length that grows as the cube root of the periods times 2ρ/(1 − ρ)².
+
+    Where periods are finer than waves, a wave's shock leaves a correlation too weak and long for
+    that rule. It shows in the sums over ``months``, or over runs of several blocks.
     """
     periods, rho = len(series), _LEAST_PERSISTENCE
     for lag in range(1, min(_LAGS, periods // 4) + 1):
@@ -39,8 +47,24 @@ def choose_block_length(series: Floats) -> int:
         if correlation > (0 if lag == 1 else 3 / math.sqrt(periods)):
             rho = max(rho, correlation ** (1 / lag))
     rho = min(rho, _MOST_PERSISTENCE)
-    length = 1.2 * (periods * 2 * rho / (1 - rho) ** 2) ** (1 / 3)
-    return max(min(round(length), periods // 4), 1)
+    length, order = round(1.2 * (periods * 2 * rho / (1 - rho) ** 2) ** (1 / 3)), np.arange(periods)
+    if months is not None and _vary_more(series, months, order, _IN_MONTHS):
+        length = max(length, _WAVES_IN_BLOCK * periods // int(months.max() + 1))
+    elif _vary_more(series, order // (4 * length), order // length, _IN_RUNS):
+        length *= 4 * _WAVES_IN_BLOCK
+    return max(min(length, periods // 4), 1)
+
+
+def _vary_more(series: Floats, coarse: Ints, fine: Ints, level: float) -> bool:
+    """Whether sums over the coarse groups vary more than independent fine ones would make them."""
+    if (df := coarse.max()) < _FEWEST_WAVES - 1:
+        return False
+    centered = (series - series.mean(axis=0)).T
+    large, small = (
+        np.array([np.sum(np.bincount(groups, column) ** 2) for column in centered])
+        for groups in (coarse, fine)
+    )
+    return bool(np.any(large * (df + 1) > small * chdtri(df, level)))
 
 
 def autocorrelations(series: Floats, lag: int) -> Floats:

@@ -16,6 +16,9 @@ from rexp.samples.units import Units
 #: Takes a generator and a number of draws, and returns counts as units × draws.
 Counts = Callable[[np.random.Generator, int], Floats]
 Groups = Sequence[slice | Ints]
+#: Blocks start at every period while they hold this many numbers in all. Longer ones start far
+#: enough apart that this many overlap, which gives the same variance in memory linear in the rows.
+_ALL_STARTS, _OVERLAP = 100_000, 32
 
 
 class Root(NamedTuple):
@@ -62,7 +65,8 @@ class Design:
 
     def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
         """Units × draws of normals, which give a sum over units the design's variance."""
-        return self.roots[0].matrix.T @ rng.standard_normal((self.n_units, n_draws))
+        root = self.roots[0].matrix
+        return root.T @ rng.standard_normal((root.shape[0], n_draws))
 
     def by_unit(self, rows: Any) -> Any:
         """Add up a dense or sparse array of rows within units."""
@@ -150,17 +154,19 @@ class Serial(Design):
 
     @cached_property
     def roots(self) -> list[Root]:
-        size = self.n_units
-        periods = (np.arange(size)[:, None] + np.arange(self.length)).ravel() % size
-        weights = np.tile(self.shares * math.sqrt(size / self.n_blocks), size)
-        starts = np.arange(size + 1) * self.length
-        return [Root(1, sparse.csr_array((weights, periods, starts), shape=(size, size)))]
+        size, length = self.n_units, self.length
+        count = min(size, max(_ALL_STARTS, _OVERLAP * size) // length)
+        periods = (np.arange(count)[:, None] * size // count + np.arange(length)).ravel() % size
+        weights = np.tile(self.shares * (size / math.sqrt(count * self.n_blocks)), count)
+        starts = np.arange(count + 1) * length
+        return [Root(1, sparse.csr_array((weights, periods, starts), shape=(count, size)))]
 
     def _resampler(self, required: Groups) -> Counts:
         return partial(_holding, required, self._counts)
 
     def _counts(self, rng: np.random.Generator, n_draws: int) -> Floats:
-        size, windows = self.n_units, self.roots[0].matrix
+        windows = self.roots[0].matrix
+        size = windows.shape[0]
         blocks = np.maximum(np.rint(self.n_blocks * rng.chisquare(self.df, n_draws) / self.df), 1)
         edges = np.append(0, np.cumsum(blocks.astype(np.intp)))
         heights = np.repeat(math.sqrt(size * self.n_blocks) / blocks, np.diff(edges))
@@ -172,7 +178,7 @@ class Serial(Design):
 def design_of(units: Units | None, n_rows: int) -> Design:
     if units is None or units.are_clusters:
         return Design(n_rows, units)
-    return Serial(n_rows, units) if units.timed else Stratified(n_rows, units)
+    return Serial(n_rows, units) if units.calendar else Stratified(n_rows, units)
 
 
 def _holding(required: Groups, draw: Counts, rng: np.random.Generator, n_draws: int) -> Floats:

@@ -6,11 +6,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_memory
+from rexp._checks import check_regression
 from rexp._typing import Floats, Ints
 from rexp.frames.columns import is_numeric, plain, refuse_numbers_as_text, to_codes, to_floats
 
 _RANK_TOLERANCE = 1e-7
+#: The most rows times squared terms of a regression that every draw repeats.
+_WORK_IN_DRAWS = 1e9
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,7 @@ class Covariates:
             for term in combinations_with_replacement(range(width), order)
         ]
         size = len(self.labels) + len(powers)
-        # Each draw needs the products of all pairs of columns.
-        check_memory(
-            n * size * (size + 4), f"A regression on {size:,} terms", "Give a shorter formula."
-        )
+        check_regression(n, size, _WORK_IN_DRAWS)
         centered = self.continuous - self.continuous.mean(axis=0)
         scaled = centered / np.where(np.ptp(centered, axis=0) > 0, centered.std(axis=0), np.inf)
         cells = np.zeros(n, np.intp) if self.cells is None else self.cells

@@ -13,7 +13,7 @@ FEW_CLUSTERS = 20
 def id_codes(frame: pd.DataFrame) -> Ints:
     """Number the distinct rows of a complete frame of ids."""
     for _, column in frame.items():
-        _check_digits(column)
+        check_digits(column)
     return to_codes(frame)[0]
 
 
@@ -86,7 +86,8 @@ def exact_limit(dtype: np.dtype) -> float:
     return 2.0 ** (np.finfo(dtype).nmant + 1)
 
 
-def _check_digits(column: pd.Series) -> None:
+def check_digits(column: pd.Series, strict: bool = False) -> None:
+    """Warn of ids that their floats may have rounded, or refuse them if ``strict``."""
     if column.dtype.kind != "f":
         return
     values = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype))
@@ -97,6 +98,6 @@ def _check_digits(column: pd.Series) -> None:
         f"Column {column.name!r} holds ids as large as {large[-1]:.0f} in {values.dtype}, which "
         "rounds their last digits and can merge different people. Read it as integers or text."
     )
-    if (np.diff(large) <= 4 * np.spacing(large[1:])).any():  # neighbours show that it did
+    if strict or (np.diff(large) <= 4 * np.spacing(large[1:])).any():  # neighbours show that it did
         raise ValueError(message)
     warn(message)

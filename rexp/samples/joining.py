@@ -111,7 +111,9 @@ def _as_numbers(first: pd.Series, second: pd.Series) -> list[pd.Series]:
     ]
     floats = [part for part in parts if part.dtype.kind == "f"]
     integers = [part for part in parts if part.dtype.kind in "iu"]
-    if len(floats) == 2 or len(floats) + len(integers) < 2:
+    if len(floats) == 2:
+        return list(map(computable, parts))
+    if len(floats) + len(integers) < 2:
         return parts
     if floats:
         stored = np.dtype(getattr(floats[0].dtype, "numpy_dtype", floats[0].dtype))

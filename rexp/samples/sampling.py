@@ -11,7 +11,7 @@ from rexp._checks import check_count
 from rexp._typing import Bools, Columns
 from rexp.frames.alignment import align
 from rexp.frames.columns import complete, to_codes
-from rexp.samples.calendars import period_codes
+from rexp.samples.calendars import read_calendar
 from rexp.samples.covariates import describe_cell
 from rexp.samples.ids import cluster_codes, cluster_name, id_codes
 from rexp.samples.rows import Dropped, keep_rows, usable_rows
@@ -59,11 +59,12 @@ class Sampling:
         if isinstance(self.cluster, Units):
             return self.cluster.take(keep)
         if self.strata is not None:
-            return _stratified(self.strata, self.cluster).take(keep)
+            return _stratified(self.strata, self.cluster, keep)
         kept, length = self if keep.all() else self.take(keep), self.block_length
         if self.time is not None:
             length = None if length is None else check_count("block_length", length, 1)
-            return Units(period_codes(kept.time), cluster_name(kept.time), None, True, length)
+            codes, calendar = read_calendar(kept.time)
+            return Units(codes, cluster_name(kept.time), None, calendar, length)
         if self.cluster is not None:
             return Units(cluster_codes(kept.cluster), cluster_name(kept.cluster))
         return None
@@ -86,20 +87,22 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
     return Rows(keep_rows(frames | sampling.columns, keep), dropped, keep, sampling.units(keep))
 
 
-def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None) -> Units:
+def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None, keep: Bools) -> Units:
     """Found before rows are dropped: a unit with no usable row is still part of the design."""
     known = complete(strata) & (clusters is None or complete(clusters))
     stratum, labels = to_codes(strata.loc[known])
     own = np.arange(len(stratum)) if clusters is None else id_codes(clusters.loc[known])
     pairs, unit = np.unique(stratum * (own.max() + 1) + own, return_inverse=True)
-    of_units = pairs // (own.max() + 1)
-    if len(lonely := np.flatnonzero(np.bincount(of_units) == 1)):
+    of_units, codes = pairs // (own.max() + 1), unit[keep[known]]
+    single, used = np.bincount(of_units) == 1, np.bincount(of_units[codes], None, len(labels)) > 0
+    if len(lonely := np.flatnonzero(single & used)):
         more = f", as do {len(lonely) - 1:,} more" * (len(lonely) > 1)
         raise ValueError(
             f"The stratum {describe_cell(labels, lonely[0])} has one primary unit{more}, so its "
             "variance cannot be estimated. Merge it with a similar stratum. If you took a "
             "subsample, keep all rows and give the others a weight of zero."
         )
-    codes = np.zeros(len(known), np.intp)
-    codes[known] = unit
+    # A stratum of one unit, none of whose rows is used, adds nothing to any sum.
+    varied = ~single[of_units]
+    codes, of_units = (np.cumsum(varied) - 1)[codes], (np.cumsum(~single) - 1)[of_units[varied]]
     return Units(codes, cluster_name(strata if clusters is None else clusters), of_units)

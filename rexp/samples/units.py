@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rexp._typing import Bools, Ints
+from rexp.samples.calendars import Calendar
 
 
 @dataclass(frozen=True)
@@ -13,13 +14,13 @@ class Units:
     ``codes`` gives each row's unit.
 
     With ``strata``, which gives each unit's, there are also the survey's units that have no row
-    here. If ``timed``, the units are periods in order, and move in blocks of ``block_length``.
+    here. With a ``calendar``, the units are its periods, and move in blocks of ``block_length``.
     """
 
     codes: Ints
     name: str
     strata: Ints | None = None
-    timed: bool = False
+    calendar: Calendar | None = None
     block_length: int | None = None
 
     @property
@@ -28,22 +29,25 @@ class Units:
 
     @property
     def are_clusters(self) -> bool:
-        return self.strata is None and not self.timed
+        return self.strata is None and self.calendar is None
 
     def take(self, rows: Bools | Ints) -> "Units":
         """Some rows' units. A part of a stratified survey keeps the whole survey's design."""
         codes = self.codes[rows]
-        if self.strata is None:
-            codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
-        return replace(self, codes=codes)
+        if self.strata is not None:
+            return replace(self, codes=codes)
+        present = np.bincount(codes, minlength=self.size) > 0
+        calendar = self.calendar and self.calendar.take(present)
+        return replace(self, codes=(np.cumsum(present) - 1)[codes], calendar=calendar)
 
 
-def describe_units(units: Units | None) -> tuple[str, str]:
-    """A line of a summary."""
+def describe_units(units: Units | None) -> list[tuple[str, str]]:
+    """Lines of a summary."""
     if units is None:
-        return "Clusters", "no"
-    if units.timed:
-        return "Periods, block length", f"{units.size:,}, {units.block_length}"
+        return [("Clusters", "no")]
+    if units.calendar:
+        blocks = "Periods, block length", f"{units.size:,}, {units.block_length}"
+        return [blocks, ("Time", str(units.calendar))]
     if units.strata is None:
-        return "Clusters", f"{units.size:,}"
-    return "Clusters, strata", f"{units.size:,}, {units.strata.max() + 1:,}"
+        return [("Clusters", f"{units.size:,}")]
+    return [("Clusters, strata", f"{units.size:,}, {units.strata.max() + 1:,}")]

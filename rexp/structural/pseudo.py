@@ -135,7 +135,7 @@ class PseudoBeliefs:
         self._facts = (
             ("Beliefs", f"{len(values):,}"),
             ("Weights", "no" if weights is None else "yes"),
-            describe_units(units),
+            *describe_units(units),
             ("Ages", "pooled" if ages is None else f"{ages[0]:g} to {ages[-1]:g}"),
             ("Winsorized", describe_levels(self._winsorize)),
             ("Equipercentile step", "no" if equivalence is None else "yes"),

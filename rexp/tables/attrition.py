@@ -150,7 +150,7 @@ def attrition(
         _name="Attrition",
         _estimates=_logit(lost, beliefs, units),
         df=design.df if design else np.inf,
-        _facts=(*facts, describe_units(units)),
+        _facts=(*facts, *describe_units(units)),
         _notes=(*notes, *(f"Logit: {note}" for note in left_out.notes())),
         _ks=pd.DataFrame.from_dict(rows, orient="index", columns=names),
     )

@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import is_bool_dtype
 
+from rexp._checks import check_limit
 from rexp._typing import Bools
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, remarks_on
 from rexp.frames.columns import is_missing, is_numeric, plain, to_flags
 
-MOST_LEVELS = 50
+MOST_LEVELS, MOST_GROUPS = 50, 1000
 By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
 
 
@@ -27,10 +28,13 @@ def make_groups(
         label = unused.pop(label, label)
         if label in groups or label == "All":
             raise ValueError(f"Two groups are labelled {label!r}. Rename or remove one.")
+        check_groups(len(groups) + 1)
         groups[label] = known.copy()
         groups[label][known] = members
 
-    for entry in [] if by is None else [by] if isinstance(by, str | Mapping) else by:
+    entries = [] if by is None else [by] if isinstance(by, str | Mapping) else list(by)
+    check_groups(sum(len(entry) if isinstance(entry, Mapping) else 1 for entry in entries))
+    for entry in entries:
         named = isinstance(entry, Mapping)
         for name, spec in entry.items() if isinstance(entry, Mapping) else [(entry, entry)]:
             column, lacking = evaluator.column_and_gaps(spec, "by")
@@ -58,6 +62,10 @@ def make_groups(
     for label in unused:
         raise ValueError(f"labels names {label!r}, but the groups are {list(groups)}.")
     return groups, notes
+
+
+def check_groups(count: int) -> None:
+    check_limit(count, MOST_GROUPS, "groups", "Make several tables, or condition on covariates.")
 
 
 def _label(name: str, level: Any, numeric: bool) -> str:

@@ -191,11 +191,8 @@ class SubgroupResults(Comparable):
         if info.winsorize:
             parts.append(f"winsorized {describe_levels(info.winsorize)} within each group")
         parts += ["weighted"] * info.weighted
-        if info.n_clusters is not None:
-            label, counts = info.units
-            parts.append(
-                "clustered" if label == "Clusters" else f"{label.lower()}: {counts} in all"
-            )
+        for label, value in info.units if info.n_clusters else ():
+            parts.append("clustered" if label == "Clusters" else f"{label.lower()}: {value}")
         return "; ".join(parts) + "."
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:

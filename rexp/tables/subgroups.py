@@ -22,7 +22,7 @@ from rexp.resampling.seeds import root_seed
 from rexp.samples.rows import usable_rows
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
-from rexp.tables.groups import By, make_groups
+from rexp.tables.groups import By, check_groups, make_groups
 from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults
 
 
@@ -79,6 +79,7 @@ class SubgroupTests:
         missing: str = "drop",
     ) -> None:
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
+        check_groups(len(groups))
         sampling = Sampling(cluster, strata, time, block_length)
         frames, sampling = sampling.aligned(inputs | {"shock_by": shock_by})
         self._frames = {role: frame.copy() for role, frame in frames.items()}

@@ -144,3 +144,20 @@ def test_matches_r_on_the_spf(shared_data):
         )
         ours, theirs = (np.sum((law.cdf(points) - chances.cumsum()[:-1]) ** 2) for law in laws)
         assert ours <= theirs
+
+
+def test_numbered_columns_out_of_order_never_pass_in_silence():
+    answers = pd.DataFrame([[0] * 9 + [100]], columns=[f"Q9_bin{j}" for j in range(1, 11)])
+    assert fit_bins(answers, range(11))["mean"].item() == 9.5
+    assert fit_bins(answers.iloc[:, ::-1], range(10, -1, -1))["mean"].item() == 9.5
+    with pytest.raises(ValueError, match="Q9_bin1, Q9_bin10, Q9_bin2"):
+        fit_bins(answers.sort_index(axis=1), range(11))
+    with pytest.warns(UserWarning, match="not the order of their numbers"):
+        fit_bins(answers.iloc[:, [0, 2, 1]].assign(Q9_bin1=100), range(4))
+    with pytest.warns(UserWarning, match="not the order of their numbers"):
+        fit_bins(pd.DataFrame([[50, 0, 50]], columns=["0-2", "10 or more", "2-10"]), [0, 2, 10, 20])
+
+
+def test_a_large_number_in_place_of_an_open_end_gets_a_warning():
+    with pytest.warns(UserWarning, match="from 4 to 999 is over 100 times"):
+        fit_bins([[10, 30, 40, 20]], [-INF, 0, 2, 4, 999])

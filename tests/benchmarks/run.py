@@ -12,18 +12,25 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import multiprocessing
 import platform
 import re
+import resource
 import sys
 import tempfile
 import time
+import warnings
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import signal, special
 
 import rexp
+
+sys.path.append(str(Path(__file__).parents[1]))
+import oversized
 
 RNG = np.random.default_rng(0)
 VIGNETTE = pd.read_csv(Path(__file__).parents[1] / "reference" / "vignette.csv")
@@ -287,6 +294,33 @@ def reader():
     table(("python-calamine, seconds", "openpyxl, seconds"), (f"{ours:.3g}", f"{slow:.3g}"))
 
 
+def _capped(name):
+    resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)
+    warnings.simplefilter("ignore", rexp.RexpWarning)
+    start = time.perf_counter()
+    with pytest.raises(ValueError) if name in oversized.REFUSED else nullcontext():
+        (oversized.REFUSED | oversized.RUN)[name]()
+    return time.perf_counter() - start
+
+
+def persistent(periods):
+    belief, noise = RNG.normal(size=(2, periods))
+    outcome = belief + signal.lfilter([1], [1, -0.95], noise)
+    return lambda: rexp.DirectTest(outcome, belief, time=np.arange(periods)).fit()
+
+
+def limits():
+    """Each request in a new process, capped at 4 GB. Times include making the data."""
+    lines = []
+    for name in oversized.REFUSED | oversized.RUN:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            seconds = pool.apply(_capped, (name,))
+        lines.append((name, "refused" if name in oversized.REFUSED else "runs", f"{seconds:.2f}"))
+    table(("Request", "Outcome", "Seconds"), *lines)
+    sizes = 100, 100_000, 1_000_000
+    table(("Persistent periods", "Peak MB"), *((f"{n:,}", peak(persistent, n)) for n in sizes))
+
+
 def published(data, seed):
     return rexp.RETest.from_formula("y ~ 1", data).fit(seed=seed)
 
@@ -310,7 +344,7 @@ def parallel():
 if __name__ == "__main__":
     sections = {
         f.__name__: f
-        for f in (floors, designs, peer, scaling, large, models, bins, reader, parallel)
+        for f in (floors, designs, peer, scaling, large, models, bins, reader, limits, parallel)
     }
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {os.cpu_count()} cores")
     for name in sys.argv[1:] or sections:

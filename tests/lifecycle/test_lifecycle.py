@@ -193,3 +193,9 @@ def test_own_profile_and_survival():
     for bad in {"earnings_profile": profile.drop(40)}, {"survival_rates": 100 * rates}:
         with pytest.raises(ValueError, match="needs a positive value"):
             rexp.lifecycle.Economy(**bad)
+
+
+@pytest.mark.parametrize("rates", [np.full(69, 0.005), np.linspace(1, 0.05, 69)])
+def test_death_rates_or_shares_alive_in_place_of_survival_rates_get_a_warning(rates):
+    with pytest.warns(UserWarning, match="live to retire"):
+        rexp.lifecycle.Economy(survival_rates=rates)

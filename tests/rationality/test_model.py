@@ -207,7 +207,7 @@ def test_plot_marks_where_the_inequalities_fail(data):
         ({"progress": "yes"}, "progress must be one of"),
         ({"n_boot": 0}, "n_boot must be"),
         ({"n_boot": 10**11}, "GiB"),
-        ({"grid": 10**10}, "GiB"),
+        ({"grid": 10**10}, "the limit is 100,000"),
         ({"grid": [1, np.nan]}, "grid must hold"),
         ({"p": 2}, "p must be"),
         ({"kappa": -1}, "kappa must be"),

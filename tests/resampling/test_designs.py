@@ -8,6 +8,7 @@ from scipy import signal, stats
 import rexp
 from rexp._checks import collected_warnings
 from rexp.resampling.designs import design_of
+from rexp.samples.calendars import Calendar
 from rexp.samples.units import Units
 
 SURVEY = {"strata": "stratum", "cluster": "psu", "weights": "w"}
@@ -52,8 +53,8 @@ def test_the_naive_test_matches_rs_survey_package(reference):
         Units(np.arange(120) // 2, "psu"),
         Units(np.arange(120) // 2, "psu", np.arange(60) // 2),
         Units(np.arange(120) // 2, "psu", np.repeat(np.arange(4), [2, 3, 5, 50])),
-        Units(np.arange(120), "t", timed=True, block_length=1),
-        Units(np.arange(120), "t", timed=True, block_length=6),
+        Units(np.arange(120), "t", None, Calendar(np.arange(120)), 1),
+        Units(np.arange(120), "t", None, Calendar(np.arange(120)), 6),
     ],
 )
 def test_draws_have_the_designs_variance(units):
@@ -95,26 +96,6 @@ def test_blocks_grow_with_persistence():
         return rexp.NaiveTest.from_formula("y ~ 1", stacked(linked), time="t").fit().block_length
 
     assert 2 * length(series(rho=0.1)) < length(series()) < length(series(periods=1000))
-
-
-@pytest.mark.parametrize(
-    "spell",
-    [
-        lambda t: t.dt.to_timestamp(),
-        lambda t: t.dt.to_timestamp().dt.date,
-        lambda t: t.dt.year + t.dt.quarter / 10,
-        lambda t: t.astype(str).astype("category").cat.as_ordered(),
-    ],
-)
-def test_only_the_order_of_periods_counts(spell):
-    def pvalues(linked):
-        model = rexp.RETest.from_formula("y ~ 1", stacked(linked), time="t")
-        direct = rexp.DirectTest.from_formula("outcome ~ forecast", linked, time="t")
-        return direct.fit().pvalue, *model.fit(20, 0, method="adaptive").bootstrap_distribution
-
-    linked = series().drop(range(50, 60))
-    other = linked.assign(t=spell(linked.t)).sample(frac=1, random_state=0)
-    assert pvalues(other) == pytest.approx(pvalues(linked))
 
 
 def test_size_on_rational_forecasts():
@@ -188,8 +169,6 @@ def test_every_estimator_widens_its_errors(options):
         ({"block_length": 4}, "block_length goes with time"),
         ({"time": "t", "block_length": 0}, "block_length must be"),
         ({"time": "t", "block_length": 101}, "over half of the 200 periods"),
-        ({"time": "text"}, "'text' holds text such as '1970Q1'"),
-        ({"time": "labels"}, "unordered categorical"),
         ({"time": "D"}, r"1 period\(s\)"),
         (
             {"strata": "stratum", "cluster": "psu * (stratum != 7)"},
@@ -199,7 +178,7 @@ def test_every_estimator_widens_its_errors(options):
 )
 def test_refusals(options, message):
     linked = series().assign(stratum=np.arange(200) // 4, psu=np.arange(200) % 2)
-    data = stacked(linked.assign(text=linked.t.astype(str), labels=linked.t.astype("category")))
+    data = stacked(linked)
     with pytest.raises(ValueError, match=message):
         rexp.RETest.from_formula("y ~ 1", data, **options)
 
@@ -261,7 +240,16 @@ def test_periods_that_sort_out_of_the_order_of_time_are_refused():
     def pvalue(time):
         return rexp.DirectTest.from_formula("y ~ f", data, time=time).fit().pvalue
 
-    assert pvalue(["year", "q"]) == pvalue("listed") == pvalue("t")
-    for time in ["q", "year"], "alphabetical":
-        with pytest.raises(ValueError, match="not the order of time"):
-            pvalue(time)
+    assert pvalue(["year", "q"]) == pvalue("listed") == pvalue("alphabetical") == pvalue("t")
+    with pytest.raises(ValueError, match="not the order of time"):
+        pvalue(["q", "year"])
+
+
+def test_a_stratum_of_one_unit_that_has_no_weight_changes_nothing(reference):
+    data = reference("strata.csv")
+    extra = data.head(4).assign(stratum=-1, psu=1, w=0.0)
+    plain, more = (
+        rexp.NaiveTest.from_formula("y ~ 1", rows, **SURVEY).fit()
+        for rows in (data, pd.concat([extra, data]))
+    )
+    assert (more.std_error, more.df) == pytest.approx((plain.std_error, plain.df))

@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rexp._checks import check_memory
+from rexp._checks import check_limit, check_memory
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.inequalities.grid import make_grid
+from rexp.inequalities.grid import MOST_POINTS, make_grid
 from rexp.inequalities.interface import Curves, Method, Request
 from rexp.inequalities.squares.contrasts import Contrast, cluster_variance, pooled_variance
 from rexp.inequalities.squares.draws import Pair, RowDraws, SortedDraws
 from rexp.inequalities.squares.gaussian import GaussianDraws, check_gaussian
 from rexp.inequalities.squares.instruments import Instruments, instruments_of
 from rexp.inequalities.tuning import Tuning
+
+#: Beyond this many grid points, the limit is on their number over all cubes.
+_FINE_GRID = 1000
 
 
 class SumOfSquares(Method):
@@ -53,6 +56,9 @@ class SumOfSquares(Method):
             check_gaussian(adjusters[0])
         cubes = instruments_of(adjusters[0], request.r_max)
         grids = [make_grid(request.grid, request.spacing, adjuster) for adjuster in adjusters]
+        if (points := max(map(len, grids))) > _FINE_GRID:
+            fix = "Use fewer grid points; 30 to 100 are usual."
+            check_limit(points * len(cubes.weights), MOST_POINTS, "inequalities", fix)
         check_memory(
             50 * max(cubes.membership.shape) * (max(map(len, grids)) + 1) * len(grids),
             f"{len(cubes.weights):,} cubes with {len(grids[0]):,} grid points",
