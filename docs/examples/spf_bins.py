@@ -16,12 +16,13 @@ edges = [np.inf, *np.linspace(4, 0, 9), -np.inf]  # the survey lists its bins do
 moments = rexp.fit_bins(spf[bins], edges)
 print(moments.summary())
 
-# Everyone in a year shares one outcome, so the year is what varies, not the row.
+# Everyone in a year shares one outcome, and forecasters answer year after year.
+panel = {"time": "year", "cluster": "id"}
 answered = spf.join(moments).dropna(subset="mean")
 data = rexp.stack(answered, answered, outcome="outcome", belief="mean")
-means = rexp.RETest.from_formula("y ~ 1", data, bounds=("lower", "upper"), time="year")
+means = rexp.RETest.from_formula("y ~ 1", data, bounds=("lower", "upper"), **panel)
 chances = rexp.DistributionTest.from_formula(
-    f"outcome ~ {' + '.join(bins)}", answered, edges=edges, time="year"
+    f"outcome ~ {' + '.join(bins)}", answered, edges=edges, **panel
 ).fit(seed=0)
 print("", means.fit(seed=0, method="adaptive").summary(), chances.summary(), sep="\n\n")
 print(

@@ -15,7 +15,7 @@ from rexp._typing import Bools, Floats, Ints, ShockForm, Winsorize
 from rexp.adjustments.propensity import Propensity
 from rexp.adjustments.quantiles import quantile_of_draws
 from rexp.adjustments.shocks import Shock
-from rexp.resampling.designs import design_of
+from rexp.resampling.registry import design_for
 from rexp.samples.sample import Sample, refuse_constant
 
 
@@ -63,7 +63,7 @@ class Adjuster:
         self, sample: Sample, values: Floats, name: str, adjustments: Adjustments, sign: int = 1
     ) -> None:
         self.sample, self.values, self.name, self.sign = sample, values, name, sign
-        self.winsorize, self.design = adjustments.winsorize, design_of(sample.units, sample.nobs)
+        self.winsorize, self.design = adjustments.winsorize, design_for(sample)
         self.propensity: Propensity | None = None
         self.shock: Shock | None = None
         ones = np.broadcast_to(1.0, (1, sample.nobs))

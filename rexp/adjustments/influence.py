@@ -85,7 +85,8 @@ def standard_error(influence: Floats, adjuster: Adjuster) -> tuple[float, float]
     """The standard error and its degrees of freedom: Welch's, or the design's."""
     sample, design = adjuster.sample, adjuster.design
     if sample.units:
-        return math.sqrt(max(design.covariance(influence[:, None]).item(), 0)), design.df
+        spread = design.spread_of(influence[:, None])
+        return math.sqrt(spread.variance.item()), spread.df.item()
     sizes = np.array([sample.n_outcomes, sample.n_beliefs])
     parts = np.array([influence[s] @ influence[s] for s in sample.sides]) * sizes / (sizes - 1)
     if not parts.any():

@@ -17,7 +17,7 @@ from rexp.frames.alignment import align, side_by_side
 from rexp.frames.libraries import as_frame
 from rexp.samples.joining import join
 from rexp.samples.sample import build_sample
-from rexp.samples.sampling import Sampling
+from rexp.samples.sampling import Sampling, Undated
 
 Model = TypeVar("Model", bound="TwoSampleModel")
 _PAIRED = ("exog", "weights", "cluster", "strata", "time", "shock_by", "propensity", "id")
@@ -57,8 +57,9 @@ class TwoSampleModel:
                 labelled = isinstance(exog, pd.Series | pd.DataFrame)
                 inputs[role] = columns if labelled else _by_position(columns, endog)
         inputs, sampling = self._inputs(inputs, Sampling(cluster, strata, time, block_length))
-        sample, self._index, self._source = build_sample(inputs, sampling, missing)
-        self._sample = sample = with_dependence_checked(sample, self._index, self._source)
+        sample, dates, self._index, self._source = build_sample(inputs, sampling, missing)
+        absorbed = shock is not None and (sample.shock_by or sample.covariates).names
+        self._sample = sample = with_dependence_checked(sample, None if absorbed else dates)
         degree = default_degree(sample.covariates) if sample.shock_by is None else 1
         self._adjustments = Adjustments(levels, shock, degree)
         self._check()
@@ -142,7 +143,8 @@ class TwoSampleModel:
         """
         evaluator = Evaluator(data)
         endog, exog = evaluator.sides(formula)
-        return cls(endog, evaluator.source(source), exog, **evaluator.options(options))
+        options = Undated.into(evaluator.options(options), evaluator.data)
+        return cls(endog, evaluator.source(source), exog, **options)
 
     @classmethod
     def from_samples(

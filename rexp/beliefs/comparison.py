@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rexp._typing import Floats
-from rexp.resampling.designs import design_of
-from rexp.resampling.inference import student_tails
+from rexp.resampling.designs import Spread
+from rexp.resampling.inference import relative_tails, student_tails
+from rexp.resampling.registry import design_for
 from rexp.samples.sample import Sample
 
 #: The mean and the spread are two functions among many, and the likeliest to be wrong.
@@ -23,6 +24,7 @@ class Gaps(NamedTuple):
     influence: Floats
     own_error: Floats
     error: Floats
+    spread: Spread
 
 
 class Comparison:
@@ -35,7 +37,7 @@ class Comparison:
 
     def __init__(self, sample: Sample, chances: Floats, steps: Floats, middles: Floats) -> None:
         self.sample, self.chances = sample, chances
-        self.design = design_of(sample.units, sample.nobs)
+        self.design = design_for(sample)
         self.shares = np.ones(sample.nobs) if sample.weights is None else sample.weights.copy()
         for side in sample.sides:
             self.shares[side] /= self.shares[side].sum()
@@ -51,9 +53,10 @@ class Comparison:
         beliefs = sample.sides.beliefs
         hidden = self.shares[beliefs] @ _hidden_by_rounding(chances[beliefs], steps) @ functions
         excess = gaps.gap - np.clip(gaps.gap, np.minimum(hidden, 0), np.maximum(hidden, 0))
-        self.scores = weights * excess / gaps.error
+        self.scores = weights * excess / gaps.error / relative_tails(gaps.spread.df, self.design)
         self.statistic = float(np.abs(self.scores).max())
         scale = weights / np.sqrt(gaps.own_error * gaps.error)
+        scale *= gaps.spread.scale
         self._by_unit = self.design.by_unit(gaps.influence * scale).T
 
     def gaps(self, functions: Floats) -> Gaps:
@@ -63,12 +66,15 @@ class Comparison:
             [values[outcomes] - realized, stated - values[beliefs]]
         )
         squares = [(influence[side] ** 2).sum(axis=0) + 1e-20 for side in self.sample.sides]
-        own = self.design.covariance(influence).diagonal() + 1e-20
+        spread = self.design.spread_of(influence)
+        own = spread.variance + 1e-20
         # A bin in which almost no outcome fell still has the variance that the null gives it.
         under_null = self.stated @ (functions - stated) ** 2 * (self.shares[outcomes] ** 2).sum()
         lacking = np.maximum(under_null - squares[0], 0)
         inflation = np.maximum(own / sum(squares), self._design_effect)
-        return Gaps(realized - stated, influence, np.sqrt(own), np.sqrt(own + inflation * lacking))
+        return Gaps(
+            realized - stated, influence, np.sqrt(own), np.sqrt(own + inflation * lacking), spread
+        )
 
     def _effect_on_outcomes(self, values: Floats) -> float:
         """How many outcomes count as one, as those of one period do."""
@@ -77,7 +83,10 @@ class Comparison:
         influence[outcomes] = shares * (values[outcomes] - shares @ values[outcomes])
         if np.ptp(values[outcomes]) == 0:  # all in one bin: take each unit's rows to be alike
             influence[outcomes] = shares
-            return float(np.sum(self.design.by_unit(influence) ** 2) / (shares @ shares))
+            groupings = self.design.groupings or [np.arange(len(influence))]
+            return float(
+                max(np.sum(np.bincount(g, influence) ** 2) for g in groupings) / (shares @ shares)
+            )
         return max(
             float(self.design.covariance(influence[:, None]).item() / (influence @ influence)), 1.0
         )

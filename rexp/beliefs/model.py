@@ -20,7 +20,7 @@ from rexp.frames.libraries import as_frame
 from rexp.frames.precision import nearly_equal
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
 from rexp.samples.sample import build_sample
-from rexp.samples.sampling import Sampling
+from rexp.samples.sampling import Sampling, Undated
 
 
 class DistributionTest:
@@ -85,7 +85,7 @@ class DistributionTest:
         values[is_answer] = np.nan_to_num(answers.shares @ self._middles)
         frames["endog"] = pd.DataFrame({outcomes.name: values}, outcomes.index)
         frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
-        self._sample = with_dependence_checked(*build_sample(frames, sampling, missing))
+        self._sample = with_dependence_checked(*build_sample(frames, sampling, missing)[:2])
         self._notes = (*answers.notes(), *layout.notes())
 
     @classmethod
@@ -143,7 +143,7 @@ class DistributionTest:
         (endog, chances), options = evaluator.sides(formula), evaluator.options(options)
         if source is not None or "D" in evaluator.data:
             source = evaluator.source("D" if source is None else source)
-            return cls(endog, source, chances, edges, **options)
+            return cls(endog, source, chances, edges, **Undated.into(options, evaluator.data))
         if all(options.get(role) is None for role in ("cluster", "time")):
             options["cluster"] = pd.Series(range(len(endog)), endog.index, name="row")
         for role in ("weights", "cluster", "strata", "time"):

@@ -1,10 +1,13 @@
 """Minimal deviations from rational expectations."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rexp._checks import check_count, check_limit, check_memory, warn
 from rexp._typing import Floats, Ints, Progress, Seed
 from rexp.adjustments.adjust import Adjuster
+from rexp.adjustments.probes import gap_terms
 from rexp.base.model import TwoSampleModel
 from rexp.deviations.projection import Steps, project_unsorted
 from rexp.deviations.results import MinimalDeviationResults
@@ -144,11 +147,18 @@ class _Redraw:
 
     def __init__(self, adjuster: Adjuster, knots: list[Floats]) -> None:
         self.adjuster, self.knots, self.cells = adjuster, knots, _cells(adjuster)
+        observed, design = adjuster.observed, adjuster.design
+        probes = gap_terms(
+            replace(adjuster.sample, values=observed.values, weights=observed.weights[0])
+        )
+        self.stretch = design.spread_of(probes).stretch.max()
+        self.estimate = self._one(observed.values[0], observed.mass[0])
 
     def __call__(self, counts: Floats) -> Floats:
         adjusted = self.adjuster(counts)
         all_values = np.broadcast_to(adjusted.values, adjusted.mass.shape)
-        return np.array([self._one(*draw) for draw in zip(all_values, adjusted.mass, strict=True)])
+        draws = np.array([self._one(*draw) for draw in zip(all_values, adjusted.mass, strict=True)])
+        return draws + (self.stretch - 1) * (draws - self.estimate)
 
     def _one(self, values: Floats, mass: Floats) -> Floats:
         fitted = []

@@ -114,7 +114,7 @@ def check_combination(expression: Expression, columns: Mapping[str, Any], role: 
     if len(names := labels(body)) > 1:
         fixes = {
             "by": f"For the groups of each column, give by={names}.",
-            "cluster": "There is no two-way clustering: cluster on one column, or give "
+            "cluster": "For people and waves, give cluster= the one and time= the other. Give "
             f"cluster={names} if the ids are nested.",
         }
         raise ValueError(

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import sparse
 
 from rexp._checks import check_count, check_memory, check_number
@@ -49,17 +48,3 @@ def checked_r_max(sample: Sample, r_max: int | None) -> int:
 
 def default_r_max(nobs: int, dimension: int) -> int:
     return math.ceil((min(nobs, 50) / 2) ** (1 / (2 * dimension)) / 2) if dimension else 1
-
-
-def combine(keys: list[Ints]) -> tuple[Ints, Ints]:
-    """Number the combinations of keys that occur, and give one example of each."""
-    codes = np.zeros_like(keys[0])
-    for key in keys:
-        codes = codes * (key.max() + 1) + key
-        if codes.max() < 4 * len(codes):
-            codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
-        else:
-            codes = np.unique(codes, return_inverse=True)[1]
-    example = np.zeros(codes.max() + 1, np.intp)
-    example[codes] = np.arange(len(codes))
-    return codes, example

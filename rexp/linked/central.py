@@ -17,8 +17,8 @@ from rexp.linked.pairs import Pairs
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
-from rexp.resampling.inference import hotelling, wald
-from rexp.samples.sampling import Sampling
+from rexp.resampling.inference import hotelling, joint_df, wald
+from rexp.samples.sampling import Sampling, Undated
 
 #: With more people than this exactly right, the summary says what that does to the median.
 _MANY_TIES = 0.02
@@ -146,7 +146,8 @@ class CentralTendencyTest:
             As in `DirectTest.from_formula`.
         """
         evaluator = Evaluator(data)
-        return cls(*linked_formula(evaluator, formula, belief), **evaluator.options(options))
+        columns = linked_formula(evaluator, formula, belief)
+        return cls(*columns, **Undated.into(evaluator.options(options), evaluator.data))
 
     def fit(self, bandwidth: float | None = None) -> CentralTendencyResults:
         """
@@ -201,17 +202,18 @@ class CentralTendencyTest:
         shares = np.ones(pairs.nobs) if pairs.weights is None else pairs.weights
         shares = shares / shares.sum()
         means = shares @ terms
-        covariance = design.covariance(shares[:, None] * (terms - means))
+        influence = shares[:, None] * (terms - means)
+        covariance, df = design.covariance(influence), joint_df(influence, design)
         if np.linalg.eigvalsh(covariance)[0] <= 1e-13 * np.sum((shares[:, None] * terms) ** 2):
             raise ValueError(
                 f"The {target} cannot be tested: its score does not vary among the rows that some "
                 f"instrument picks out. Check {pairs.belief_name!r}, or use fewer instruments."
             )
-        statistic, size = wald(means, covariance, design), len(means)
+        statistic, size = wald(means, covariance, df), len(means)
         if design.independent_rows:
             return statistic, float(chdtrc(size, statistic))
-        ratio = statistic / size * hotelling(size, design)
-        return statistic, float(fdtrc(size, design.df - size + 1, ratio))
+        ratio = statistic / size * hotelling(size, df)
+        return statistic, float(fdtrc(size, df - size + 1, ratio))
 
 
 def _bandwidth(errors: Floats, weights: Floats | None) -> float:

@@ -16,7 +16,7 @@ from rexp.inequalities.tuning import CAREFUL_KAPPA
 from rexp.rationality.model import RETest
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats
-from rexp.samples.ids import as_one_column
+from rexp.samples.ids import as_one_column, combine
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
 
@@ -26,14 +26,32 @@ LEAST_PAIRS = 10
 def linked_rows(sample: Sample) -> tuple[Ints, Ints]:
     """The rows of the outcomes and of the beliefs that share an id, in matching order."""
     assert sample.links is not None
-    outcomes, beliefs = (sample.links[side] for side in sample.sides)
-    if max(np.bincount(outcomes).max(), np.bincount(beliefs).max()) > 1:
+    links, units = sample.links, sample.units
+    if units and units.calendar and _repeats(links, sample):
+        links = combine([links, units.codes])[0]
+    if _repeats(links, sample):
         raise ValueError(
             "Some values of id belong to several outcomes or several beliefs. An id marks one "
-            "pair: if people answer in several waves, give id=[person, wave] and cluster=person."
+            "pair: if people answer in several waves, give id=[person, wave] and cluster=person, "
+            "or id=person and time=wave."
         )
+    outcomes, beliefs = (links[side] for side in sample.sides)
     _, first, second = np.intersect1d(outcomes, beliefs, assume_unique=True, return_indices=True)
     return first, sample.n_outcomes + second
+
+
+def _repeats(links: Ints, sample: Sample) -> bool:
+    return any(np.bincount(links[side]).max() > 1 for side in sample.sides)
+
+
+def _people(ids: pd.DataFrame, time: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The columns of an id that are not the period. None if no one is seen in two periods."""
+    if time is None:
+        return as_one_column(ids)
+    own = [not any(column.equals(t) for _, t in time.items()) for _, column in ids.items()]
+    people = as_one_column(ids.loc[:, own] if any(own) else ids)
+    seen = pd.concat([frame.reset_index(drop=True) for frame in (people, time)], axis=1)
+    return people if seen.dropna().drop_duplicates().iloc[:, 0].duplicated().any() else None
 
 
 class SlopeBound:
@@ -44,7 +62,10 @@ class SlopeBound:
         self.outcomes, self.beliefs = linked_rows(self.adjuster.sample)
         self.score = variable.alone
         self.floor = 1e-6 * self.adjuster.observed.values.var() / math.sqrt(len(self.beliefs))
-        self.gap, error, variance = self._moment(self.adjuster.observed)
+        self.gap, error, variance, influence = self._moment(self.adjuster.observed)
+        rows, design = np.zeros((self.adjuster.sample.nobs, 1)), self.adjuster.design
+        rows[self.beliefs] = influence.T
+        self.stretch = design.spread_of(rows).stretch if design.needs_scale else np.ones(1)
         self.slope = bound + float(self.gap[0] / variance[0])
         self.error, ratio = (error / variance).item(), (self.gap / error).item()
         self.statistic = self.score(self.gap / error).item()
@@ -55,10 +76,10 @@ class SlopeBound:
     def resampled(self, counts: Floats) -> Floats:
         if self.slack:
             return np.zeros(counts.shape[1])
-        gap, error, _ = self._moment(self.adjuster(counts))
-        return self.score((gap - self.gap) / error)
+        gap, error, _, _ = self._moment(self.adjuster(counts))
+        return self.score((gap - self.gap) * self.stretch / error)
 
-    def _moment(self, adjusted: Adjusted) -> tuple[Floats, Floats, Floats]:
+    def _moment(self, adjusted: Adjusted) -> tuple[Floats, ...]:
         mass, weights = adjusted.mass[:, self.beliefs], adjusted.weights[:, self.beliefs]
         total = np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
         shares = mass / total
@@ -68,9 +89,10 @@ class SlopeBound:
 
         outcomes, beliefs = (centered(adjusted.values[:, r]) for r in (self.outcomes, self.beliefs))
         terms = beliefs * (outcomes - self.bound * beliefs)
-        error = np.sqrt((shares * weights * centered(terms) ** 2).sum(axis=1) / total[:, 0])
+        gaps = centered(terms)
+        error = np.sqrt((shares * weights * gaps**2).sum(axis=1) / total[:, 0])
         variance = (shares * beliefs**2).sum(axis=1)
-        return (shares * terms).sum(axis=1), np.maximum(error, self.floor), variance
+        return (shares * terms).sum(axis=1), np.maximum(error, self.floor), variance, shares * gaps
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -138,12 +160,13 @@ class CombinedTest(RETest):
         As in `RETest`.
     id : array_like
         A label that one belief shares with its outcome; it may span several columns. Rows
-        without a partner enter the marginals only; they too need a label, or are dropped.
+        without a partner enter the marginals only; they too need a label, or are dropped. With
+        ``time``, it may be the person, whose rows are then paired period by period.
     signal_to_noise : float
         The lower bound λ.
     cluster : array_like, optional
-        By default ``id``, unless there is a ``time``. A pair must lie within one cluster
-        or period.
+        By default ``id``, less any column of ``time``. A pair must lie within one cluster and
+        one period.
     **options
         The other options of `RETest`, except interval beliefs.
 
@@ -177,15 +200,15 @@ class CombinedTest(RETest):
 
     def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
         frames, sampling = sampling.aligned(inputs | {"id": self._id})
-        if sampling.cluster is None and sampling.time is None and "id" in frames:
-            sampling = replace(sampling, cluster=as_one_column(frames["id"]))
+        if sampling.cluster is None and "id" in frames:
+            sampling = replace(sampling, cluster=_people(frames["id"], sampling.time))
         return super()._inputs(frames, sampling)
 
     def _check(self) -> None:
         sample = self._sample
         if len(sample.names) > 1 or sample.bounds is not None:
             raise ValueError("CombinedTest takes one variable, and no interval beliefs.")
-        if sample.links is None or sample.clusters is None:
+        if sample.links is None or sample.units is None:
             raise ValueError("CombinedTest needs an id that links beliefs to outcomes.")
         outcomes, beliefs = linked_rows(sample)
         if len(beliefs) < LEAST_PAIRS or np.ptp(sample.values[0, beliefs]) == 0:
@@ -193,7 +216,7 @@ class CombinedTest(RETest):
                 f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "
                 "beliefs that differ. Check the column, or use RETest."
             )
-        if (sample.clusters[outcomes] != sample.clusters[beliefs]).any():
+        if any((way.codes[outcomes] != way.codes[beliefs]).any() for way in sample.units.ways):
             raise ValueError(
                 "Some pairs of id straddle two clusters, strata or periods. Cluster on the "
                 "person, and date a belief by the period of its outcome."

@@ -22,8 +22,8 @@ from rexp.linked.pairs import Pairs
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary
-from rexp.resampling.inference import hotelling, wald
-from rexp.samples.sampling import Sampling
+from rexp.resampling.inference import hotelling, joint_df, wald
+from rexp.samples.sampling import Sampling, Undated
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -157,7 +157,9 @@ class DirectTest:
         """
         evaluator = Evaluator(data)
         endog, beliefs, terms = linked_formula(evaluator, formula, belief)
-        return cls(endog, beliefs, terms, **evaluator.options(options))
+        return cls(
+            endog, beliefs, terms, **Undated.into(evaluator.options(options), evaluator.data)
+        )
 
     def fit(self) -> DirectTestResults:
         """Run the regression and the test."""
@@ -178,12 +180,12 @@ class DirectTest:
         gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
         # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
         shifts = np.array([np.bincount(groups, column) for column in tested.T])
-        df = min(
-            design.df, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max())
-        )
+        plain = pairs.units is None or pairs.units.are_clusters
+        most = joint_df(tested, design)
+        df = min(most, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max()))
         size = len(gaps)
-        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, design) / size
-        factor = 1 if pairs.units is None or pairs.units.are_clusters else hotelling(size, design)
+        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, most) / size
+        factor = 1 if plain else hotelling(size, most)
         facts = ("Shock", self._shock or "none"), ("Degrees of freedom", f"{df:,.1f}")
         return DirectTestResults(
             nobs=pairs.nobs,

@@ -3,15 +3,19 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from rexp._typing import Bools, Floats, Inputs
+from rexp.adjustments.probes import regression_terms
 from rexp.adjustments.quantiles import winsorized
-from rexp.base.dependence import checked_units, regression_terms, signs_of_dependence
+from rexp.base.dependence import checked_units
+from rexp.base.ignored import signs_of_dependence
 from rexp.base.info import describe_levels
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats, to_weights
-from rexp.resampling.designs import Design, design_of
+from rexp.resampling.designs import Design
+from rexp.resampling.registry import design_of
 from rexp.samples.rows import Dropped
 from rexp.samples.sample import refuse_constant
 from rexp.samples.sampling import Sampling, read_rows
@@ -39,7 +43,7 @@ class Pairs:
     ) -> "Pairs":
         if isinstance(terms := inputs["exog"], Terms):
             inputs = inputs | {"exog": terms.variables}
-        frames, dropped, keep, units = read_rows(inputs, sampling, missing)
+        frames, dropped, keep, units, dates = read_rows(inputs, sampling, missing)
         endog, belief = frames["endog"], frames["belief"]
         if endog.shape[1] != 1 or belief.shape[1] != 1:
             raise ValueError("This test takes one outcome and one belief.")
@@ -49,11 +53,13 @@ class Pairs:
         )
         name, belief_name = str(endog.columns[0]), str(belief.columns[0])
         refuse_constant(outcomes, name)
+        shares = np.ones(len(outcomes)) if weights is None else weights
+        errors = outcomes - beliefs
+        messages: list[str] = []
         if units:
-            errors = (outcomes - beliefs) * (1 if weights is None else weights)
-            units, messages = checked_units(units, regression_terms(errors, beliefs))
-        else:
-            messages = signs_of_dependence(outcomes, beliefs, endog.index, name)
+            units, messages = checked_units(units, regression_terms(errors * shares, beliefs))
+        gaps = (shares * (errors - np.average(errors, weights=shares)))[:, None]
+        messages += signs_of_dependence((outcomes, beliefs), units, dates, gaps, name)
         exog, dropped = frames.get("exog", endog.iloc[:, :0]), dropped.remarking(messages)
         return cls(
             outcomes, beliefs, exog, name, belief_name, weights, units, levels, keep, dropped
@@ -65,7 +71,7 @@ class Pairs:
 
     @cached_property
     def design(self) -> Design:
-        return design_of(self.units, self.nobs)
+        return design_of(self.units, self.nobs, self.weights)
 
     def facts(self) -> list[tuple[str, str]]:
         return [

@@ -44,7 +44,7 @@ class RETest(TwoSampleModel):
         A survey's strata. ``cluster`` is then the primary unit, whose ids may repeat across them.
     time : array_like, optional
         Each row's date, period or number, for forecasts over time. All rows of a period are drawn
-        together, and adjacent periods in blocks. It excludes ``cluster`` and ``strata``.
+        together, and adjacent periods in blocks. In a panel, give the people as ``cluster`` too.
     block_length : int, optional
         The periods in a block. By default it is chosen from the data.
     shock : {None, "additive", "multiplicative"} or callable

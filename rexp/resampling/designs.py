@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtr, stdtrit
 
 from rexp._typing import Floats, Ints
 from rexp.resampling.blocks import degrees_of_freedom, effective_length, taper
@@ -19,23 +20,43 @@ Groups = Sequence[slice | Ints]
 #: Blocks start at every period while they hold this many numbers in all. Longer ones start far
 #: enough apart that this many overlap, which gives the same variance in memory linear in the rows.
 _ALL_STARTS, _OVERLAP = 100_000, 32
+#: About the 5% critical value of the largest t-ratio in one cube.
+USUAL_CRITICAL = 2.4
+_LEAST_DF = 2
+#: With more primary units than this, even a tail rests on enough of them.
+_MANY_UNITS = 2000
 
 
-class Root(NamedTuple):
-    """A term ``sign``·‖matrix·z‖² of a variance, where z holds the units' sums."""
+class Spread(NamedTuple):
+    """
+    For each of some sums: its ``variance``, and that variance's degrees of freedom.
 
-    sign: int
-    matrix: sparse.csr_array
+    ``scale`` takes a draw's departure from the estimate to that variance, and ``stretch`` to
+    Student's tails as well.
+    """
+
+    variance: Floats
+    df: Floats
+    scale: Floats
+    stretch: Floats
 
 
 class Design:
-    """Independent units: clusters, or else the rows themselves."""
+    """
+    Independent units: clusters, or else the rows themselves.
+
+    A variance is made of *squares*, one for each of the design's `parts`. They may be the sums of
+    squares of columns, or whole Gram matrices. ``shares`` are the rows' weights in their sample's
+    mean, if they differ.
+    """
 
     #: Whether the draws already have the long tails that few degrees of freedom call for.
     student_draws = False
+    #: Whether the draws lack the design's variance, so that even the published rule scales them.
+    needs_scale = False
 
-    def __init__(self, n_rows: int, units: Units | None) -> None:
-        self.n_rows, self.codes = n_rows, units.codes if units else None
+    def __init__(self, n_rows: int, units: Units | None, shares: Floats | None = None) -> None:
+        self.n_rows, self.codes, self.shares = n_rows, units.codes if units else None, shares
         self.n_units = units.size if units else n_rows
         #: The degrees of freedom of a variance.
         self.df: float = self.n_units - 1
@@ -49,10 +70,23 @@ class Design:
         """Each row's group in a jackknife."""
         return np.arange(self.n_rows) if self.codes is None else self.codes
 
+    @property
+    def groupings(self) -> list[Ints]:
+        """Ways to cluster the rows, whose squared sums are near the design's squares."""
+        return [] if self.codes is None else [self.codes]
+
     @cached_property
-    def roots(self) -> list[Root]:
+    def roots(self) -> list[sparse.csr_array]:
+        """The matrices that take the units' sums to the parts."""
         scale = math.sqrt(self.n_units / (self.n_units - 1))
-        return [Root(1, sparse.eye_array(self.n_units, format="csr") * scale)]
+        return [sparse.eye_array(self.n_units, format="csr") * scale]
+
+    @cached_property
+    def membership(self) -> sparse.csc_array:
+        """Units × rows: how much of a unit's count goes to each row."""
+        return membership(
+            self.left_out_together if self.codes is None else self.codes, self.n_units
+        )
 
     def resampler(self, sides: Sequence[slice] = ()) -> Counts:
         """A draw that holds no row of one of the ``sides`` is made again."""
@@ -65,29 +99,71 @@ class Design:
 
     def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
         """Units × draws of normals, which give a sum over units the design's variance."""
-        root = self.roots[0].matrix
+        root = self.roots[0]
         return root.T @ rng.standard_normal((root.shape[0], n_draws))
 
     def by_unit(self, rows: Any) -> Any:
         """Add up a dense or sparse array of rows within units."""
-        return rows if self.codes is None else self._membership @ rows
+        return rows if self.codes is None else self.membership @ rows
 
     def by_row(self, counts: Floats) -> Floats:
         """From units × draws to draws × rows."""
         return np.ascontiguousarray((counts if self.codes is None else counts[self.codes]).T)
 
+    def parts(self, rows: Any) -> list[Any]:
+        """From a dense or sparse array of rows' influence, whose columns sum to zero."""
+        sums = self.by_unit(rows)
+        return [root @ sums for root in self.roots]
+
+    def variance(self, squares: Sequence[Floats]) -> Floats:
+        return squares[0]
+
+    def drawn(self, squares: Sequence[Floats]) -> Floats:
+        """The variance that the draws have, Student's tails aside."""
+        return self.variance(squares)
+
+    def degrees(self, squares: Sequence[Floats], independent: Floats) -> Floats:
+        """
+        Few large clusters leave few degrees of freedom, the more so as their rows move together.
+
+        As Imbens and Kolesár do, this takes a cluster's variance to be that of independent rows
+        plus a common part, of the size that the excess over the ``independent`` variance shows.
+        """
+        if self.codes is None:
+            return np.full(independent.shape, np.inf)
+        shares = np.ones(self.n_rows) if self.shares is None else self.shares
+        own, common = np.bincount(self.codes, shares**2), np.bincount(self.codes, shares) ** 2
+        own, common = own / own.sum(), common / common.sum()
+        alone = np.minimum(independent / np.maximum(squares[0], 1e-300), 1)
+        together = 1 - alone
+        overlap = alone**2 * (own @ own) + 2 * alone * together * (own @ common)
+        worth = 1 / (overlap + together**2 * (common @ common))
+        return np.minimum(worth * (1 - 1 / self.n_units), self.df)
+
+    def spread(self, squares: Sequence[Floats], independent: Floats) -> Spread:
+        variance, drawn = np.maximum(self.variance(squares), 0), np.maximum(self.drawn(squares), 0)
+        df, scale = (
+            self.degrees(squares, independent),
+            np.sqrt((variance + 1e-300) / (drawn + 1e-300)),
+        )
+        return Spread(
+            variance, df, scale, scale if self.student_draws else scale * longer_tails(df)
+        )
+
+    def spread_of(self, influence: Floats) -> Spread:
+        """That of the column sums of rows' ``influence``."""
+        own, *squares = (np.einsum("um,um->m", a, a) for a in (influence, *self.parts(influence)))
+        return self.spread(squares, own)
+
+    def local_degrees(self, sums: Callable[[], Floats]) -> Floats:
+        """The degrees of freedom of sums that only some units have a part in: units × sums."""
+        return np.full(1, np.inf)
+
     def covariance(self, influence: Floats) -> Floats:
         """The covariance of the column sums of ``influence``, which are zero in the sample."""
         if self.independent_rows:
             return influence.T @ influence * (self.n_rows / (self.n_rows - 1))
-        sums = self.by_unit(influence)
-        terms = ((root.sign, root.matrix @ sums) for root in self.roots)
-        return np.asarray(sum(sign * (part.T @ part) for sign, part in terms))
-
-    @cached_property
-    def _membership(self) -> sparse.csc_array:
-        entries = np.ones(self.n_rows), self.codes, np.arange(self.n_rows + 1)
-        return sparse.csc_array(entries, shape=(self.n_units, self.n_rows))
+        return self.variance([part.T @ part for part in self.parts(influence)])
 
 
 class Stratified(Design):
@@ -102,17 +178,33 @@ class Stratified(Design):
         self.df = int((self.sizes - 1)[np.unique(self.strata[units.codes])].sum())
 
     @cached_property
-    def roots(self) -> list[Root]:
-        """The squares of the units' sums, less those of their strata's means."""
+    def roots(self) -> list[sparse.csr_array]:
         weights = 1 / np.sqrt(self.sizes - 1)[self.strata]
         totals = sparse.csr_array((weights, (self.strata, np.arange(self.n_units))))
-        return [Root(1, sparse.diags_array(np.sqrt(self.factors), format="csr")), Root(-1, totals)]
+        return [sparse.diags_array(np.sqrt(self.factors), format="csr"), totals]
+
+    def variance(self, squares: Sequence[Floats]) -> Floats:
+        """The squares of the units' sums, less those of their strata's means."""
+        return squares[0] - squares[1]
+
+    def degrees(self, squares: Sequence[Floats], independent: Floats) -> Floats:
+        return np.full(independent.shape, float(self.df))
+
+    def local_degrees(self, sums: Callable[[], Floats]) -> Floats:
+        """Satterthwaite's rule over the strata, less half of its bias for squaring estimates."""
+        if self.n_units > _MANY_UNITS:
+            return np.full(1, np.inf)
+        totals, own = membership(self.strata, len(self.sizes)), sums()
+        spare = (self.sizes - 1)[:, None]
+        variances = ((spare + 1) * (totals @ own**2) - (totals @ own) ** 2) / spare
+        noise = (variances**2 / (spare + 1)).sum(axis=0) + 1e-300
+        return np.maximum(variances.sum(axis=0) ** 2 / noise - 1, _LEAST_DF)
 
     def _resampler(self, required: Groups) -> Counts:
         return partial(_holding, required, self._counts)
 
     def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
-        normals, totals = rng.standard_normal((self.n_units, n_draws)), self.roots[1].matrix
+        normals, totals = rng.standard_normal((self.n_units, n_draws)), self.roots[1]
         means = (totals.T @ (totals @ normals)) / self.factors[:, None]
         return (normals - means) * np.sqrt(self.factors)[:, None]
 
@@ -143,42 +235,48 @@ class Serial(Design):
         super().__init__(n_rows, units)
         assert units.block_length is not None
         self.length = units.block_length
-        self.shares = taper(self.length) / taper(self.length).sum()
+        self.taper = taper(self.length) / taper(self.length).sum()
         # One block fewer than fit the series makes up for measuring it from its own mean.
         self.n_blocks = self.n_units / effective_length(self.length) - 1
         self.df = degrees_of_freedom(self.n_units, self.length)
+
+    def degrees(self, squares: Sequence[Floats], independent: Floats) -> Floats:
+        return np.full(independent.shape, self.df)
 
     @property
     def left_out_together(self) -> Ints:
         return super().left_out_together * round(self.n_blocks + 1) // self.n_units
 
     @cached_property
-    def roots(self) -> list[Root]:
+    def roots(self) -> list[sparse.csr_array]:
         size, length = self.n_units, self.length
         count = min(size, max(_ALL_STARTS, _OVERLAP * size) // length)
         periods = (np.arange(count)[:, None] * size // count + np.arange(length)).ravel() % size
-        weights = np.tile(self.shares * (size / math.sqrt(count * self.n_blocks)), count)
+        weights = np.tile(self.taper * (size / math.sqrt(count * self.n_blocks)), count)
         starts = np.arange(count + 1) * length
-        return [Root(1, sparse.csr_array((weights, periods, starts), shape=(count, size)))]
+        return [sparse.csr_array((weights, periods, starts), shape=(count, size))]
 
     def _resampler(self, required: Groups) -> Counts:
         return partial(_holding, required, self._counts)
 
     def _counts(self, rng: np.random.Generator, n_draws: int) -> Floats:
-        windows = self.roots[0].matrix
-        size = windows.shape[0]
         blocks = np.maximum(np.rint(self.n_blocks * rng.chisquare(self.df, n_draws) / self.df), 1)
-        edges = np.append(0, np.cumsum(blocks.astype(np.intp)))
+        return self.in_blocks(rng, blocks)
+
+    def in_blocks(self, rng: np.random.Generator, blocks: Floats) -> Floats:
+        """Counts, from each draw's number of blocks."""
+        windows, n_draws = self.roots[0], len(blocks)
+        size, edges = windows.shape[0], np.append(0, np.cumsum(blocks.astype(np.intp)))
         heights = np.repeat(math.sqrt(size * self.n_blocks) / blocks, np.diff(edges))
         picks = heights, rng.integers(size, size=edges[-1]), edges
         drawn = sparse.csr_array(picks, shape=(n_draws, size)) @ windows
         return np.ascontiguousarray(drawn.toarray().T)
 
 
-def design_of(units: Units | None, n_rows: int) -> Design:
-    if units is None or units.are_clusters:
-        return Design(n_rows, units)
-    return Serial(n_rows, units) if units.calendar else Stratified(n_rows, units)
+def membership(codes: Ints, size: int) -> sparse.csc_array:
+    """The matrix that adds up rows within groups."""
+    entries = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
+    return sparse.csc_array(entries, shape=(size, len(codes)))
 
 
 def _holding(required: Groups, draw: Counts, rng: np.random.Generator, n_draws: int) -> Floats:
@@ -197,3 +295,8 @@ def symmetric_root(covariance: Floats) -> Floats:
     safe = np.where(scale > 0, scale, 1)
     eigenvalues, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
     return scale[:, None] * ((vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T)
+
+
+def longer_tails(df: Any) -> Floats:
+    """Student's quantile over the normal one, where a largest t-ratio has its critical value."""
+    return np.where(np.isinf(df), 1, stdtrit(df, ndtr(USUAL_CRITICAL)) / USUAL_CRITICAL)

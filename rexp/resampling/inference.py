@@ -7,7 +7,7 @@ from scipy.special import ndtr, stdtrit
 
 from rexp._checks import check_number
 from rexp._typing import Floats
-from rexp.resampling.designs import Design
+from rexp.resampling.designs import Design, longer_tails
 
 LEVELS = (0.10, 0.05, 0.01)
 #: The η of Andrews and Shi (2017), which breaks ties at zero in favour of the null.
@@ -52,10 +52,10 @@ def require_draws(draws: Floats) -> None:
         raise ValueError("This needs bootstrap draws. Fit again with n_boot=200 or more.")
 
 
-def wald(estimates: Floats, covariance: Floats, design: Design) -> float:
-    if len(estimates) > design.df:
+def wald(estimates: Floats, covariance: Floats, df: float) -> float:
+    if len(estimates) > df:
         raise ValueError(
-            f"{len(estimates)} restrictions cannot be tested with {design.df:.3g} degrees of "
+            f"{len(estimates)} restrictions cannot be tested with {df:.3g} degrees of "
             "freedom. Use fewer terms, more clusters, or a shorter block_length."
         )
     scale = np.sqrt(covariance.diagonal())
@@ -63,9 +63,9 @@ def wald(estimates: Floats, covariance: Floats, design: Design) -> float:
     return float(ratios @ np.linalg.solve(covariance / np.outer(scale, scale), ratios))
 
 
-def hotelling(n_restrictions: int, design: Design) -> float:
+def hotelling(n_restrictions: int, df: float) -> float:
     """What an F statistic is multiplied by when its covariance has few degrees of freedom."""
-    return (design.df - n_restrictions + 1) / design.df
+    return (df - n_restrictions + 1) / df
 
 
 def student_tails(ratios: Floats, design: Design) -> Floats:
@@ -73,3 +73,16 @@ def student_tails(ratios: Floats, design: Design) -> Floats:
     if design.independent_rows:
         return ratios
     return np.maximum(-stdtrit(design.df, ndtr(-np.minimum(ratios, 30))), 0)
+
+
+def joint_df(influence: Floats, design: Design) -> float:
+    """The fewest degrees of freedom among the columns. Unequal units cost them only once."""
+    if design.independent_rows:
+        return design.df
+    df = float(design.spread_of(influence).df.min())
+    return max(df, min(df + influence.shape[1] - 1, design.df))
+
+
+def relative_tails(df: Floats, design: Design) -> Floats:
+    """What a ratio is divided by if it has other degrees of freedom than the design's draws."""
+    return np.ones(1) if design.independent_rows else longer_tails(df) / longer_tails(design.df)

@@ -1,5 +1,7 @@
 """What the values of ``time`` mean: their order, their step, and what is doubtful about them."""
 
+import datetime
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -205,3 +207,22 @@ def _near_dates(numbers: Floats, name: object) -> list[str]:
 
 def _listed(labels: pd.Index) -> Calendar:
     return Calendar(np.arange(len(labels)), labels=labels.to_numpy(object))
+
+
+def dates_among(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """The columns and index levels that hold dates, or are named as waves are. None if none do."""
+    index = frame.index
+    found = {f"the column {name!r}": column for name, column in frame.items()}
+    if not isinstance(index, pd.RangeIndex):
+        levels = (index.get_level_values(j) for j in range(index.nlevels))
+        found |= {
+            "the index" + f" {level.name!r}" * (level.name is not None): level for level in levels
+        }
+    named = re.compile(r"(survey_?)?(wave|date|period|quarter|month|year|time)", re.I)
+    dated = {k: c.array for k, c in found.items() if holds_dates(c) or named.fullmatch(str(c.name))}
+    return pd.DataFrame(dated) if dated else None
+
+
+def holds_dates(values: pd.Series | pd.Index) -> bool:
+    first = values.array[0] if len(values) and values.dtype.kind == "O" else None
+    return values.dtype.kind == "M" or isinstance(first, datetime.date | pd.Period)

@@ -25,8 +25,8 @@ def cluster_codes(frame: pd.DataFrame) -> Ints:
         warn(
             f"The cluster columns {cluster_name(frame)} are crossed, not nested. Each "
             "combination counts as an independent cluster, which is not two-way clustering and "
-            "can reject far too often. Cluster on one column. If the ids only restart within "
-            "groups, combine them into one column."
+            "can reject far too often. For people and waves, give cluster= the one and time= the "
+            "other. If the ids only restart within groups, combine them into one column."
         )
     return codes
 
@@ -101,3 +101,17 @@ def check_digits(column: pd.Series, strict: bool = False) -> None:
     if strict or (np.diff(large) <= 4 * np.spacing(large[1:])).any():  # neighbours show that it did
         raise ValueError(message)
     warn(message)
+
+
+def combine(keys: list[Ints]) -> tuple[Ints, Ints]:
+    """Number the combinations of keys that occur, and give one example of each."""
+    codes = np.zeros_like(keys[0])
+    for key in keys:
+        codes = codes * (key.max() + 1) + key
+        if codes.max() < 4 * len(codes):
+            codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+        else:
+            codes = np.unique(codes, return_inverse=True)[1]
+    example = np.zeros(codes.max() + 1, np.intp)
+    example[codes] = np.arange(len(codes))
+    return codes, example

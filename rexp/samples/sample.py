@@ -63,14 +63,10 @@ class Sample:
         return Sides(slice(0, self.n_outcomes), slice(self.n_outcomes, self.nobs))
 
     @property
-    def clusters(self) -> Ints | None:
-        """Each row's unit, if rows are not drawn one by one."""
-        return self.units.codes if self.units else None
-
-    @property
-    def n_units(self) -> int:
-        """How many things the bootstrap draws from: clusters, periods, or else rows."""
-        return self.units.size if self.units else self.nobs
+    def shares(self) -> Floats:
+        """Each row's weight in the mean of its side."""
+        sizes = self.n_outcomes, self.n_beliefs
+        return (1 if self.weights is None else self.weights) / np.repeat(sizes, sizes)
 
     def cell_sizes(self, covariates: Covariates) -> Ints:
         """The rows of each side in each cell."""
@@ -106,9 +102,9 @@ class Sample:
 
 def build_sample(
     inputs: Mapping[str, Columns], sampling: Sampling, missing: str
-) -> tuple[Sample, pd.Index, Bools]:
-    """Check the inputs. Also returns the index and the source of the rows that were kept."""
-    frames, dropped, _, units = read_rows(inputs, sampling, missing)
+) -> tuple[Sample, pd.DataFrame | None, pd.Index, Bools]:
+    """Check the inputs. Also gives the rows' ignored dates, and their index and source."""
+    frames, dropped, _, units, dates = read_rows(inputs, sampling, missing)
     column = frames["source"].iloc[:, 0]
     source = to_flags(column)
     n_outcomes = int(np.count_nonzero(source))
@@ -148,7 +144,7 @@ def build_sample(
         covariates=(has_exog and covariates("exog")) or Covariates(np.empty((len(source), 0))),
         dropped=dropped,
         weights=weights,
-        units=units and replace(units, codes=_outcomes_first(units.codes, source)),
+        units=units and units.take(_outcomes_first(np.arange(len(source)), source)),
         shock_by=covariates("shock_by"),
         propensity=covariates("propensity"),
         bounds=floats("bounds") if "bounds" in frames else None,
@@ -158,7 +154,8 @@ def build_sample(
     for name, values in zip(sample.names, sample.values, strict=True):
         refuse_constant(values[sides.outcomes], name)
     check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
-    return sample, frames["endog"].index, source
+    dates = None if dates is None else dates.iloc[_outcomes_first(np.arange(len(source)), source)]
+    return sample, dates, frames["endog"].index, source
 
 
 def _outcomes_first(values: np.ndarray, source: Bools, out: np.ndarray | None = None) -> np.ndarray:

@@ -11,7 +11,7 @@ from rexp._checks import check_count
 from rexp._typing import Bools, Columns
 from rexp.frames.alignment import align
 from rexp.frames.columns import complete, to_codes
-from rexp.samples.calendars import read_calendar
+from rexp.samples.calendars import dates_among, read_calendar
 from rexp.samples.covariates import describe_cell
 from rexp.samples.ids import cluster_codes, cluster_name, id_codes
 from rexp.samples.rows import Dropped, keep_rows, usable_rows
@@ -30,11 +30,22 @@ class Sampling:
     strata: Columns = None
     time: Columns = None
     block_length: int | None = None
+    #: By position: dates that the fit ignores, which only serve to warn.
+    dates: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.time, Undated):
+            vars(self).update(dates=self.time.dates, time=None)
 
     @property
     def columns(self) -> dict[str, Columns]:
         given = {"cluster": self.cluster, "strata": self.strata, "time": self.time}
         return {role: c for role, c in given.items() if c is not None and not isinstance(c, Units)}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As the arguments of another model."""
+        return {"time": Undated(self.dates), "block_length": self.block_length} | self.columns
 
     def aligned(self, inputs: Mapping[str, Columns]) -> tuple[dict[str, pd.DataFrame], "Sampling"]:
         """A model's other inputs, and these columns, as frames of the same rows."""
@@ -48,10 +59,10 @@ class Sampling:
     def check(self) -> None:
         if self.time is None and self.block_length is not None:
             raise ValueError("block_length goes with time. Give the column of periods too.")
-        if self.time is not None and (other := next(iter(self.columns))) != "time":
+        if self.time is not None and self.strata is not None:
             raise ValueError(
-                f"time cannot be combined with {other}. With time alone, all rows of a period "
-                "move together, which covers a panel of forecasters."
+                "time cannot be combined with strata. Leave out the strata, which errs on the safe "
+                "side, and keep the primary units as cluster."
             )
 
     def units(self, keep: Bools) -> Units | None:
@@ -61,13 +72,28 @@ class Sampling:
         if self.strata is not None:
             return _stratified(self.strata, self.cluster, keep)
         kept, length = self if keep.all() else self.take(keep), self.block_length
-        if self.time is not None:
-            length = None if length is None else check_count("block_length", length, 1)
-            codes, calendar = read_calendar(kept.time)
-            return Units(codes, cluster_name(kept.time), None, calendar, length)
+        people = None
         if self.cluster is not None:
-            return Units(cluster_codes(kept.cluster), cluster_name(kept.cluster))
-        return None
+            people = Units(cluster_codes(kept.cluster), cluster_name(kept.cluster))
+        if self.time is None:
+            return people
+        length = None if length is None else check_count("block_length", length, 1)
+        codes, calendar = read_calendar(kept.time)
+        return Units(codes, cluster_name(kept.time), None, calendar, length, people)
+
+
+class Undated(NamedTuple):
+    """What ``from_formula`` passes for a ``time`` that was left out: the data's own dates."""
+
+    dates: pd.DataFrame | None
+
+    @classmethod
+    def into(cls, options: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
+        return (
+            options
+            if options.get("time") is not None
+            else options | {"time": cls(dates_among(data))}
+        )
 
 
 class Rows(NamedTuple):
@@ -77,6 +103,7 @@ class Rows(NamedTuple):
     dropped: Dropped
     keep: Bools
     units: Units | None
+    dates: pd.DataFrame | None
 
 
 def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -> Rows:
@@ -84,7 +111,10 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
     frames, sampling = sampling.aligned(inputs)
     sampling.check()
     keep, dropped = usable_rows(frames | sampling.columns, missing)
-    return Rows(keep_rows(frames | sampling.columns, keep), dropped, keep, sampling.units(keep))
+    kept, dates = keep_rows(frames | sampling.columns, keep), sampling.dates
+    if dates is None and sampling.time is None:
+        dates = dates_among(next(iter(frames.values())).iloc[:, :0])
+    return Rows(kept, dropped, keep, sampling.units(keep), None if dates is None else dates[keep])
 
 
 def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None, keep: Bools) -> Units:

@@ -9,6 +9,7 @@ import pandas as pd
 from rexp._checks import suggest
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_table, lookup
+from rexp.samples.calendars import holds_dates
 from rexp.samples.ids import warn_of_look_alikes
 from rexp.samples.joining import join
 
@@ -38,8 +39,9 @@ def stack(
     -------
     DataFrame
         Columns ``y``, ``D`` (1 for an outcome, 0 for a belief) and those that the surveys
-        share, under a new index. Named index levels count as columns. No row is dropped, and
-        no value changes: a shared column whose two forms cannot be matched is an error.
+        share, under a new index. Named index levels count as columns, and an unnamed index of
+        dates becomes ``date``. No row is dropped, and no value changes:
+        a shared column whose two forms cannot be matched is an error.
 
     Examples
     --------
@@ -58,6 +60,8 @@ def stack(
         raise ValueError("outcome and belief must name the same number of columns.")
     fix = " For arrays, use from_samples."
     outcomes, beliefs = as_table(outcomes, "outcomes", fix), as_table(beliefs, "beliefs", fix)
+    if all(map(_has_unnamed_dates, (outcomes, beliefs))):
+        outcomes, beliefs = (frame.assign(date=frame.index) for frame in (outcomes, beliefs))
     for role, frame, names in zip(("outcomes", "beliefs"), (outcomes, beliefs), own, strict=True):
         for name in names:
             if name not in frame.columns:
@@ -82,6 +86,10 @@ def stack(
         columns[name] = join(_column(outcomes, name), _column(beliefs, name))
         warn_of_look_alikes(columns[name], columns["D"] == 1)
     return pd.DataFrame(columns)
+
+
+def _has_unnamed_dates(frame: pd.DataFrame) -> bool:
+    return frame.index.names == [None] and holds_dates(frame.index) and "date" not in frame
 
 
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:

@@ -16,7 +16,7 @@ from rexp.base.info import describe_levels
 from rexp.frames.columns import to_finite, to_floats
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
-from rexp.resampling.designs import Stratified, design_of
+from rexp.resampling.registry import design_of
 from rexp.samples.rows import complete_rows, weights_of
 from rexp.samples.sampling import Sampling, read_rows
 from rexp.samples.units import describe_units
@@ -105,7 +105,7 @@ class PseudoBeliefs:
             raise ValueError("age_range goes with age. Give both, or neither.")
         inputs = {"beliefs": beliefs, "weights": weights, "age": age}
         sampling = Sampling(cluster, strata, time, block_length)
-        frames, dropped, _, units = read_rows(inputs, sampling, missing)
+        frames, dropped, _, units, _ = read_rows(inputs, sampling, missing)
         frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:
             raise ValueError(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
@@ -125,12 +125,17 @@ class PseudoBeliefs:
         elif equivalence_weights is not None:
             raise ValueError("equivalence_weights goes with equivalence. Give both, or neither.")
         self._weights = weights_of(frames)
+        terms = np.column_stack(
+            [self._values, *(self._values <= np.quantile(self._values, [[0.25], [0.5], [0.75]]))]
+        )
+        probes = self._weights[:, None] * (terms - np.average(terms, 0, self._weights))
         if units:
-            errors = self._values - np.average(self._values, weights=self._weights)
-            units = units.take(frames["row"].to_numpy()[:, 0])
-            units, messages = checked_units(units, (self._weights * errors)[:, None])
+            units, messages = checked_units(
+                units.take(frames["row"].to_numpy()[:, 0]), probes[:, :1]
+            )
             self._notes += messages
-        self._design = design_of(units, len(values))
+        self._design = design = design_of(units, len(values), self._weights)
+        self._stretch = design.spread_of(probes).stretch.max()
         self._age = np.zeros(len(values)) if age is None else to_floats(frames["age"].iloc[:, 0])
         self._facts = (
             ("Beliefs", f"{len(values):,}"),
@@ -198,6 +203,8 @@ class PseudoBeliefs:
             block = block_size(rows) if self._ages is None else 1
             draw = partial(self._draw, knots, levels, gaps)
             draws = run_draws(draw, n_boot, block, seed, n_jobs, progress)
+            own = np.hstack([0, estimate(knots), *(f(levels) for f in quantiles.functions)])
+            draws += (self._stretch - 1) * (draws - own)
         distances, at_knots, tables = np.split(draws, [1, 1 + len(knots)], axis=1)
         return PseudoBeliefsResults(
             statistic=float(np.abs(gaps).max()),
@@ -206,7 +213,7 @@ class PseudoBeliefs:
             _knots=knots,
             _draws=at_knots,
             _drawn_quantiles=[
-                Quantiles.joining(levels, table.reshape(-1, len(levels)), quantiles.outer)
+                Quantiles.joining(levels, np.sort(table.reshape(-1, len(levels))), quantiles.outer)
                 for table in tables
             ],
             _positive=estimate.is_positive,
@@ -251,10 +258,7 @@ class PseudoBeliefs:
             lines = (function(levels) for function in quantiles.functions)
             at_knots = Equipercentile(laws, quantiles)(knots)
             draws.append(np.hstack([np.abs(star - gaps).max(), at_knots, *lines]))
-        table, design = np.array(draws), self._design
-        if isinstance(design, Stratified):  # few strata make the spread of the draws noisy
-            table[:, 0] *= np.sqrt(design.df / rng.chisquare(design.df, size))
-        return table
+        return np.array(draws)
 
 
 def _redraw(law: Any, rng: np.random.Generator, size: int) -> list[Any]:

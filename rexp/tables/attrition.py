@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from rexp._typing import Columns
-from rexp.base.dependence import checked_units, regression_terms
+from rexp.adjustments.probes import regression_terms
+from rexp.base.dependence import checked_units
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_flags, to_floats
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.summary import Summary, Table
-from rexp.resampling.designs import design_of
+from rexp.resampling.registry import design_of
 from rexp.samples.covariates import check_rank
 from rexp.samples.ids import id_codes, warn_of_look_alikes
 from rexp.samples.rows import usable_rows, weights_of
@@ -135,7 +136,9 @@ def attrition(
     names = ["statistic", "pvalue", "nobs_linked", "nobs_unlinked"]
     beliefs: dict[str, Columns] = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
     beliefs |= {"lost": ~linked[~is_outcome], "row": np.flatnonzero(keep)[~is_outcome]}
-    beliefs, left_out, _, units = read_rows(beliefs, sampling.take(keep).take(~is_outcome), "drop")
+    beliefs, left_out, _, units, _ = read_rows(
+        beliefs, sampling.take(keep).take(~is_outcome), "drop"
+    )
     used = np.isin(np.arange(len(keep)), beliefs["row"])
     beliefs["exog"] = terms.with_intercept().matrix(used).iloc[:, 1:]
     lost = beliefs["lost"].to_numpy(float)[:, 0]
@@ -143,20 +146,22 @@ def attrition(
         probes = regression_terms(lost - lost.mean(), to_floats(beliefs["endog"].iloc[:, 0]))
         units, messages = checked_units(units, probes)
         notes += messages
-    design = design_of(units, len(lost)) if units and not units.are_clusters else None
+    estimates, df = _logit(lost, beliefs, units)
     facts = ("Beliefs", f"{len(lost):,}"), ("Not followed up", formats.percent(lost.mean()))
     return AttritionResults(
         nobs=len(lost),
         _name="Attrition",
-        _estimates=_logit(lost, beliefs, units),
-        df=design.df if design else np.inf,
+        _estimates=estimates,
+        df=df,
         _facts=(*facts, *describe_units(units)),
         _notes=(*notes, *(f"Logit: {note}" for note in left_out.notes())),
         _ks=pd.DataFrame.from_dict(rows, orient="index", columns=names),
     )
 
 
-def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame], units: Units | None) -> pd.DataFrame:
+def _logit(
+    lost: np.ndarray, frames: dict[str, pd.DataFrame], units: Units | None
+) -> tuple[pd.DataFrame, float]:
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
@@ -180,5 +185,6 @@ def _logit(lost: np.ndarray, frames: dict[str, pd.DataFrame], units: Units | Non
     # These factors give the HC0 and clustered errors of statsmodels and Stata.
     n, size = design.shape
     factor = 1 - 1 / n if units is None else (n - 1) / (n - size) if units.are_clusters else 1
-    errors = np.sqrt(factor * design_of(units, n).covariance(influence).diagonal())
-    return coefficient_frame(["Intercept", *names], fit.params / scale, errors / scale)
+    spread = design_of(units, n, weights).spread_of(influence)
+    errors, df = np.sqrt(factor * spread.variance), float(spread.df.min())
+    return coefficient_frame(["Intercept", *names], fit.params / scale, errors / scale), df

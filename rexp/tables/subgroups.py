@@ -21,7 +21,7 @@ from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import root_seed
 from rexp.samples.rows import usable_rows
 from rexp.samples.sample import Sample
-from rexp.samples.sampling import Sampling
+from rexp.samples.sampling import Sampling, Undated
 from rexp.tables.groups import By, check_groups, make_groups
 from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults
 
@@ -42,7 +42,7 @@ class SubgroupTests:
         Each group's label, and a boolean array that marks its rows.
     id : array_like, optional
         Links beliefs to outcomes, as in `CombinedTest`, and adds the direct and combined
-        tests. It is also the default ``cluster``.
+        tests. It is also the default ``cluster``, with or without ``time``.
     signal_to_noise : list of float
         The bounds λ of the combined test, one column for each.
     min_size : int
@@ -95,16 +95,16 @@ class SubgroupTests:
             self._groups[str(label)] = to_flags(column.rename(label), "true for its members")
         # A fault of the whole sample is an error. One of a single group is a note in its row.
         whole = RETest if id is None else CombinedTest
-        self._whole = whole(**self._frames, **vars(sampling), **self._options, missing=missing)
+        self._whole = whole(**self._frames, **self._options, **sampling.options, missing=missing)
         if len(self._whole._sample.names) > 1:
             raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
         self._usable = usable_rows(self._frames | sampling.columns, missing)[0]
         # The groups take their units from the whole sample's, which lists the outcomes first.
         self._units = units = self._whole._sample.units
         if units:
-            codes, used = np.zeros(len(everyone), np.intp), np.flatnonzero(self._usable)
-            codes[used[np.argsort(~self._whole._source, kind="stable")]] = units.codes
-            self._units = replace(units, codes=codes, block_length=block_length)
+            places, used = np.zeros(len(everyone), np.intp), np.flatnonzero(self._usable)
+            places[used[np.argsort(~self._whole._source, kind="stable")]] = np.arange(len(used))
+            self._units = replace(units.take(places), block_length=block_length)
 
     @classmethod
     def from_formula(
@@ -137,9 +137,8 @@ class SubgroupTests:
         evaluator = Evaluator(data)
         endog, exog = evaluator.sides(formula)
         groups, notes = make_groups(evaluator, by, labels or {})
-        model = cls(
-            endog, evaluator.source(source), exog, groups=groups, **evaluator.options(options)
-        )
+        options = Undated.into(evaluator.options(options), evaluator.data)
+        model = cls(endog, evaluator.source(source), exog, groups=groups, **options)
         model._notes = notes
         return model
 

@@ -157,6 +157,44 @@ def designs():
     table(("Test", "Clustered, seconds", "With `strata`", "With `time`"), *lines)
 
 
+def panel_data(people, waves, stay):
+    wave = (RNG.integers(waves, size=people)[:, None] + np.arange(stay)).ravel() % waves
+    belief, noise = RNG.normal(size=(2, len(wave)))
+    columns = {"outcome": belief + noise, "belief": belief, "wave": wave, "x": wave % 3}
+    return pd.DataFrame(columns).assign(person=np.arange(len(wave)) // stay)
+
+
+def panel_jobs(pairs):
+    data = rexp.stack(pairs, pairs, "outcome", "belief")
+    return {
+        "Adaptive": partial(fit, "y ~ 1", data, method="adaptive"),
+        "Adaptive, three cells": partial(fit, "y ~ C(x)", data, method="adaptive"),
+        "Published": partial(fit, "y ~ 1", data),
+        "Naive": lambda **o: rexp.NaiveTest.from_formula("y ~ 1", data, **o).fit(),
+        "Direct": lambda **o: rexp.DirectTest.from_formula("outcome ~ belief", pairs, **o).fit(),
+        "Deviation": lambda **o: rexp.MinimalDeviation.from_formula("y ~ 1", data, **o).fit(
+            20, **QUIET
+        ),
+    }
+
+
+def large_panel(label):
+    return partial(panel_jobs(panel_data(20_000, 150, 10))[label], time="wave", cluster="person")
+
+
+def two_way():
+    """With cluster and time, over time alone."""
+    small, big = panel_jobs(panel_data(250, 60, 12)), panel_jobs(panel_data(20_000, 150, 10))
+    lines = []
+    for label in small:
+        times = (
+            best(partial(job, time="wave", cluster="person"), partial(job, time="wave"), repeats=n)
+            for job, n in ((small[label], 15), (big[label], 3))
+        )
+        lines.append((label, *(f"{a / b:.2f}×" for a, b in times), peak(large_panel, label)))
+    table(("Test", "3,000 pairs", "200,000 pairs", "Peak MB"), *lines)
+
+
 def peer():
     try:
         from pysdtest import test_sd
@@ -344,7 +382,19 @@ def parallel():
 if __name__ == "__main__":
     sections = {
         f.__name__: f
-        for f in (floors, designs, peer, scaling, large, models, bins, reader, limits, parallel)
+        for f in (
+            floors,
+            designs,
+            two_way,
+            peer,
+            scaling,
+            large,
+            models,
+            bins,
+            reader,
+            limits,
+            parallel,
+        )
     }
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {os.cpu_count()} cores")
     for name in sys.argv[1:] or sections:

@@ -7,7 +7,7 @@ from scipy import signal, stats
 
 import rexp
 from rexp._checks import collected_warnings
-from rexp.resampling.designs import design_of
+from rexp.resampling.registry import design_of
 from rexp.samples.calendars import Calendar
 from rexp.samples.units import Units
 
@@ -164,7 +164,6 @@ def test_every_estimator_widens_its_errors(options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"time": "t", "cluster": "psu"}, "time cannot be combined with cluster"),
         ({"time": "t", "strata": "stratum"}, "time cannot be combined with strata"),
         ({"block_length": 4}, "block_length goes with time"),
         ({"time": "t", "block_length": 0}, "block_length must be"),

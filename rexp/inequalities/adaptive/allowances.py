@@ -4,6 +4,7 @@ import numpy as np
 
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
+from rexp.resampling.designs import USUAL_CRITICAL
 
 #: The gap in means is one function among ninety, and the commonest fault, so it counts for more.
 MEAN_WEIGHT = 1.1
@@ -11,8 +12,6 @@ MEAN_WEIGHT = 1.1
 LONE_WEIGHT = 1.25
 #: The whole sample gets this many times the chance of a false alarm that the other cubes share.
 WHOLE_ODDS = 3.0
-#: About the 5% critical value of one cube, at which those odds are set.
-_USUAL_CRITICAL = 2.4
 #: A shock that takes this share of the variance of a cube's mean gap leaves nothing to test.
 ABSORBED = 0.9
 #: At a ratio of 3, Student's tails lengthen it by about this over the degrees of freedom.
@@ -26,7 +25,7 @@ _CACHED = 50_000
 def priorities(shares: Floats, is_mean: Bools) -> Floats:
     """The a of docs/method.md, as cubes × functions: it gives each its chance of a false alarm."""
     odds = np.append(1, WHOLE_ODDS / shares[1:])[:, None]
-    of_cubes = 1 / np.sqrt(1 + 2 * np.log(odds) / _USUAL_CRITICAL**2)
+    of_cubes = 1 / np.sqrt(1 + 2 * np.log(odds) / USUAL_CRITICAL**2)
     return of_cubes * np.where(is_mean, MEAN_WEIGHT, 1)
 
 

@@ -7,6 +7,7 @@ estimated propensity, caps and shock. Variances and draws are worked out once fo
 *loadings* carry them to any number of functions.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import estimation_errors
 from rexp.inequalities.adaptive.segments import Segments
 from rexp.inequalities.adaptive.subsamples import Subsamples
+from rexp.resampling.bootstrap import BLOCK
 from rexp.resampling.designs import Design, symmetric_root
 
 _SIGNS = np.array([1.0, -1.0])[:, None]
@@ -27,12 +29,12 @@ _LARGEST_ROOT = 3000
 
 class Variances(NamedTuple):
     """
-    Cubes × functions: a gap's variance under the ``design``, and with ``independent`` rows.
+    Cubes × functions: a gap's ``squares``, and its variance with ``independent`` rows.
 
     ``pooled`` is the latter if the two sides shared one spread.
     """
 
-    design: Floats
+    squares: list[Floats]
     independent: Floats
     pooled: Floats
 
@@ -81,10 +83,10 @@ class HatSums:
             sizes = self.mass**2 / second[..., None]
         shares = rows / rows.sum(axis=1, keepdims=True)
         spread = (shares * self.mass * spreads).sum(axis=1) + shares.prod(axis=1) * gaps**2
-        independent = design = squares.sum(axis=1)
+        parts = [independent := squares.sum(axis=1)]
         if not self.design.independent_rows:
-            design = np.maximum(((self._covariance() @ loadings) * loadings).sum(axis=1), 0)
-        return Variances(design, independent, spread * (1 / sizes).sum(axis=1))
+            parts = [((gram @ loadings) * loadings).sum(axis=1) for gram in self._grams()]
+        return Variances(parts, independent, spread * (1 / sizes).sum(axis=1))
 
     def doubt_from_shock(self, functions: Floats) -> Floats:
         """The most that a standard error would grow with the shock's slope from one side only."""
@@ -93,6 +95,11 @@ class HatSums:
         covariance = self.design.covariance(self.errors.influence[:, -self.errors.n_shocks :])
         slopes = self._disagreement.swapaxes(1, 2) @ functions
         return np.sqrt(np.maximum((slopes * (covariance @ slopes)).sum(axis=1), 0))
+
+    def by_unit(self, loadings: Floats) -> Floats:
+        """Units × all cubes' functions: each unit's part in each gap."""
+        sums = self._by_cube(self._hats.toarray(), self._influence.T)
+        return (loadings.swapaxes(1, 2) @ sums).reshape(-1, self.design.n_units).T
 
     def resampled(self, counts: Floats) -> Floats:
         """Cubes × sums × draws. Loadings are centered, so the sample's own sums cancel."""
@@ -177,33 +184,36 @@ class HatSums:
     @cached_property
     def _hats(self) -> sparse.csc_array:
         """The matrix that takes counts of units to the sums of hats in each atom."""
+        return sparse.csc_array(self.design.by_unit(self._rows).T)
+
+    @cached_property
+    def _rows(self) -> sparse.csr_array:
+        """Each row's part in those sums."""
         entries = np.column_stack([1 - self.segments.fractions, self.segments.fractions])
         if self.weights is not None:
             entries *= self.weights[:, None]
         columns = (self.segments.slots[:, None] + np.arange(2)).ravel()
         starts, size = np.arange(0, len(columns) + 1, 2), self.segments.size
-        rows = sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
-        return sparse.csc_array(self.design.by_unit(rows).T)
+        return sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
 
     @cached_property
     def _influence(self) -> Floats:
         return np.asarray(self.design.by_unit(self.errors.influence))
 
-    def _covariance(self) -> Floats:
-        """Cubes × sums × sums, under the design."""
+    def _parts(self) -> Iterator[tuple[sparse.csr_array, Floats]]:
+        """For each of the design's parts: that of the atoms' hats, and that of the estimates."""
+        hats, errors = (self.design.parts(rows) for rows in (self._rows, self.errors.influence))
+        return zip(map(sparse.csr_array, hats), errors, strict=True)
+
+    def _grams(self) -> Iterator[Floats]:
+        """For each of the design's parts: cubes × sums × sums."""
         n_cubes, size = len(self.mass), 2 * self.shape[2]
-        hats = self._hats.T
-        if self.cubes.atoms is not None:
-            hats = hats @ sparse.kron(self.cubes.membership.T, sparse.eye_array(size), "csr")
-        total = np.zeros((n_cubes, *[size + self._influence.shape[1]] * 2))
-        for sign, matrix in self.design.roots:
-            own, errors = matrix @ hats, matrix @ self._influence
+        to_cubes = sparse.kron(self.cubes.membership.T, sparse.eye_array(size), "csr")
+        for hats, errors in self._parts():
+            own = hats if self.cubes.atoms is None else hats @ to_cubes
             cross = (own.T @ errors).reshape(n_cubes, size, -1)
-            total[:, :size, :size] += sign * _diagonal_blocks(sparse.csr_array(own), size)
-            total[:, :size, size:] += sign * cross
-            total[:, size:, :size] += sign * cross.swapaxes(1, 2)
-            total[:, size:, size:] += sign * (errors.T @ errors)
-        return total
+            corner = np.broadcast_to(errors.T @ errors, (n_cubes, *[errors.shape[1]] * 2))
+            yield np.block([[_diagonal_blocks(own, size), cross], [cross.swapaxes(1, 2), corner]])
 
     @cached_property
     def _root(self) -> Floats | None:
@@ -219,17 +229,22 @@ class HatSums:
             cross = cross.reshape(size, -1)
             covariance = np.block([[hats, cross], [cross.T, influence.T @ influence]])
         else:
-            sums = sparse.hstack([self._hats.T, sparse.csr_array(self._influence)], "csr")
-            parts = ((sign, matrix @ sums) for sign, matrix in self.design.roots)
-            covariance = np.sum([sign * (part.T @ part).toarray() for sign, part in parts], axis=0)
+            parts = (
+                sparse.hstack([hats, sparse.csr_array(own)], "csr") for hats, own in self._parts()
+            )
+            covariance = self.design.drawn([(part.T @ part).toarray() for part in parts])
         return symmetric_root(covariance)
 
 
 def _diagonal_blocks(matrix: sparse.csr_array, size: int) -> Floats:
     """The blocks on the diagonal of matrixᵀ·matrix, without computing the others."""
     if matrix.nnz > 0.05 * matrix.shape[0] * matrix.shape[1]:
-        dense = matrix.toarray().reshape(matrix.shape[0], -1, size).swapaxes(0, 1)
-        return dense.swapaxes(1, 2) @ dense
+        step, total = BLOCK // matrix.shape[1] + size, np.zeros(1)
+        for start in range(0, matrix.shape[0], step):  # a little at a time stays in the cache
+            dense = matrix[start : start + step].toarray()
+            dense = dense.reshape(len(dense), -1, size).swapaxes(0, 1)
+            total = total + dense.swapaxes(1, 2) @ dense
+        return total
     matrix.sort_indices()
     blocks, within = np.divmod(matrix.indices, size)
     # Cutting each row at the edges of the blocks leaves no product that spans two.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from rexp.inequalities.cubes import checked_r_max
 from rexp.inequalities.grid import interior_grid
 from rexp.inequalities.interface import Curves, Findings, Kind, Method, Request
 from rexp.inequalities.tuning import CAREFUL_KAPPA, Tuning
-from rexp.resampling.inference import student_tails
+from rexp.resampling.inference import relative_tails, student_tails
 
 #: A gap that is zero by construction leaves a ratio of rounding errors, which is below this.
 _ROUNDING = 1e-3
@@ -151,7 +152,8 @@ class LargestRatio:
         bare[:, 2 * len(self.knots) :] = 0
         gaps = np.column_stack([self.gap, self.gap[:, mean]])
         variances = self.sums.variances(np.dstack([loadings, bare]), gaps)
-        design, independent, pooled = (variance[:, :-1] for variance in variances)
+        *squares, independent, pooled = (a[:, :-1] for a in (*variances.squares, *variances[1:]))
+        design, df, scale, _ = self.design.spread(squares, independent)
         tested = np.ones(self.gap.shape, bool)
         if self.adjuster.shock:  # with equal means, the three families are one
             absorbed = pooled[:, mean][:, 0] < (1 - ABSORBED) * variances.pooled[:, -1]
@@ -165,8 +167,11 @@ class LargestRatio:
         cautious = floored + self.sums.doubt_from_shock(families.values)
         if not self.design.independent_rows:
             cautious *= for_fewer_units(self.design.df * self.cubes.coverage)
+            local = self.design.local_degrees(partial(self.sums.by_unit, loadings))
+            df = np.minimum(df, local.reshape(df.shape) if local[1:].size else local)
+            cautious *= relative_tails(df, self.design)
         cautious[0, families.among(*LINES)] *= for_skewness(self.adjuster)
-        return StandardErrors(cautious, np.sqrt(own * floored)), tested
+        return StandardErrors(cautious, np.sqrt(own * floored) / scale), tested
 
     def _largest(self, sums: Floats, student: bool) -> Floats:
         ratios = self.loadings @ sums

@@ -1,5 +1,6 @@
 """The adaptive test's cubes: the whole sample, each covariate alone, and all of them crossed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,8 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.inequalities.cubes import WHOLE, RowSets, combine
+from rexp.inequalities.cubes import WHOLE, RowSets
+from rexp.samples.ids import combine
 from rexp.samples.sample import Sample
+from rexp.samples.units import Units
 
 #: To be tested by itself, a cube needs this many rows on each side, from as many units.
 LEAST_ROWS = 15
@@ -62,14 +65,14 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
 
     everyone = np.arange(len(example))
     members, labels, shares, too_small = [everyone], [WHOLE], [], []
-    seen, counts = {everyone.tobytes()}, [*_sizes(sample, np.zeros_like(atoms), 1)]
+    seen, counts = {everyone.tobytes()}, [*_sizes(sample, np.zeros_like(atoms), 1).T]
     for splits in filter(None, crossings):
         codes, first = combine([split.codes for split in splits])
         parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         before, sizes = len(members), _sizes(sample, codes[atoms], len(first))
-        for part, atom, size in zip(parts, first, sizes, strict=True):
+        for part, atom, size in zip(parts, first, sizes.T, strict=True):
             label = ", ".join(split.words[split.codes[atom]] for split in splits)
-            if size < LEAST_ROWS:
+            if size.min() < LEAST_ROWS:
                 too_small += [label] * (splits is cells)
             elif part.tobytes() not in seen:
                 seen.add(part.tobytes())
@@ -80,19 +83,21 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
     starts = np.cumsum([0, *map(len, members)])
     membership = sparse.csr_array((np.ones(starts[-1]), np.concatenate(members), starts))
     weights = np.append(1, np.divide(shares, sum(shares)))
-    return Subsamples(atoms, membership, labels, weights, np.divide(counts, counts[0]), too_small)
+    coverage = np.divide(counts, counts[0]).min(axis=1)
+    return Subsamples(atoms, membership, labels, weights, coverage, too_small)
 
 
 def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
-    """The units that each part has on its smaller side. ``parts`` gives each row's."""
-    counts = []
-    for side in sample.sides:
+    """Ways × parts: the units that each part has on its smaller side. ``parts`` is by row."""
+
+    def count(units: Units | None, side: slice) -> Ints:
         own = parts[side]
-        if sample.clusters is not None:
-            pairs = np.sort(sample.clusters[side] * n_parts + own)
-            own = pairs[np.append(True, np.diff(pairs) > 0)] % n_parts
-        counts.append(np.bincount(own, minlength=n_parts))
-    return np.minimum(*counts)
+        if units:
+            own = own[combine([units.codes[side], own])[1]]
+        return np.bincount(own, minlength=n_parts)
+
+    ways: Sequence[Units | None] = sample.units.ways if sample.units else [None]
+    return np.min([[count(units, side) for units in ways] for side in sample.sides], axis=0)
 
 
 def _cuts(column: Floats, parts: int) -> Floats:

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.inequalities.squares.draws import Pair, RowDraws, Sums
-from rexp.resampling.bootstrap import BLOCK
+from rexp.inequalities.squares.draws import Pair, Sums
 
 
 class Line(NamedTuple):
@@ -80,33 +78,3 @@ def pooled_variance(pair: Pair) -> Floats:
     first = np.add(*(s.overall.value * (s.rows / s.overall.weight) for s in pair))
     second = np.add(*(s.overall.square * (s.rows / s.overall.weight) for s in pair))
     return (second - first**2 / pair.nobs) / (pair.nobs - 1)
-
-
-def cluster_variance(contrast: Contrast, base: RowDraws) -> Floats:
-    """The cluster-robust variance of √n times the gap, as cubes × grid × 1."""
-    sample, cubes, observed = base.sample, base.cubes, base.adjuster.observed
-    assert sample.clusters is not None
-    shares = np.zeros((2, sample.nobs))
-    for sign, share, side in zip((1, -1), shares, sample.sides, strict=True):
-        share[side] = sign * observed.weights[0, side] / observed.weights[0, side].sum()
-    by_cluster = np.array([np.bincount(sample.clusters, share) for share in shares])
-    atoms = np.zeros(sample.nobs, np.intp) if cubes.atoms is None else cubes.atoms
-    # One entry for each row in each of its cubes; one pair for each cluster in each cube.
-    cube, row = cubes.membership[:, atoms].nonzero()
-    pairs, pair = np.unique(
-        cube * np.int64(sample.n_units) + sample.clusters[row], return_inverse=True
-    )
-    pair_cube, pair_cluster = np.divmod(pairs, sample.n_units)
-    to_pairs = sparse.csr_array((shares.sum(axis=0)[row], (pair, np.arange(len(row)))))
-    to_cubes = sparse.csr_array((np.ones(len(pairs)), (pair_cube, np.arange(len(pairs)))))
-    means = np.array([contrast.mean(sums)[..., 0] for sums in base.observed])
-    values, own = observed.values[0, row, None] - base.origin, by_cluster[:, pair_cluster, None]
-    # A cluster's influence is its sum of h, less its shares of the two means.
-    variance = np.einsum("st,scg,tcg->cg", by_cluster @ by_cluster.T, means, means)
-    width = max(BLOCK // len(row), 1)
-    for start in range(0, means.shape[2], width):
-        points = slice(start, start + width)
-        sums = to_pairs @ contrast.evaluate(values, cube, points)
-        expected = (own * means[:, pair_cube, points]).sum(axis=0)
-        variance[:, points] += to_cubes @ (sums * (sums - 2 * expected))
-    return sample.nobs * np.maximum(variance, 0)[..., None]

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.grid import MOST_POINTS, make_grid
 from rexp.inequalities.interface import Curves, Method, Request
-from rexp.inequalities.squares.contrasts import Contrast, cluster_variance, pooled_variance
+from rexp.inequalities.squares.clustered import ClusteredSquares
+from rexp.inequalities.squares.contrasts import Contrast, pooled_variance
 from rexp.inequalities.squares.draws import Pair, RowDraws, SortedDraws
 from rexp.inequalities.squares.gaussian import GaussianDraws, check_gaussian
 from rexp.inequalities.squares.instruments import Instruments, instruments_of
@@ -80,7 +82,14 @@ class Moment(NamedTuple):
     gap: Floats
     error: Floats
     slack: Bools
-    center: Floats
+    #: How far a slack inequality is pushed, and what a draw's departure is multiplied by.
+    push: Floats
+    stretch: Floats
+
+    def departure(self, drawn: Floats) -> Floats:
+        if self.stretch.ndim > 1:
+            return (drawn - self.gap) * self.stretch + self.push
+        return drawn - (self.gap - self.push)
 
 
 class Criterion:
@@ -129,12 +138,12 @@ class Criterion:
             error = self._error(moment.contrast, pair, gap, ridge)
             if self.method.caps_errors(self.adjuster):
                 np.minimum(error, moment.error, out=error)
-            ratios.append((gap - moment.center) / error)
+            ratios.append(moment.departure(gap) / error)
         return self._combine(ratios)
 
     def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
         pair = self._gaussian(rng, n_draws)
-        return self._combine([(m.contrast.gap(pair) - m.center) / m.error for m in self.moments])
+        return self._combine([m.departure(m.contrast.gap(pair)) / m.error for m in self.moments])
 
     def alone(self, ratios: Floats) -> Floats:
         return (1 - self.tuning.p) * self.cubes.weights.sum() * np.minimum(ratios, 0) ** 2
@@ -156,15 +165,24 @@ class Criterion:
     def notes(self) -> list[str]:
         return []
 
+    @cached_property
+    def _squares(self) -> ClusteredSquares:
+        return ClusteredSquares(self.base)
+
     def _observe(self, contrast: Contrast, weight: float, one_sided: bool) -> Moment:
         pair, tuning = self.base.observed, self.tuning
         gap = contrast.gap(pair)
         error = yardstick = self._error(contrast, pair, gap, tuning.epsilon * pooled_variance(pair))
-        if one_sided and self.base.sample.clusters is not None:
-            yardstick = np.sqrt((cluster_variance(contrast, self.base) + self.floor) / self.nobs)
+        design, stretch = self.adjuster.design, np.ones(1)
+        if not design.independent_rows:
+            squares = self._squares(contrast)
+            variance = squares[0]
+            if design.needs_scale:
+                variance, _, _, stretch = design.spread(squares, squares[-1])
+            yardstick = np.sqrt(variance + self.floor / self.nobs)
         slack = one_sided & (gap > max(tuning.threshold(self.nobs), 1e-6) * yardstick)
-        center = gap - slack * tuning.slack(self.nobs) * yardstick
-        return Moment(contrast, weight, one_sided, gap, error, slack, center)
+        push = slack * tuning.slack(self.nobs) * yardstick
+        return Moment(contrast, weight, one_sided, gap, error, slack, push, stretch)
 
     def _error(self, contrast: Contrast, pair: Pair, gap: Floats, ridge: Floats) -> Floats:
         """The paper's (Σ̄/n)^½."""

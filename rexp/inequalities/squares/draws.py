@@ -17,6 +17,7 @@ from rexp.inequalities.squares.tallies import (
     BinnedTally,
     CappedTally,
     FixedBins,
+    Members,
     PowerSums,
     RunningSums,
     RunningTally,
@@ -25,7 +26,6 @@ from rexp.inequalities.squares.tallies import (
     powers,
     triples,
 )
-from rexp.samples.sample import Sample
 
 
 class Sums(NamedTuple):
@@ -161,6 +161,7 @@ class SortedDraws:
         adjuster = base.adjuster
         self.winsorize, self.finish = adjuster.winsorize, ShockRemover(base)
         self.tables: list[FixedBins | RunningSums] = []
+        self.members: list[Floats] = []
         for side, atoms, shock in zip(
             sample.sides, base.atoms, (adjuster.shock, None), strict=True
         ):
@@ -168,29 +169,25 @@ class SortedDraws:
             if shock:
                 values = shock.remove(values, shock.by_row()[0])
             values = values - base.origin
-            terms, units = side_terms(sample, side, values)
+            terms, units = side_terms(adjuster, side, values)
             if shock or self.winsorize:
-                table = RunningSums(terms, values, atoms, base.shape[0], units, sample.n_units)
-                self.tables.append(table)
+                self.tables.append(RunningSums(terms, values, atoms, base.shape[0], units))
             else:
                 slots = bin_of(values, atoms, base.cuts)
-                self.tables.append(FixedBins(terms, slots, base.shape, units, sample.n_units))
-        if sample.clusters is not None:
-            members = [
-                np.bincount(sample.clusters[s], minlength=sample.n_units) for s in sample.sides
-            ]
-            self.members = np.array(members, float)
+                self.tables.append(FixedBins(terms, slots, base.shape, units))
+            if units is not None:
+                self.members.append(units.sum(axis=1))
 
     def __call__(self, counts: Floats) -> Pair:
         sample = self.sample
-        parts = [counts[side] if sample.clusters is None else counts for side in sample.sides]
+        parts = [counts if self.members else counts[side] for side in sample.sides]
         tallies: list[Tally] = [table(part) for table, part in zip(self.tables, parts, strict=True)]
         if sample.weights is None:
             rows = np.array([PowerSums.of(tally.total).weight.sum(axis=0) for tally in tallies])
-        elif sample.clusters is None:
+        elif not self.members:
             rows = np.array([np.ones(len(part)) @ part for part in parts])
         else:
-            rows = self.members @ counts
+            rows = np.array(self.members) @ counts
         for j, tally in enumerate(tallies):
             if self.winsorize and isinstance(tally, RunningTally):
                 tallies[j] = CappedTally(tally, rows[j], self.winsorize)
@@ -198,8 +195,9 @@ class SortedDraws:
         return self.finish(outcomes, beliefs, rows)
 
 
-def side_terms(sample: Sample, side: slice, values: Floats) -> tuple[list[Floats], Ints | None]:
-    """The powers of one side's values, and the cluster that each row belongs to."""
+def side_terms(adjuster: Adjuster, side: slice, values: Floats) -> tuple[list[Floats], Members]:
+    """The powers of one side's values, and the units that its rows belong to."""
+    sample, design = adjuster.sample, adjuster.design
     weights = None if sample.weights is None else sample.weights[side]
-    units = None if sample.clusters is None else sample.clusters[side]
+    units = None if design.independent_rows else design.membership[:, side]
     return powers(values, weights, weights), units

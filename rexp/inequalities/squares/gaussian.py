@@ -36,7 +36,7 @@ def check_gaussian(adjuster: Adjuster) -> None:
 class GaussianDraws:
     def __init__(self, base: RowDraws) -> None:
         self.base, self.finish = base, ShockRemover(base)
-        self.root = _row_root(base.bins) if base.sample.clusters is None else _cluster_root(base)
+        self.root = _cluster_root(base) if base.sample.units else _row_root(base.bins)
 
     def __call__(self, rng: np.random.Generator, n_draws: int) -> Pair:
         noise = self.root @ rng.standard_normal((self.root.shape[1], n_draws))
@@ -71,12 +71,10 @@ def _cluster_root(base: RowDraws) -> Floats | sparse.csr_array:
     blocks = []
     for side, atoms in zip(sample.sides, base.atoms, strict=True):
         values = base.adjuster.observed.values[0, side] - base.origin
-        terms, units = side_terms(sample, side, values)
+        terms, units = side_terms(base.adjuster, side, values)
         slots = bin_of(values, atoms, base.cuts)
         own = PowerSums.of(terms)
-        blocks.append(
-            summing_matrix([own.weight, own.value], slots, n_slots, units, sample.n_units)
-        )
+        blocks.append(summing_matrix([own.weight, own.value], slots, n_slots, units))
     by_cluster = sparse.csr_array(sparse.vstack(blocks))
     size = by_cluster.shape[0]
     if by_cluster.nnz <= size**2 / 10:  # the clusters' own sums are then the cheaper root

@@ -9,8 +9,9 @@ from scipy.special import ndtri
 
 from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import Adjuster
-from rexp.inequalities.cubes import RowSets, checked_r_max, combine
+from rexp.inequalities.cubes import RowSets, checked_r_max
 from rexp.samples.covariates import Covariates
+from rexp.samples.ids import combine
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ and draws on their last.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,8 @@ from rexp.adjustments.adjust import caps_of_draws
 # np.cumsum adds one number at a time. Laid out in this many strides, a running sum becomes
 # a few additions of whole arrays, which is several times faster.
 _STRIDES = 16
+#: A design's units × one side's rows, or None if each row is a unit.
+Members: TypeAlias = sparse.csc_array | None
 
 
 class PowerSums(NamedTuple):
@@ -56,18 +58,15 @@ def powers(values: Floats, mass: Floats | None, weights: Floats | None) -> list[
 
 
 def summing_matrix(
-    terms: list[Floats], slots: Ints, n_slots: int, units: Ints | None, n_units: int
+    terms: list[Floats], slots: Ints, n_slots: int, units: Members
 ) -> sparse.csc_array:
     """The matrix that takes counts of units to the sum of each term in each slot."""
     size = len(terms)
     kind = np.int32 if size * max(n_slots, len(slots)) < 2**31 else np.int64
     rows = (slots.astype(kind)[:, None] + (np.arange(size) * n_slots).astype(kind)).ravel()
-    entries = np.stack(terms, axis=1).ravel()
-    if units is None:
-        starts = np.arange(0, len(rows) + 1, size, dtype=kind)
-        return sparse.csc_array((entries, rows, starts), shape=(size * n_slots, len(slots)))
-    columns = np.repeat(units.astype(kind), size)
-    return sparse.csc_array((entries, (rows, columns)), shape=(size * n_slots, n_units))
+    entries = np.stack(terms, axis=1).ravel(), rows, np.arange(0, len(rows) + 1, size, dtype=kind)
+    by_row = sparse.csc_array(entries, shape=(size * n_slots, len(slots)))
+    return by_row if units is None else sparse.csc_array(by_row @ units.T)
 
 
 def bin_of(values: Floats, atoms: Ints | None, cuts: Floats) -> Ints:
@@ -96,10 +95,10 @@ class FixedBins:
     """Tallies for thresholds that are the same in every draw."""
 
     def __init__(
-        self, terms: list[Floats], slots: Ints, shape: tuple[int, int], units: Ints | None, n: int
+        self, terms: list[Floats], slots: Ints, shape: tuple[int, int], units: Members
     ) -> None:
         self.shape = (len(terms), *shape, -1)
-        self.matrix = summing_matrix(terms, slots, shape[0] * shape[1], units, n)
+        self.matrix = summing_matrix(terms, slots, shape[0] * shape[1], units)
 
     def __call__(self, counts: Floats) -> BinnedTally:
         return BinnedTally((self.matrix @ counts).reshape(self.shape))
@@ -114,8 +113,7 @@ class RunningSums:
         values: Floats,
         atoms: Ints | None,
         n_atoms: int,
-        units: Ints | None,
-        n_units: int,
+        units: Members,
     ) -> None:
         self.distinct, steps = np.unique(values, return_inverse=True)
         self.keys = self.origins = None
@@ -129,7 +127,7 @@ class RunningSums:
         length = positions[-1] // _STRIDES + 1
         self.slot = positions % _STRIDES * length + positions // _STRIDES
         self.shape = (len(terms), _STRIDES, length, -1)
-        self.matrix = summing_matrix(terms, self.slot[steps + 1], _STRIDES * length, units, n_units)
+        self.matrix = summing_matrix(terms, self.slot[steps + 1], _STRIDES * length, units)
 
     def __call__(self, counts: Floats) -> "RunningTally":
         running = (self.matrix @ counts).reshape(self.shape)

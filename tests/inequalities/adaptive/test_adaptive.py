@@ -13,7 +13,7 @@ from rexp.inequalities.adaptive.hats import HatSums
 from rexp.inequalities.adaptive.subsamples import make_subsamples
 from rexp.inequalities.grid import make_grid
 from rexp.resampling.counts import Resampler
-from rexp.resampling.designs import design_of
+from rexp.resampling.registry import design_of
 from tests.literal import adjust
 
 

@@ -1,0 +1,100 @@
+"""Size and power on panels, and the traps, as in docs/evidence.md."""
+
+import runpy
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import header, main, percent, repeat, row
+
+import rexp
+
+SURVEYS = runpy.run_path(str(Path(__file__).parents[2] / "tests" / "reference" / "surveys.py"))
+panel, path, BOTH = SURVEYS["panel"], SURVEYS["path"], SURVEYS["BOTH"]
+
+
+def verdicts(draw, calls, rng):
+    """For each call: whether it rejects, and whether it warns."""
+    data, seed, found = draw(rng), int(rng.integers(2**31)), []
+    for call in calls.values():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            rejects = call(data, seed) <= 0.05
+        found.append((rejects, any(issubclass(w.category, rexp.RexpWarning) for w in caught)))
+    return found
+
+
+def unbalanced(rng):
+    """Skewed earnings of people who enter at any time, stay for any time, and skip waves."""
+    first, stay = rng.integers(-10, 80, 400), rng.geometric(0.1, 400)
+    person = np.repeat(np.arange(400), stay)
+    wave = first[person] + np.concatenate(list(map(np.arange, stay)))
+    seen = (wave >= 0) & (wave < 80) & (rng.random(len(wave)) < 0.7)
+    person, wave = person[seen], wave[seen]
+    belief = rng.lognormal(0, 0.6, 400)[person] * rng.lognormal(0, 0.2, len(wave))
+    luck = rng.lognormal(-0.02, 0.2, 400)[person] * rng.lognormal(-0.045, 0.3, len(wave))
+    shock = np.exp(0.06 * path(rng, 80, 0.3) - 0.0018 / 0.91)[wave]
+    columns = {"outcome": belief * luck * shock, "belief": belief, "person": person, "wave": wave}
+    return pd.DataFrame(columns).assign(w=rng.lognormal(0, 0.4, 400)[person], x=person % 3)
+
+
+def exposed(rng):
+    """Each person feels a wave's shock to a degree of their own, and their luck fades."""
+    wave, person = np.repeat(np.arange(70), 35), np.tile(np.arange(35), 70)
+    luck = np.column_stack([path(rng, 70, 0.8) for _ in range(35)]).ravel()
+    shock = rng.uniform(0, 0.6, 35)[person] * rng.standard_t(5, 70)[wave]
+    belief = rng.normal(size=35)[person] + path(rng, 70, 0.7)[wave] / 2 + rng.normal(size=2450) / 2
+    columns = {"outcome": belief + luck / 2 + shock, "belief": belief, "person": person}
+    return pd.DataFrame(columns).assign(wave=wave)
+
+
+def panels(samples):
+    names = list(SURVEYS["LINKED"])
+    own = {"Unbalanced and skewed": unbalanced, "Fading luck, uneven exposure": exposed}
+    header("Design", *map(str.title, names))
+    for name, (draw, calls) in (
+        SURVEYS["PANELS"] | {k: (v, SURVEYS["LINKED"]) for k, v in own.items()}
+    ).items():
+        rejects = repeat(partial(verdicts, draw, calls), samples(2000))[..., 0]
+        row(name.capitalize(), *map(percent, rejects.T), *[""] * (len(names) - len(calls)))
+
+
+def panel_options(samples):
+    full = partial(SURVEYS["full"], **BOTH, weights="w")
+    calls = {
+        "Adaptive, weights and a covariate": full(formula="y ~ C(x)"),
+        "Published, the same": full("dgm", formula="y ~ C(x)"),
+        "Centered, weights": full("centered"),
+        "Adaptive, weights and a shock": full(shock="multiplicative"),
+    }
+    header(*calls)
+    row(*map(percent, repeat(partial(verdicts, unbalanced, calls), samples(1000))[..., 0].T))
+
+
+def panel_power(samples):
+    """Each test's bias is the one against which the right option alone has about 80% power."""
+    header("Dependence", *map(str.title, SURVEYS["LINKED"]))
+    for name, design, option, biases in [
+        ("None", (60, 30, 12, 0, 0), "cluster", (0.072, 0.082, 0.066, 0.074, 0.074)),
+        ("People only", (60, 30, 12, 1, 0), "cluster", (0.25, 0.30, 0.235, 0.27, 0.265)),
+        ("Waves only", (60, 50, 12, 0, 0.3), "time", (0.135, 0.15, 0.128, 0.15, 0.15)),
+    ]:
+        makers = (
+            SURVEYS["full"],
+            partial(SURVEYS["full"], "dgm"),
+            *map(SURVEYS.get, ("naive", "direct", "central")),
+        )
+        cells = []
+        for make, bias in zip(makers, biases, strict=True):
+            calls = {"one": make(**{option: BOTH[option]}), "both": make(**BOTH)}
+            hits = repeat(partial(verdicts, panel(*design, bias=-bias), calls), samples(400))[
+                ..., 0
+            ]
+            cells.append("{:.0f} / {:.0f}".format(*100 * hits.mean(axis=0)))
+        row(name, *cells)
+
+
+if __name__ == "__main__":
+    main(__doc__, {section.__name__: section for section in (panels, panel_options, panel_power)})
