@@ -77,9 +77,9 @@ def panel_power(samples):
     """Each test's bias is the one against which the right option alone has about 80% power."""
     header("Dependence", *map(str.title, SURVEYS["LINKED"]))
     for name, design, option, biases in [
-        ("None", (60, 30, 12, 0, 0), "cluster", (0.072, 0.082, 0.066, 0.074, 0.074)),
+        ("None", (60, 30, 12, 0, 0), "cluster", (0.07, 0.122, 0.066, 0.074, 0.074)),
         ("People only", (60, 30, 12, 1, 0), "cluster", (0.25, 0.30, 0.235, 0.27, 0.265)),
-        ("Waves only", (60, 50, 12, 0, 0.3), "time", (0.135, 0.15, 0.128, 0.15, 0.15)),
+        ("Waves only", (60, 50, 12, 0, 0.3), "time", (0.14, 0.172, 0.134, 0.16, 0.153)),
     ]:
         makers = (
             SURVEYS["full"],

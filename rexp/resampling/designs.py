@@ -297,6 +297,6 @@ def symmetric_root(covariance: Floats) -> Floats:
     return scale[:, None] * ((vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T)
 
 
-def longer_tails(df: Any) -> Floats:
-    """Student's quantile over the normal one, where a largest t-ratio has its critical value."""
-    return np.where(np.isinf(df), 1, stdtrit(df, ndtr(USUAL_CRITICAL)) / USUAL_CRITICAL)
+def longer_tails(df: Any, ratio: float = USUAL_CRITICAL) -> Floats:
+    """Student's quantile over the normal one, where that is ``ratio``."""
+    return np.where(np.isinf(df), 1, stdtrit(df, ndtr(ratio)) / ratio)

@@ -18,7 +18,7 @@ from rexp.samples.units import Units
 _MOST_DRAWN = 500
 #: Shocks to waves outlast a block, and T misses the rest. So their part, T − B, counts this much
 #: more. With none, 60 waves whose shocks have a persistence of 0.5 gave a size of 9%.
-_OUTLASTING = 0.45
+_OUTLASTING = 0.55
 
 
 class TwoWay(Design):
@@ -88,9 +88,10 @@ class TwoWay(Design):
         return (people + waves) / 4
 
     def degrees(self, squares: Sequence[Floats], independent: Floats) -> Floats:
-        """Satterthwaite's rule."""
-        people, waves, _ = _with_lasting_shocks(squares)
+        """Satterthwaite's rule. The noise that T shares with B counts half, since P is a floor."""
+        people, waves, both = _with_lasting_shocks(squares)
         variance = np.maximum(self.variance(squares), 1e-300)
+        waves = np.maximum(waves - both / 2, variance - people)
         dfs = self.people.degrees([people], independent), self.waves.df
         noise = (people / variance) ** 2 / dfs[0] + (waves / variance) ** 2 / dfs[1]
         return 1 / np.clip(noise, 1 / self.n_rows, 1 / np.minimum(*dfs))

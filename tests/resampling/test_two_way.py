@@ -33,10 +33,10 @@ def test_the_variance_written_out(design):
     errors = (linked.outcome - linked.belief).pipe(lambda e: (e - e.mean()) / len(e))
     both = (errors.groupby([linked.person, linked.wave // 5]).sum() ** 2).sum()
     p, t = people.std_error**2, waves.std_error**2
-    t += 0.45 * max(t - both, 0)
+    t += 0.55 * max(t - both, 0)
     variance, res = max(p, t, p + t - both), fit(**BOTH, block_length=6)
     assert res.std_error**2 == pytest.approx(variance)
-    df = variance**2 / (p**2 / people.df + t**2 / waves.df)
+    df = variance**2 / (p**2 / people.df + max(t - both / 2, variance - p) ** 2 / waves.df)
     assert res.df == pytest.approx(max(df, min(people.df, waves.df)))
 
 

@@ -20,9 +20,12 @@ from rexp.inequalities.squares.draws import Pair, RowDraws, SortedDraws
 from rexp.inequalities.squares.gaussian import GaussianDraws, check_gaussian
 from rexp.inequalities.squares.instruments import Instruments, instruments_of
 from rexp.inequalities.tuning import Tuning
+from rexp.resampling.designs import longer_tails
 
 #: Beyond this many grid points, the limit is on their number over all cubes.
 _FINE_GRID = 1000
+#: About the t-ratio at which these tests reject at 5%.
+_CRITICAL_RATIO = 1.8
 
 
 class SumOfSquares(Method):
@@ -178,7 +181,8 @@ class Criterion:
             squares = self._squares(contrast)
             variance = squares[0]
             if design.needs_scale:
-                variance, _, _, stretch = design.spread(squares, squares[-1])
+                variance, df, scale, _ = design.spread(squares, squares[-1])
+                stretch = scale * longer_tails(df, _CRITICAL_RATIO)
             yardstick = np.sqrt(variance + self.floor / self.nobs)
         slack = one_sided & (gap > max(tuning.threshold(self.nobs), 1e-6) * yardstick)
         push = slack * tuning.slack(self.nobs) * yardstick
