@@ -28,7 +28,8 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
 
 
 @pytest.mark.filterwarnings(
-    "ignore:(Negative variance|The shocks do not)", "ignore:.*(only 13|cannot be used)"
+    "ignore:(Negative variance|The shocks do not)",
+    "ignore:.*(only 13|only 10 periods|cannot be used|could explain)",
 )
 @pytest.mark.parametrize(
     ("script", "arguments", "expected"),

@@ -3,7 +3,7 @@
 import rexp
 
 survey = rexp.datasets.simulate_survey(seed=0)  # y, and D = 1 for outcomes, 0 for beliefs
-options = {"weights": "weight", "cluster": "userid", "shock": "multiplicative", "winsorize": 0.95}
+options = {"weights": "weight", "cluster": "userid", "shock": "multiplicative"}
 
 test = rexp.RETest.from_formula("y ~ 1", survey, source="D", **options).fit(
     seed=0, method="adaptive"

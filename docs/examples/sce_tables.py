@@ -14,6 +14,7 @@ arguments = parser.parse_args()
 # With nullable dtypes, an unknown tenure is neither above nor below six months.
 pairs = pd.read_csv(arguments.path).convert_dtypes()
 beliefs = outcomes = pairs.query("wave in (201503, 201507)")
+# The caps replicate the paper. They can make the naive and direct tests reject rational beliefs.
 options = {"winsorize": 0.95}
 if arguments.weights:
     weights = pd.read_csv(arguments.weights)

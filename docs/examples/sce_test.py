@@ -12,11 +12,23 @@ parser.add_argument(
 )
 linked = pd.read_csv(parser.parse_args().path)
 data = rexp.stack(linked, linked, outcome="earnings", belief="belief")
-paper = data[data["wave"].isin([201503, 201507])]
+# These caps and this shock replicate the papers.
 options = {"shock": "multiplicative", "winsorize": 0.95, "cluster": "userid"}
 
-# The last sample's deviations are Figure 6 of the 2018 paper.
-for name, rows in ("all", data), ("2015", paper), ("2015_no_degree", paper.query("degree == 0")):
+# People return, and each wave has its own surprise. Ten waves are enough to allow for both at once,
+# but too few to trust the result, as a warning says. A shock for each wave needs no more.
+designs = {"People and waves": {"time": "wave"}, "A shock for each wave": {"shock_by": "C(wave)"}}
+fits = {
+    name: rexp.RETest.from_formula("y ~ 1", data, **options, **design).fit(
+        5000, seed=0, method="adaptive"
+    )
+    for name, design in designs.items()
+}
+print(rexp.compare(fits, "SCE, all waves"), fits["People and waves"], "", sep="\n\n")
+
+# The papers' two waves. The last sample's deviations are Figure 6 of the 2018 paper.
+paper = data[data["wave"].isin([201503, 201507])]
+for name, rows in ("2015", paper), ("2015_no_degree", paper.query("degree == 0")):
     model = rexp.RETest.from_formula("y ~ 1", rows, **options)
     fits = {
         "Adaptive": model.fit(5000, seed=0, method="adaptive"),

@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from adaptive import ALTERNATIVE_NAMES, NULL_NAMES
 from common import header, main, percent, repeat, row
+from scipy import stats
 
 import rexp
 
-SURVEYS = runpy.run_path(str(Path(__file__).parents[2] / "tests" / "reference" / "surveys.py"))
+REFERENCE = Path(__file__).parents[2] / "tests" / "reference"
+SURVEYS = runpy.run_path(str(REFERENCE / "surveys.py"))
 panel, path, BOTH = SURVEYS["panel"], SURVEYS["path"], SURVEYS["BOTH"]
 
 
@@ -96,5 +99,127 @@ def panel_power(samples):
         row(name, *cells)
 
 
+def traps(samples):
+    header("Trap", "Test", "Rejects", "With no warning")
+    for name, (draw, calls) in SURVEYS["TRAPS"].items():
+        print_traps(name, draw, calls, samples(2000))
+
+
+def print_traps(name, draw, calls, n_samples):
+    rejects, warns = repeat(partial(verdicts, draw, calls), n_samples).T
+    for test, own, warned in zip(calls, rejects, warns, strict=True):
+        row(name.capitalize(), test.capitalize(), percent(own), percent(own & ~warned))
+
+
+def other_traps(samples):
+    """The same kinds, in designs on which no check was tuned."""
+    full, naive, direct, central = map(SURVEYS.get, ("full", "naive", "direct", "central"))
+
+    def hours(rng):
+        exact = rng.gamma(16, 2.4, 3000)
+        step = rng.choice([1, 2, 10], 3000, p=[0.3, 0.2, 0.5])
+        return pd.DataFrame(
+            {"outcome": exact + rng.normal(0, 1.5, 3000), "belief": (exact / step).round() * step}
+        )
+
+    def counties(rng):
+        place = np.repeat(np.arange(40), np.maximum(400 // np.arange(1, 41), 2))
+        belief = rng.gamma(4, 1, len(place)) + rng.normal(size=40)[place]
+        surprise = 0.3 * rng.normal(size=40)[place] + rng.laplace(size=len(place))
+        return pd.DataFrame({"outcome": belief + surprise, "belief": belief, "place": place})
+
+    def claims(rng):
+        chance = rng.uniform(0.01, 0.07, 400)
+        return pd.DataFrame(
+            {"outcome": (rng.random(400) < chance) * rng.exponential(size=400), "belief": chance}
+        )
+
+    def pareto_weights(rng):
+        return pd.DataFrame(
+            {"y": rng.gamma(3, 1, 600), "D": np.arange(600) % 2, "w": 1 + rng.pareto(1.1, 600)}
+        )
+
+    def prices(rng):
+        level = path(rng, 123, 0.98)
+        return pd.DataFrame(
+            {"outcome": level[3:], "belief": 0.98**3 * level[:-3], "wave": range(120)}
+        )
+
+    def wide_chances(rng):
+        twentieths = 20 * np.diff(
+            stats.t(4).cdf((SURVEYS["BINS"] - rng.normal(2, 2, (2000, 1))) / 3)
+        )
+        chances = np.rint(twentieths)
+        chances[np.arange(2000), twentieths.argmax(axis=1)] += 20 - chances.sum(axis=1)
+        return rng.normal(2, 2, 2000) + 3 * rng.standard_t(4, 2000), 5 * chances
+
+    earnings, person, place = SURVEYS["earnings"], {"cluster": "person"}, {"cluster": "place"}
+    header("Trap", "Test", "Rejects", "With no warning")
+    for name, draw, calls in [
+        (
+            "square roots",
+            earnings,
+            {
+                "naive": lambda d, s: (
+                    rexp.NaiveTest.from_formula("np.sqrt(y) ~ 1", SURVEYS["stacked"](d), **person)
+                    .fit()
+                    .pvalue
+                )
+            },
+        ),
+        (
+            "two caps",
+            earnings,
+            {
+                "published": full("dgm", winsorize=(0.1, 0.9), **person),
+                "naive": naive(winsorize=0.9, **person),
+            },
+        ),
+        ("hours in twos and tens", hours, {"published": full("dgm"), "central": central()}),
+        (
+            "counties by Zipf's law",
+            counties,
+            {
+                "adaptive": full(**place),
+                "published": full("dgm", **place),
+                "naive": naive(**place),
+                "direct": direct(**place),
+            },
+        ),
+        ("rare claims", claims, {"adaptive": full(), "direct": direct(), "central": central()}),
+        (
+            "Pareto weights",
+            pareto_weights,
+            {"adaptive": full(weights="w"), "naive": naive(weights="w")},
+        ),
+        ("three-step forecasts near a unit root", prices, {"direct": direct(time="wave")}),
+        ("wide chances in fives", wide_chances, {"distribution": SURVEYS["binned"]}),
+    ]:
+        print_traps(name, draw, calls, samples(500))
+
+
+def false_alarms(samples):
+    """How often any of four tests warns on the battery, and the adaptive test's power there."""
+    battery = runpy.run_path(str(REFERENCE / "battery.py"))
+
+    def call(model, **options):
+        return lambda sides, seed: model.from_samples(*sides).fit(**options).pvalue
+
+    calls = {
+        method: lambda sides, seed, method=method: (
+            rexp.RETest.from_samples(*sides).fit(299, seed, method=method).pvalue
+        )
+        for method in ("adaptive", "dgm")
+    }
+    calls |= {"naive": call(rexp.NaiveTest), "variance": call(rexp.VarianceTest)}
+    header("Design", "Adaptive test rejects", "Any test warns")
+    for name, draw in zip(
+        NULL_NAMES + ALTERNATIVE_NAMES, battery["NULLS"] + battery["ALTERNATIVES"], strict=True
+    ):
+        found = repeat(partial(verdicts, draw, calls), samples(300))
+        row(name, percent(found[:, 0, 0]), percent(found[..., 1].any(axis=1)))
+
+
 if __name__ == "__main__":
-    main(__doc__, {section.__name__: section for section in (panels, panel_options, panel_power)})
+    sections = panels, panel_options, panel_power, traps, other_traps, false_alarms
+    main(__doc__, {section.__name__: section for section in sections})

@@ -54,9 +54,10 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
             f"{units.name!r}. Lower it, or leave it out to have it chosen."
         )
     degrees, messages = degrees_of_freedom(fewest, length), list(calendar.doubts)
-    if units.people and degrees < FEW_DEGREES:  # the waves may carry little of the variance
+    few = degrees < FEW_DEGREES
+    if few and units.people:  # the waves may carry little of the variance
         design = TwoWay(len(probes), replace(units, block_length=length))
-        degrees = float(design.spread_of(probes - probes.mean(axis=0)).df.min())
+        few = design.spread_of(probes - probes.mean(axis=0)).df.min() < FEW_DEGREES
     if sides and not np.logical_and(*present).any():
         first, second = (calendar.name(int(own.argmax())) for own in present)
         messages.append(
@@ -64,7 +65,7 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
             f"beliefs at {second}. Write the periods the same way in both, and give a belief the "
             "period of its outcome."
         )
-    if fewest < FEW_PERIODS or degrees < FEW_DEGREES:
+    if fewest < FEW_PERIODS or few:
         messages.append(
             f"Column {units.name!r} gives only {fewest:,} periods, worth about "
             f"{max(degrees, 0) + 1:.0f} independent ones. That is too few to trust a p-value "

@@ -1,6 +1,8 @@
 """The constructors that all two-sample estimators share."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,11 +14,12 @@ from rexp.adjustments.adjust import Adjustments, winsorizing_levels
 from rexp.adjustments.shocks import default_degree
 from rexp.base.dependence import with_dependence_checked
 from rexp.base.info import SampleInfo
+from rexp.base.traps import Case, attempted
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, side_by_side
 from rexp.frames.libraries import as_frame
 from rexp.samples.joining import join
-from rexp.samples.sample import build_sample
+from rexp.samples.sample import Sample, build_sample
 from rexp.samples.sampling import Sampling, Undated
 
 Model = TypeVar("Model", bound="TwoSampleModel")
@@ -107,6 +110,36 @@ class TwoSampleModel:
                 estimates[name] = pd.Series(estimate, index=index, name="shock")
         return estimates if len(estimates) > 1 else estimates[name]
 
+    def _cases(self, pvalue: float, margin: float, **more: Any) -> Iterator[Case]:
+        """Each variable, for the checks of `rexp.base.traps`."""
+        sample, (outcomes, beliefs) = self._sample, self._sample.sides
+        more = {"means": self._adjustments.shock is None} | more
+        for name, values, adjuster in zip(
+            sample.names, sample.values, self._adjusters, strict=True
+        ):
+            own = adjuster.observed.weights[0]
+            weights = (own[outcomes], own[beliefs]) if adjuster.is_weighted else None
+            options = sample.units, self._adjustments.winsorize, self._adjustments.shock
+            yield Case(
+                pvalue, margin, name, values[outcomes], values[beliefs], weights, *options, **more
+            )
+
+    def _retests(self, test: Callable[[Sample, Adjustments], float]) -> dict[str, Any]:
+        """The p-values that ``test`` gives in levels, and without caps."""
+        sample, adjustments = self._sample, self._adjustments
+
+        def in_levels() -> float:
+            plain = len(sample.names) == 1 and sample.bounds is None and sample.values.max() < 100
+            if not plain or adjustments.shock not in (None, "additive"):
+                raise ValueError("These values have no counterpart in levels.")
+            shock = adjustments.shock and "multiplicative"
+            return test(
+                replace(sample, values=np.exp(sample.values)), replace(adjustments, shock=shock)
+            )
+
+        uncapped = partial(test, sample, replace(adjustments, winsorize=None))
+        return {"in_levels": attempted(in_levels), "uncapped": attempted(uncapped)}
+
     def __repr__(self) -> str:
         info = self._info
         return (
@@ -124,7 +157,7 @@ class TwoSampleModel:
         Parameters
         ----------
         formula : str
-            Such as ``"y ~ 1"`` or ``"np.log(y) ~ age + C(education)"``. Text, boolean and
+            Such as ``"y ~ 1"`` or ``"y ~ age + C(education)"``. Text, boolean and
             categorical columns are categorical; wrap numeric codes in ``C()``.
         data : DataFrame
             One row for each outcome and each belief, as `rexp.stack` gives.
@@ -138,7 +171,7 @@ class TwoSampleModel:
         --------
         >>> import rexp
         >>> data = rexp.datasets.simulate_dgm(500, seed=0)
-        >>> rexp.RETest.from_formula("y ~ 1", data, source="D", winsorize=0.99)
+        >>> rexp.RETest.from_formula("y ~ 1", data, source="D")
         <RETest of y: 500 outcomes, 500 beliefs>
         """
         evaluator = Evaluator(data)

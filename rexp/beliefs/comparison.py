@@ -1,5 +1,6 @@
 """Stated chances against realized shares, on arrays."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,12 @@ from rexp.samples.sample import Sample
 
 #: The mean and the spread are two functions among many, and the likeliest to be wrong.
 MOMENT_WEIGHT = 1.2
-#: A rounded zero next to the bins used is taken to hide up to this share of the rounding step.
-#: Without it, chances rounded to 10% had a size near 8%; much more would cost most of the power.
-HIDDEN = 0.04
+#: A rounded zero next to the bins used hides about `USUALLY` of the rounding step. To allow all
+#: that would cost a small sample most of its power, so `_IGNORED` standard errors are taken off,
+#: down to `AT_LEAST`. These were set on normal answers, rounded to 5% and to 10%.
+AT_LEAST, USUALLY, _IGNORED = 0.04, 0.25, 2.7
+#: The most that was hidden, on wide and on long-tailed answers: next to the bins used, and beyond.
+AT_MOST, BEYOND = 0.35, 0.05
 
 
 class Gaps(NamedTuple):
@@ -50,11 +54,21 @@ class Comparison:
         functions /= np.abs(functions).max(axis=0)
         gaps, weights = self.gaps(functions), np.r_[[MOMENT_WEIGHT] * 2, np.ones(len(middles) - 1)]
         # Only the part of a gap that rounding small chances to zero cannot explain counts.
-        beliefs = sample.sides.beliefs
-        hidden = self.shares[beliefs] @ _hidden_by_rounding(chances[beliefs], steps) @ functions
-        excess = gaps.gap - np.clip(gaps.gap, np.minimum(hidden, 0), np.maximum(hidden, 0))
-        self.scores = weights * excess / gaps.error / relative_tails(gaps.spread.df, self.design)
+        beliefs, sizes = (
+            sample.sides.beliefs,
+            gaps.error * relative_tails(gaps.spread.df, self.design),
+        )
+        near, far = (
+            self.shares[beliefs] @ h @ functions
+            for h in _hidden_by_rounding(chances[beliefs], steps)
+        )
+        precision = np.abs(near / gaps.error).max() + 1e-9
+        hidden = max(AT_LEAST, USUALLY - _IGNORED / precision) * near
+        self.scores = weights * _excess(gaps.gap, hidden) / sizes
         self.statistic = float(np.abs(self.scores).max())
+        excess = _excess(_excess(gaps.gap, AT_MOST * near), BEYOND * far)
+        #: The statistic if rounding hides as much as it can.
+        self.least_statistic = float(np.abs(weights * excess / sizes).max())
         scale = weights / np.sqrt(gaps.own_error * gaps.error)
         scale *= gaps.spread.scale
         self._by_unit = self.design.by_unit(gaps.influence * scale).T
@@ -112,8 +126,14 @@ class Comparison:
         return stated, implied, max(variance, 0) ** 0.5
 
 
-def _hidden_by_rounding(shares: Floats, steps: Floats) -> Floats:
-    """How each answer would change if its empty neighbours of used bins held a little."""
+def _excess(gap: Floats, hidden: Floats) -> Floats:
+    return gap - np.clip(gap, np.minimum(hidden, 0), np.maximum(hidden, 0))
+
+
+def _hidden_by_rounding(shares: Floats, steps: Floats) -> Iterator[Floats]:
+    """How each answer would change with a step in each empty bin: next to used ones, and beyond."""
     used = np.pad(shares > 0, ((0, 0), (1, 1)))
-    extra = (used[:, :-2] | used[:, 2:]) * (shares == 0) * (HIDDEN * steps[:, None])
-    return np.asarray(extra - shares * extra.sum(axis=1, keepdims=True))
+    near = used[:, :-2] | used[:, 2:]
+    for bins in near, ~near:
+        extra = bins * (shares == 0) * steps[:, None]
+        yield extra - shares * extra.sum(axis=1, keepdims=True)

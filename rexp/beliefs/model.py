@@ -1,5 +1,6 @@
 """The test that stated chances, averaged, are the distribution of outcomes."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from rexp._typing import Columns, Floats, Progress, Seed
 from rexp.base.dependence import with_dependence_checked
 from rexp.base.info import SampleInfo
 from rexp.base.model import stack_options, stack_pair
+from rexp.base.traps import Case, find_traps, rounded_chances, short_tails
 from rexp.beliefs.answers import Answers, Layout, check_size
 from rexp.beliefs.comparison import Comparison
 from rexp.beliefs.moments import METHODS, moments_of
@@ -19,6 +21,7 @@ from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import as_frame
 from rexp.frames.precision import nearly_equal
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
+from rexp.resampling.inference import bootstrap_pvalue, critical_value
 from rexp.samples.sample import build_sample
 from rexp.samples.sampling import Sampling, Undated
 
@@ -181,11 +184,21 @@ class DistributionTest:
         comparison = Comparison(sample, chances, steps[beliefs], self._middles)
         draw = resampled(comparison.resampled, comparison.design.resampler(sample.sides))
         mean_score, spread_score, *_ = comparison.scores
+        draws = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
+        outcomes, weights = sample.sides.outcomes, sample.weights
+        case = Case(
+            bootstrap_pvalue(comparison.statistic, draws),
+            comparison.statistic / max(critical_value(draws, 0.05), 1e-9),
+            sample.names[0],
+            sample.values[0, outcomes],
+            sample.values[0, beliefs],
+            weights=None if weights is None else (weights[outcomes], weights[beliefs]),
+            with_hidden_chances=partial(bootstrap_pvalue, comparison.least_statistic, draws),
+        )
+        traps = find_traps([case], [short_tails, rounded_chances])
         return DistributionTestResults(
             statistic=comparison.statistic,
-            bootstrap_distribution=run_draws(
-                draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress
-            ),
+            bootstrap_distribution=draws,
             info=SampleInfo.of(sample),
             _bins=tuple(self._layout.labels),
             _shares=np.array([comparison.stated, comparison.realized]),
@@ -193,7 +206,7 @@ class DistributionTest:
             _variances=comparison.variances(moments.mean, moments.sd**2),
             _df=comparison.design.df,
             _scores=(mean_score, spread_score),
-            _notes=(f"Stated variances: {METHODS[method]}.", *self._notes),
+            _notes=(*map(str, traps), f"Stated variances: {METHODS[method]}.", *self._notes),
         )
 
 

@@ -158,7 +158,9 @@ class _Redraw:
         adjusted = self.adjuster(counts)
         all_values = np.broadcast_to(adjusted.values, adjusted.mass.shape)
         draws = np.array([self._one(*draw) for draw in zip(all_values, adjusted.mass, strict=True)])
-        return draws + (self.stretch - 1) * (draws - self.estimate)
+        return draws + (self.stretch - 1) * self.adjuster.design.needs_scale * (
+            draws - self.estimate
+        )
 
     def _one(self, values: Floats, mass: Floats) -> Floats:
         fitted = []

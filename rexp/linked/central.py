@@ -10,6 +10,7 @@ from scipy.special import chdtrc, fdtrc
 from rexp._checks import check_number, warn
 from rexp._typing import Columns, Floats
 from rexp.adjustments.quantiles import quantiles
+from rexp.base.traps import caveat, find_traps
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.precision import nearly_equal
 from rexp.linked.null import linked_formula, regressors, warn_of_another_scale
@@ -64,7 +65,7 @@ class CentralTendencyResults(Comparable):
         columns: Any = {"statistic": "Statistic", "pvalue": ("p-value", formats.starred_pvalue)}
         rejected = self._table.index[self._table["pvalue"] <= 0.05]
         notes = [
-            f"Null hypothesis: {self.null_hypothesis}",
+            f"Null hypothesis: {self.null_hypothesis}{caveat([self._name], None)}",
             f"Rejected at the 5% level: {', '.join(rejected) or 'none'}.",
             f"Instruments: {', '.join(self.instruments)}.",
             *self._notes,
@@ -184,6 +185,9 @@ class CentralTendencyTest:
                 "median must do: that the others be too high as often as too low."
             )
         rows = [self._test(name, score) for name, score in scores.items()]
+        pvalues = {name: pvalue for name, (_, pvalue) in zip(scores, rows, strict=True)}
+        cases = [pairs.case(p, means=name == "mean") for name, p in pvalues.items()]
+        notes += map(str, find_traps(cases))
         facts = [fact for fact in pairs.facts() if fact[0] != "Winsorized"]
         return CentralTendencyResults(
             nobs=pairs.nobs,

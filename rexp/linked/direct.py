@@ -1,6 +1,6 @@
 """The direct test, on data that links each belief to its outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,14 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from rexp._checks import check_choice
-from rexp._typing import Columns, Floats, Winsorize
+from rexp._typing import Columns, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
+from rexp.base.traps import Trap, attempted, caveat, find_traps
 from rexp.formulas.evaluator import Evaluator
 from rexp.linked.jackknife import jackknife
 from rexp.linked.null import (
+    BeliefTerms,
+    Null,
     linked_formula,
     rational_null,
     regressors,
@@ -52,6 +55,7 @@ class DirectTestResults(Coefficients):
     pvalue: float
     slope: float
     null_hypothesis: str
+    _traps: tuple[Trap, ...] = ()
 
     @property
     def null_values(self) -> pd.Series:
@@ -63,6 +67,7 @@ class DirectTestResults(Coefficients):
         facts = [*self._facts, ("F statistic", formats.number(self.statistic))]
         facts.append(("p-value", formats.pvalue(self.pvalue)))
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        notes += map(str, self._traps)
         notes.append(
             "Each row's p-value is against its value under the null. Measurement error in "
             "beliefs makes this test reject; CombinedTest allows for it."
@@ -96,7 +101,7 @@ class DirectTest:
         An additive shock leaves the intercept free, and a multiplicative one the slope.
     winsorize : float or (float, float), optional
         Cap outcomes and beliefs at their own quantiles. The null is then about the capped
-        values, and the caps are taken as given.
+        values, which rational beliefs need not satisfy. The caps are taken as given.
 
     Examples
     --------
@@ -128,8 +133,11 @@ class DirectTest:
         inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
         sampling = Sampling(cluster, strata, time, block_length)
         self._pairs = pairs = Pairs.read(inputs, sampling, missing, winsorizing_levels(winsorize))
-        self._shock, self._regressors = shock, regressors(pairs, exog, intercept)
-        self._null = rational_null(self._regressors, pairs.beliefs, pairs.belief_name, shock)
+        self._shock, self._terms = (
+            shock,
+            (exog if isinstance(exog, BeliefTerms) else None, intercept),
+        )
+        self._regression = self._regression_on(pairs)
         if shock is None:
             warn_of_another_scale(pairs)
 
@@ -163,11 +171,25 @@ class DirectTest:
 
     def fit(self) -> DirectTestResults:
         """Run the regression and the test."""
-        pairs, null, design = self._pairs, self._null, self._pairs.design
+        res = self._fit(self._pairs, *self._regression)
+
+        def uncapped() -> float:
+            pairs = self._pairs.uncapped()
+            return self._fit(pairs, *self._regression_on(pairs)).pvalue
+
+        more = {"shock": self._shock, "means": self._shock is None, "uncapped": attempted(uncapped)}
+        return replace(res, _traps=find_traps([self._pairs.case(res.pvalue, **more)]))
+
+    def _regression_on(self, pairs: Pairs) -> tuple[pd.DataFrame, Null]:
+        matrix = regressors(pairs, *self._terms)
+        return matrix, rational_null(matrix, pairs.beliefs, pairs.belief_name, self._shock)
+
+    def _fit(self, pairs: Pairs, matrix: pd.DataFrame, null: Null) -> DirectTestResults:
+        design = pairs.design
         root = np.ones(pairs.nobs) if pairs.weights is None else np.sqrt(pairs.weights)
         groups = np.unique(design.left_out_together, return_inverse=True)[1]
         params, influence = jackknife(
-            self._regressors.to_numpy() * root[:, None], pairs.outcomes * root, groups
+            matrix.to_numpy() * root[:, None], pairs.outcomes * root, groups
         )
         if influence is None:
             raise ValueError(
@@ -191,20 +213,21 @@ class DirectTest:
             nobs=pairs.nobs,
             _name=pairs.name,
             _estimates=coefficient_frame(
-                self._regressors.columns, params, np.sqrt(covariance.diagonal()), null.stated
+                matrix.columns, params, np.sqrt(covariance.diagonal()), null.stated
             ),
             df=df,
             _facts=(*pairs.facts(), *facts),
             _notes=tuple(pairs.dropped.notes()),
             statistic=statistic,
             pvalue=float(fdtrc(size, df, statistic * factor)),
-            slope=self._slope(params),
-            null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}.",
+            slope=_slope(pairs, pd.Series(params, matrix.columns)),
+            null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}."
+            + caveat([pairs.name], pairs.winsorize),
         )
 
-    def _slope(self, params: Floats) -> float:
-        pairs = self._pairs
-        if pairs.belief_name in self._regressors:
-            return float(params[self._regressors.columns.get_loc(pairs.belief_name)])
-        covariance = np.cov(pairs.beliefs, pairs.outcomes, aweights=pairs.weights)
-        return float(covariance[0, 1] / covariance[0, 0])
+
+def _slope(pairs: Pairs, params: pd.Series) -> float:
+    if pairs.belief_name in params:
+        return float(params[pairs.belief_name])
+    covariance = np.cov(pairs.beliefs, pairs.outcomes, aweights=pairs.weights)
+    return float(covariance[0, 1] / covariance[0, 0])

@@ -1,7 +1,8 @@
 """The checked rows of a model in which each belief is linked to its outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from rexp.adjustments.quantiles import winsorized
 from rexp.base.dependence import checked_units
 from rexp.base.ignored import signs_of_dependence
 from rexp.base.info import describe_levels
+from rexp.base.traps import Case, margin_of
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats, to_weights
 from rexp.resampling.designs import Design
@@ -36,6 +38,8 @@ class Pairs:
     winsorize: tuple[float, float] | None
     keep: Bools
     dropped: Dropped
+    #: The outcomes and the beliefs before any caps.
+    stated: tuple[Floats, Floats]
 
     @classmethod
     def read(
@@ -48,9 +52,8 @@ class Pairs:
         if endog.shape[1] != 1 or belief.shape[1] != 1:
             raise ValueError("This test takes one outcome and one belief.")
         weights = to_weights(frames["weights"].iloc[:, 0]).copy() if "weights" in frames else None
-        outcomes, beliefs = (
-            winsorized(to_floats(f.iloc[:, 0]), weights, levels) for f in (endog, belief)
-        )
+        stated = to_floats(endog.iloc[:, 0]).copy(), to_floats(belief.iloc[:, 0]).copy()
+        outcomes, beliefs = (winsorized(values, weights, levels) for values in stated)
         name, belief_name = str(endog.columns[0]), str(belief.columns[0])
         refuse_constant(outcomes, name)
         shares = np.ones(len(outcomes)) if weights is None else weights
@@ -62,7 +65,17 @@ class Pairs:
         messages += signs_of_dependence((outcomes, beliefs), units, dates, gaps, name)
         exog, dropped = frames.get("exog", endog.iloc[:, :0]), dropped.remarking(messages)
         return cls(
-            outcomes, beliefs, exog, name, belief_name, weights, units, levels, keep, dropped
+            outcomes,
+            beliefs,
+            exog,
+            name,
+            belief_name,
+            weights,
+            units,
+            levels,
+            keep,
+            dropped,
+            stated,
         )
 
     @property
@@ -72,6 +85,15 @@ class Pairs:
     @cached_property
     def design(self) -> Design:
         return design_of(self.units, self.nobs, self.weights)
+
+    def uncapped(self) -> "Pairs":
+        return replace(self, outcomes=self.stated[0], beliefs=self.stated[1], winsorize=None)
+
+    def case(self, pvalue: float, **more: Any) -> Case:
+        """These rows, for the checks of `rexp.base.traps`."""
+        weights = None if self.weights is None else (self.weights, self.weights)
+        more |= {"weights": weights, "units": self.units, "winsorize": self.winsorize}
+        return Case(pvalue, margin_of(pvalue), self.name, *self.stated, linked=True, **more)
 
     def facts(self) -> list[tuple[str, str]]:
         return [

@@ -1,6 +1,8 @@
 """The test of rational expectations."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,17 +10,22 @@ import numpy as np
 
 from rexp._checks import check_choice, warn
 from rexp._typing import Columns, Floats, Inputs, Progress, Seed, ShockForm, Winsorize
-from rexp.adjustments.adjust import Adjuster
+from rexp.adjustments.adjust import Adjustments
 from rexp.base.model import TwoSampleModel
-from rexp.inequalities.interface import Part, Request, Variable, refuse_gaussian
+from rexp.base.traps import CHECKS, Trap, attempted, find_traps, heaps
+from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
 from rexp.inequalities.registry import find_method
 from rexp.rationality.cautions import advice, sample_cautions
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import bound_adjusters, with_bounds
 from rexp.rationality.results import RETestResults
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
+from rexp.resampling.seeds import root_seed
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
+
+#: The most draws of a test that is run again to look for a trap.
+_DRAWS_AGAIN = 500
 
 
 class RETest(TwoSampleModel):
@@ -54,7 +61,8 @@ class RETest(TwoSampleModel):
         What the shock varies with; ``"1"`` for one common shock. By default, the cells of
         the categorical covariates plus a polynomial in the continuous ones.
     winsorize : float or (float, float), optional
-        Cap each sample at its own upper quantile, or at a lower and an upper one.
+        Cap each sample at its own upper quantile, or at a lower and an upper one. Rational beliefs
+        can then be rejected, unless the cap is an upper one and the shock is multiplicative.
     propensity : str or array_like, optional
         The terms of a logit for the source, when the samples differ in their covariates.
     bounds : (array_like, array_like), optional
@@ -192,36 +200,83 @@ class RETest(TwoSampleModel):
         request = Request(grid, spacing, r_max, bootstrap == "gaussian")
         given = {"p": p, "epsilon": epsilon, "b0": b0, "kappa": kappa, "eta": eta}
 
+        run = partial(self._run, method=chosen, given=given, request=request, seed=root_seed(seed))
+        res = run(self._sample, self._adjustments, n_boot, n_jobs, progress)
+        if res.pvalue > 0.10:
+            return res
+        again = partial(run, n_boot=min(n_boot, _DRAWS_AGAIN), n_jobs=n_jobs, progress=progress)
+        return replace(res, _traps=self._find_traps(res, again))
+
+    def _run(
+        self,
+        sample: Sample,
+        adjustments: Adjustments,
+        n_boot: int,
+        n_jobs: int | None,
+        progress: Progress,
+        *,
+        method: Method,
+        given: dict[str, float | None],
+        request: Request,
+        seed: np.random.SeedSequence,
+    ) -> RETestResults:
         # 1. Reweight, winsorize and remove the shock.
-        adjusters = self._adjusters_of(self._sample.sorted())
+        sample = sample.sorted()
+        intervals = sample.bounds is not None
+        adjusters = (
+            bound_adjusters(sample, adjustments) if intervals else adjustments.adjusters(sample)
+        )
         if request.gaussian and len(adjusters) > 1:
             raise refuse_gaussian("several outcomes or interval beliefs")
         # 2. Studentize the moments on each cube and grid point, and mark those that are slack.
-        variables = chosen.variables(adjusters, chosen.tuning(adjusters[0], given), request)
+        variables = method.variables(adjusters, method.tuning(adjusters[0], given), request)
         parts: list[Part] = [*variables, *self._other_parts(variables[0], request.gaussian)]
-        cautions = [message for adjuster in adjusters for message in chosen.cautions(adjuster)]
+        cautions = [message for adjuster in adjusters for message in method.cautions(adjuster)]
         for message in cautions:
             warn(message)
         # 3. Draw the statistic under the null.
         draw, block = _draws(parts, variables, request.gaussian)
         draws, *band = run_draws(draw, n_boot, block, seed, n_jobs, progress).reshape(n_boot, -1).T
         # 4. The statistic is the largest violation; the results compare it with the draws.
-        notes = [note for adjuster in adjusters for note in advice(chosen, adjuster)]
+        notes = [note for adjuster in adjusters for note in advice(method, adjuster)]
         return self._results(
             parts,
             statistic=max(part.statistic for part in parts),
             bootstrap_distribution=draws.copy(),
             info=self._info,
             tuning=variables[0].tuning,
-            bootstrap=bootstrap,
+            bootstrap="gaussian" if request.gaussian else "resample",
             _evidence=Evidence.of(variables, *band),
             _notes=(*self._cautions, *cautions, *notes, *variables[0].notes()),
+            _traps=(),
         )
 
-    def _adjusters_of(self, sample: Sample) -> list[Adjuster]:
-        if sample.bounds is not None:
-            return bound_adjusters(sample, self._adjustments)
-        return self._adjustments.adjusters(sample)
+    def _find_traps(
+        self, res: RETestResults, again: Callable[..., RETestResults]
+    ) -> tuple[Trap, ...]:
+        sample, adjustments = self._sample, self._adjustments
+
+        def rounded(step: float) -> float:
+            if len(sample.names) > 1:
+                raise ValueError("Interval beliefs take one variable.")
+            values = self._adjusters[0].observed.values  # any shock and caps are taken as given
+            reach = np.array([[-step], [step]]) / 2 * (np.arange(sample.nobs) >= sample.n_outcomes)
+            return again(
+                replace(sample, values=values, bounds=values + reach), Adjustments()
+            ).pvalue
+
+        retests = self._retests(lambda *model: again(*model).pvalue) | {
+            "rounded": attempted(rounded)
+        }
+        margin = res.statistic / res.critical_values[0.05]
+        if res.tuning.method != "adaptive":
+            untuned = dict.fromkeys(("p", "epsilon", "b0", "kappa", "eta"))
+            adaptive = partial(
+                again, sample, adjustments, method=find_method("adaptive"), given=untuned
+            )
+            retests["adaptive"], margin = attempted(lambda: adaptive().pvalue), math.sqrt(margin)
+        checks = [check for check in CHECKS if check is not heaps or sample.bounds is None]
+        return find_traps(self._cases(res.pvalue, margin, **retests), checks)
 
     def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:
         return []

@@ -9,6 +9,7 @@ from rexp._checks import check_choice, check_number
 from rexp._typing import Floats
 from rexp.base.drawn import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
+from rexp.base.traps import Trap, caveat
 from rexp.inequalities.registry import find_method
 from rexp.inequalities.tuning import Tuning
 from rexp.rationality.evidence import Evidence
@@ -56,6 +57,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     bootstrap: str
     _evidence: Evidence
     _notes: tuple[str, ...]
+    _traps: tuple[Trap, ...]
 
     _title = "Test of rational expectations"
 
@@ -85,9 +87,8 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         beliefs = "some beliefs within the bounds" if self._evidence.intervals else "beliefs"
         scope = ", given the covariates" if info.covariates else ""
         scope += ", for every variable" if len(info.names) > 1 else ""
-        return (
-            f"Beliefs can be rational: {outcomes} are a mean-preserving spread of {beliefs}{scope}."
-        )
+        claim = f"{outcomes} are a mean-preserving spread of {beliefs}{scope}"
+        return f"Beliefs can be rational: {claim}.{caveat(info.names, info.winsorize)}"
 
     def violations(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -160,6 +161,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         columns |= {f"critical_{level:.0%}": f"Critical {level:.0%}" for level in LEVELS}
         table = Table.of(pd.DataFrame(row, index=["T"]), columns)
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        notes += map(str, self._traps)
         if self.pvalue * (self.n_boot + 1) < 1.5:
             notes.append("No draw reached the statistic; more draws may give a smaller p-value.")
         notes += [*self._describe_evidence(), *self.info.notes(), *self._notes]

@@ -1,14 +1,16 @@
 """The tests of single implications of rational expectations: equal means, and variances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 from scipy.special import stdtr
 
+from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.model import TwoSampleModel
+from rexp.base.traps import Trap, caveat, find_traps, margin_of
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
@@ -39,6 +41,7 @@ class MomentTestResults(TwoSampleResults, Comparable):
     df: float
     moment: str
     info: SampleInfo
+    _traps: tuple[Trap, ...] = ()
 
     @property
     def estimate(self) -> float:
@@ -61,10 +64,11 @@ class MomentTestResults(TwoSampleResults, Comparable):
     @property
     def null_hypothesis(self) -> str:
         """The null, in words."""
+        more = caveat(self.info.names, self.info.winsorize)
         if self.moment == "mean":
-            return "Beliefs are right on average: outcomes and beliefs have the same mean."
+            return f"Beliefs are right on average: outcomes and beliefs have the same mean.{more}"
         net = "" if self.info.shock == "none" else ", net of the shock,"
-        return f"Outcomes{net} have at least the variance of beliefs."
+        return f"Outcomes{net} have at least the variance of beliefs.{more}"
 
     def summary(self) -> Summary:
         """The result as a table, with the null in words."""
@@ -78,7 +82,12 @@ class MomentTestResults(TwoSampleResults, Comparable):
         facts = [*self.info.facts(), ("Shock", self.info.describe_shock())]
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
         title = "Naive test of equal means" if self.moment == "mean" else "Variance test"
-        return Summary(title, facts, [Table.of(frame, columns)], notes + self.info.notes())
+        return Summary(
+            title,
+            facts,
+            [Table.of(frame, columns)],
+            [*notes, *map(str, self._traps), *self.info.notes()],
+        )
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         table = estimates([f"Gap in {self.moment}s"], self.estimate, self.std_error, self.pvalue)
@@ -97,11 +106,20 @@ class _MomentTest(TwoSampleModel):
                 "RETest conditions on covariates."
             )
 
-    def _compare(self, moment: str) -> MomentTestResults:
-        influence = Influence(self._adjusters[0])
+    def _fit(self, moment: str) -> MomentTestResults:
+        res = self._compare(moment, self._adjusters[0])
+        retests = self._retests(
+            lambda sample, own: self._compare(moment, *own.adjusters(sample)).pvalue
+        )
+        tested = {"means": moment == "mean", "spreads": moment == "variance"}
+        cases = self._cases(res.pvalue, margin_of(res.pvalue), **tested, **retests)
+        return replace(res, _traps=find_traps(cases))
+
+    def _compare(self, moment: str, adjuster: Adjuster) -> MomentTestResults:
+        influence = Influence(adjuster)
         measure = getattr(influence, moment)
         (outcomes, first), (beliefs, second) = measure(OUTCOMES), measure(BELIEFS)
-        error, df = standard_error(first - second, self._adjusters[0])
+        error, df = standard_error(first - second, adjuster)
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)
         return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info)
@@ -136,7 +154,7 @@ class NaiveTest(_MomentTest):
 
     def fit(self) -> MomentTestResults:
         """Run the test. It takes no draws."""
-        return self._compare("mean")
+        return self._fit("mean")
 
 
 class VarianceTest(_MomentTest):
@@ -163,4 +181,4 @@ class VarianceTest(_MomentTest):
 
     def fit(self) -> MomentTestResults:
         """Run the test. It takes no draws."""
-        return self._compare("variance")
+        return self._fit("variance")

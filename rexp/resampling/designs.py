@@ -22,7 +22,8 @@ Groups = Sequence[slice | Ints]
 _ALL_STARTS, _OVERLAP = 100_000, 32
 #: About the 5% critical value of the largest t-ratio in one cube.
 USUAL_CRITICAL = 2.4
-_LEAST_DF = 2
+#: From this many degrees of freedom, Student's tails are within 1% of normal ones.
+_LEAST_DF, _AMPLE = 2, 200
 #: With more primary units than this, even a tail rests on enough of them.
 _MANY_UNITS = 2000
 
@@ -138,7 +139,9 @@ class Design:
         together = 1 - alone
         overlap = alone**2 * (own @ own) + 2 * alone * together * (own @ common)
         worth = 1 / (overlap + together**2 * (common @ common))
-        return np.minimum(worth * (1 - 1 / self.n_units), self.df)
+        return np.where(
+            worth < _AMPLE, np.minimum(worth * (1 - 1 / self.n_units), self.df), self.df
+        )
 
     def spread(self, squares: Sequence[Floats], independent: Floats) -> Spread:
         variance, drawn = np.maximum(self.variance(squares), 0), np.maximum(self.drawn(squares), 0)

@@ -204,7 +204,10 @@ class PseudoBeliefs:
             draw = partial(self._draw, knots, levels, gaps)
             draws = run_draws(draw, n_boot, block, seed, n_jobs, progress)
             own = np.hstack([0, estimate(knots), *(f(levels) for f in quantiles.functions)])
-            draws += (self._stretch - 1) * (draws - own)
+            stretched = slice(
+                None if self._design.needs_scale else 1
+            )  # the test gets Student's tails
+            draws[:, stretched] += (self._stretch - 1) * (draws - own)[:, stretched]
         distances, at_knots, tables = np.split(draws, [1, 1 + len(knots)], axis=1)
         return PseudoBeliefsResults(
             statistic=float(np.abs(gaps).max()),

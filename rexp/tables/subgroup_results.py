@@ -1,5 +1,6 @@
 """The results of `SubgroupTests`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from rexp._checks import check_choice
 from rexp.base.info import SampleInfo, describe_levels
+from rexp.base.traps import Trap, caveat
 from rexp.inequalities.registry import find_method
 from rexp.linked.combined import CombinedTestResults
 from rexp.linked.direct import DirectTestResults
@@ -41,6 +43,28 @@ class GroupResults:
     direct: DirectTestResults | None = None
     combined: dict[float, CombinedTestResults] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    @property
+    def traps(self) -> list[tuple[str, Trap]]:
+        """What could explain each test's rejection."""
+        fits: dict[str, Any] = {
+            name: getattr(self, name) for name in ("naive", "variance", "full", "direct")
+        }
+        fits |= {f"combined λ={bound:g}": fit for bound, fit in self.combined.items()}
+        return [(name, trap) for name, fit in fits.items() if fit for trap in fit._traps]
+
+
+def trap_notes(groups: Mapping[str, GroupResults]) -> list[str]:
+    """One note for each trap, with the rejections that it could explain."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for label, fits in groups.items():
+        for test, (cause, fix, pvalue) in fits.traps:
+            without = "" if pvalue is None else f", p = {formats.pvalue(pvalue)} without it"
+            places.setdefault((cause, fix), []).append(f"{label} ({test}{without})")
+    return [
+        f"{cause} That could explain the rejections in: {'; '.join(own)}. {fix}"
+        for (cause, fix), own in places.items()
+    ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +102,7 @@ class SubgroupResults(Comparable):
         One row for each group.
 
         ``mean_gap`` is E(Y − ψ) / E(Y). ``p_adjusted`` corrects ``p_full`` over all the rows
-        that were tested. ``note`` says why a value is missing.
+        that were tested. ``note`` says why a value is missing, or a rejection is in doubt.
         """
         rows = []
         for fits in self._groups.values():
@@ -103,7 +127,11 @@ class SubgroupResults(Comparable):
             tested = table["p_full"].dropna()
             adjusted = multipletests(tested, method=self.adjust)[1] if len(tested) else []
             table["p_adjusted"] = pd.Series(adjusted, tested.index, dtype=float)
-        return table.assign(note=[" ".join(fits.notes) for fits in self._groups.values()])
+        notes = (
+            [*fits.notes, *(f"{test.capitalize()}: {trap}" for test, trap in fits.traps)]
+            for fits in self._groups.values()
+        )
+        return table.assign(note=list(map(" ".join, notes)))
 
     def summary(self, layout: str = "marginal", stars: bool = True) -> Summary:
         """
@@ -156,8 +184,10 @@ class SubgroupResults(Comparable):
             notes.append(
                 f"The {blind} test allows for no shock, so a shock alone can make it reject."
             )
+        notes[0] += caveat(self.info.names, self.info.winsorize)
         notes += [self._settings(), *([formats.STARS_NOTE] if stars else [])]
-        notes += [f"{label}: {note}" for label, note in table["note"].items() if note]
+        notes += trap_notes(self._groups)
+        notes += [f"{label}: {' '.join(g.notes)}" for label, g in self._groups.items() if g.notes]
         notes += [*self._notes, *self.info.notes()]
         return Summary(title, [], [Table.of(table, columns)], notes)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice, check_count, check_number, collected_warnings
+from rexp._checks import check_choice, check_count, check_number, collected_warnings, warn
 from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align
@@ -23,7 +23,7 @@ from rexp.samples.rows import usable_rows
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling, Undated
 from rexp.tables.groups import By, check_groups, make_groups
-from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults
+from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults, trap_notes
 
 
 class SubgroupTests:
@@ -175,6 +175,8 @@ class SubgroupTests:
         )
         fits = run_tasks(test, list(self._groups), n_jobs, progress, "Groups")
         groups = dict(zip(self._groups, fits, strict=True))
+        for note in trap_notes(groups):
+            warn(note)
         bounds = tuple(self._bounds) if "id" in self._frames else None
         return SubgroupResults(
             groups, adjust, self._whole._info, n_boot, bounds, tuple(self._notes)
@@ -206,6 +208,12 @@ class SubgroupTests:
             notes.extend(caught)
             return model
 
+        def fitted(model: Any, **settings: Any) -> Any:
+            with collected_warnings() as caught:
+                res = model and model.fit(**settings)
+            notes.extend(caught)
+            return res
+
         plain = ("endog", "source", "weights", "cluster")
         naive = attempt(NaiveTest, *plain, winsorize=self._options["winsorize"])
         variance = attempt(VarianceTest, *plain, **self._options)
@@ -214,17 +222,14 @@ class SubgroupTests:
         if "id" in frames and full:
             for bound in self._bounds:
                 if model := attempt(CombinedTest, *frames, signal_to_noise=bound, **self._options):
-                    combined[bound] = model.fit(seed=seed, **options)
+                    combined[bound] = fitted(model, seed=seed, **options)
             if linked := attempt(CombinedTest, *plain, "id"):
                 direct = attempt(partial(_direct, linked._sample, self._options["winsorize"]))
-        return GroupResults(
-            *sizes,
-            naive=naive and naive.fit(),
-            variance=variance and variance.fit(),
-            full=full and full.fit(seed=seed, **options),
-            direct=direct,
-            combined=combined,
-            notes=tuple(dict.fromkeys(notes)),
+        marginal = fitted(naive), fitted(variance), fitted(full, seed=seed, **options)
+        fits = GroupResults(*sizes, *marginal, direct, combined)
+        traps = {str(trap) for _, trap in fits.traps}
+        return replace(
+            fits, notes=tuple(note for note in dict.fromkeys(notes) if note not in traps)
         )
 
 

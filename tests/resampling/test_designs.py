@@ -82,6 +82,7 @@ def test_the_variance_over_time_is_a_kernel_estimate():
     assert res.block_length == 10 and "200, 10" in str(res)
 
 
+@pytest.mark.filterwarnings("ignore:The rows are dated")
 def test_blocks_of_one_period_are_clusters():
     data = stacked(pd.concat([series(seed) for seed in range(3)]))
     timed, clustered = (
@@ -115,6 +116,7 @@ def test_size_on_rational_forecasts():
 
 
 @pytest.mark.parametrize("options", [{"time": "t"}, {"strata": "stratum", "cluster": "psu"}])
+@pytest.mark.filterwarnings("ignore:The rows are dated")
 def test_every_estimator_widens_its_errors(options):
     # Each row comes ten times, so the right errors are three times those of independent rows.
     linked = series(periods=120, rho=0.3).assign(
@@ -204,7 +206,7 @@ def test_signs_of_dependence_warn():
         rexp.DirectTest.from_formula("outcome ~ forecast", dated)
     with pytest.warns(rexp.RexpWarning, match="rows are dated"):
         rexp.NaiveTest.from_samples(dated.outcome, dated.forecast)
-    panel = series(periods=13).loc[np.arange(13).repeat(30)].round({"outcome": 2})
+    panel = series(periods=13).loc[np.arange(13).repeat(30)].round({"outcome": 2}).drop(columns="t")
     panel["forecast"] += np.random.default_rng(0).normal(size=390)
     with pytest.warns(rexp.RexpWarning, match="take only 13 values"):
         rexp.DirectTest.from_formula("outcome ~ forecast", panel)

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 import rexp
 from rexp.resampling import designs
+from rexp.resampling.registry import design_of
 from rexp.samples.calendars import Calendar
 from rexp.samples.units import Units
 
@@ -204,11 +205,11 @@ def test_interviews_do_not_hide_the_shock_of_their_wave():
 def test_long_blocks_keep_their_variance_in_memory_linear_in_the_rows(monkeypatch):
     influence = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=5000))[:, None]
     units = Units(np.arange(5000), "t", None, Calendar(np.arange(5000)), 1000)
-    thinned = designs.design_of(units, 5000)
-    assert thinned.roots[0].matrix.nnz <= 32 * 5000
+    thinned = design_of(units, 5000)
+    assert thinned.roots[0].nnz <= 32 * 5000
     monkeypatch.setattr(designs, "_ALL_STARTS", 10**7)
     influence -= influence.mean()
-    exact = designs.design_of(units, 5000).covariance(influence)
+    exact = design_of(units, 5000).covariance(influence)
     assert thinned.covariance(influence) == pytest.approx(exact, rel=0.01)
 
 

@@ -49,6 +49,7 @@ def test_dtypes_and_indexes_change_nothing(data, form, formula):
 
 
 @pytest.mark.parametrize("form", ["nullable", "arrow", "object", "repeated index"])
+@pytest.mark.filterwarnings("ignore:A rational expectation of a level")
 def test_a_missing_row_leaves_with_its_weight_and_cluster(data, form):
     holes = data.astype({"D": float, "id": float})
     for row, name in enumerate(["y", "D", "w", "id", "x", "g"]):
@@ -65,6 +66,7 @@ def test_a_missing_row_leaves_with_its_weight_and_cluster(data, form):
         fit("y ~ 1", holes, missing="raise")
 
 
+@pytest.mark.filterwarnings("ignore:A rational expectation of a level")
 def test_the_callers_names_are_visible(data):
     def halve(values):
         return values / 2

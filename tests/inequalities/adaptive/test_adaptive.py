@@ -44,6 +44,12 @@ def literal(data, grid, cubes, units, counts):
                     min(len(set(units[s])) for s in pair) for pair in (sides, (d, ~d))
                 )
                 error *= (1 + 2.5 * all_units / own_units / (size - 1)) / (1 + 2.5 / (size - 1))
+                mass = data.w / data.groupby("D").w.transform("sum")
+                apart, alike = np.bincount(units, mass**2), np.bincount(units, mass) ** 2
+                alone = min(z @ z / own**2, 1)
+                variances = alone * apart / apart.sum() + (1 - alone) * alike / alike.sum()
+                df = (1 - 1 / size) / (variances @ variances)
+                error *= np.divide(*stats.t.isf(stats.norm.sf(2.4), [df, size - 1]))
             if j < 2 and odds == 1:
                 error *= 1 + 0.75 * max(np.sum(z**3) / (z @ z) ** 1.5, 0)
             weight = (1.1 if j < 2 else 1) / np.sqrt(1 + 2 * np.log(odds) / 2.4**2)
@@ -123,7 +129,7 @@ def test_draws_are_those_of_estimating_everything_again(options):
     linear, exact = linear - linear.mean(axis=0), exact - exact.mean(axis=0)
     np.testing.assert_allclose(sums.gaps(puts)[0], gaps(1), atol=1e-7)
     assert (np.linalg.norm(linear - exact, axis=0) < 0.08 * np.linalg.norm(exact, axis=0)).all()
-    variance = sums.variances(loadings, np.zeros(1)).design[0]
+    variance = sums.variances(loadings, np.zeros(1)).squares[0][0]
     for draws in sums.gaussian(rng, 4000), sums.resampled(Resampler(n)(rng, 300)):
         limit = 4 * np.sqrt(2 / draws.shape[-1])
         np.testing.assert_allclose((loadings[0].T @ draws[0]).var(axis=1), variance, rtol=limit)
