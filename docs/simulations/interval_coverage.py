@@ -1,8 +1,12 @@
 """Coverage of the 95% intervals and bands, as the tables of docs/evidence.md."""
 
+import os
+import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import header, main, percent, repeat, row
 from paper_figures import true_deviation
 from scipy import stats
@@ -39,11 +43,90 @@ def minimal(samples):
     truth = t - true_deviation(t)
     header("Design", "Intervals, mean over [−3, 3]", "Over [−2, 2]", "Uniform band")
     for label, design, n in [
-        ("IZA Figure 2", "paper", 2000),
+        ("IZA Figure 2", "paper", 500),
         ("With weights, clusters and a shock", "survey", 500),
-        ("Identical distributions, so no deviation", "identical", 500),
+        ("Identical distributions, so no deviation", "identical", 1000),
     ]:
         row(label, *map(percent, repeat(partial(deviation, t, truth, design), samples(n)).T))
+
+
+def stacked(outcomes, beliefs, **columns):
+    sizes = len(outcomes), len(beliefs)
+    return pd.DataFrame({"y": np.r_[outcomes, beliefs], "D": np.repeat([1, 0], sizes)} | columns)
+
+
+def normals(shift=0.0, spread=1.0, wider=1.0, size=400):
+    return lambda r: stacked(r.normal(0, wider, size), r.normal(shift, spread, size))
+
+
+def lognormals(outcome_sd, belief_sd):
+    return lambda r: stacked(
+        *(r.lognormal(-(sd**2) / 2, sd, 400) for sd in (outcome_sd, belief_sd))
+    )
+
+
+def sce_pairs():
+    """The real pairs are the population, and a sample is 600 of its people."""
+    folder = Path(os.environ["REXP_DATA"])
+    pairs = pd.read_csv(folder / "sce_linked.csv")
+    pairs["w"] = pd.read_csv(folder / "sce_weights.csv").weight_belief
+    pairs = pairs.query("w > 0").reset_index()
+    people = list(pairs.groupby("userid").indices.values())
+
+    def draw(rng):
+        picks = [people[j] for j in rng.integers(len(people), size=600)]
+        rows = pairs.loc[np.concatenate(picks)]
+        person = np.tile(np.repeat(range(600), list(map(len, picks))), 2)
+        return stacked(rows.earnings, rows.belief, w=np.tile(rows.w, 2), id=person)
+
+    return draw
+
+
+def panel(rng):
+    """Beliefs that are 0.2 too high, with lasting luck and shocks to waves."""
+    wave, person = np.repeat(np.arange(60), 30), np.tile(np.arange(30), 60)
+    person = person + 30 * ((wave + person) // 12)
+    belief, luck = rng.normal(size=(2, person.max() + 1))[:, person]
+    outcome = belief + 0.5 * luck + 0.3 * rng.normal(size=60)[wave] + rng.normal(size=1800)
+    return stacked(outcome, belief + 0.2, id=np.tile(person, 2), t=np.tile(wave, 2))
+
+
+def distance(samples):
+    """A truth that has no closed form is the estimate from 1,000 samples pooled."""
+
+    def once(draw, options, rng):
+        warnings.simplefilter("ignore", rexp.RexpWarning)
+        model = rexp.MinimalDeviation.from_formula("y ~ 1", draw(rng), **options)
+        return model.fit(200, rng, progress=False).distance().to_numpy()[0]
+
+    capped = {"weights": "w", "winsorize": 0.95}
+    header("Design", "Truth", "Covers", "Mean lower end", "Mean upper end")
+    for label, draw, options, truth in [
+        ("Two standard normals", normals(), {}, 0),
+        ("Wider outcomes", normals(wider=1.4), {}, 0),
+        ("Beliefs 0.1 too high", normals(0.1), {}, 0.1),
+        ("Beliefs 0.4 too high", normals(0.4), {}, 0.4),
+        ("Spread 1.15", normals(spread=1.15), {}, 0.15),
+        ("Spread 2", normals(spread=2), {}, 1),
+        ("Spread 1.3, and an additive shock", normals(1, 1.3), {"shock": "additive"}, 0.3),
+        ("SCE earnings: capped, weights, clusters", sce_pairs(), capped | {"cluster": "id"}, None),
+        ("Uncapped lognormals, alike", lognormals(0.7, 0.7), {}, 0),
+        ("Uncapped lognormals, σ = 0.7 against 0.9", lognormals(0.7, 0.9), {}, None),
+        ("Spread 1.3, 50 + 50", normals(spread=1.3, size=50), {}, 0.3),
+        ("A panel, with `cluster` and `time`", panel, {"cluster": "id", "time": "t"}, 0.2),
+    ]:
+        if truth is None:
+            pooled = pd.concat(map(draw, np.random.default_rng(0).spawn(1000)), ignore_index=True)
+            model = rexp.MinimalDeviation.from_formula(
+                "y ~ 1", pooled, **options | {"cluster": None}
+            )
+            truth = model.fit(0).table["rms"].item()
+        _, lower, upper = repeat(partial(once, draw, options), samples(1000)).T
+        sizes = (
+            f"{x:,.0f}" if x > 100 else f"{x:.3g}"
+            for x in (truth, lower.mean().round(3), upper.mean())
+        )
+        row(label, next(sizes), percent((lower <= truth) & (truth <= upper)), *sizes)
 
 
 def pseudo_beliefs(by_age, rng):
@@ -73,4 +156,4 @@ def pseudo(samples):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"minimal": minimal, "pseudo": pseudo})
+    main(__doc__, {"minimal": minimal, "distance": distance, "pseudo": pseudo})

@@ -1,12 +1,68 @@
 """What results remember, and report, of the data they came from."""
 
 import copy
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from rexp._typing import Floats
+from rexp.adjustments.adjust import Adjuster
+from rexp.reporting import formats
 from rexp.samples.rows import Dropped
 from rexp.samples.sample import Sample
 from rexp.samples.units import describe_units
+
+#: Rows to work on at a time, so that they stay in the processor's cache.
+_CACHED = 50_000
+
+
+class Compared(NamedTuple):
+    """One variable's means and standard deviations, the outcomes' net of any shock."""
+
+    outcomes: tuple[float, float]
+    beliefs: tuple[float, float]
+    #: The mean outcome before the shock is removed.
+    shocked: float
+
+    @classmethod
+    def of(cls, adjuster: Adjuster) -> "Compared":
+        values, sides = adjuster.observed.values[0], adjuster.sample.sides
+        own = [
+            adjuster.observed.weights[0, side] if adjuster.is_weighted else None for side in sides
+        ]
+        outcomes, beliefs = map(mean_and_sd, (values[side] for side in sides), own)
+        shocked = (
+            mean_and_sd(adjuster.capped[0, sides.outcomes], own[0]) if adjuster.shock else outcomes
+        )
+        return cls(outcomes, beliefs, shocked[0])
+
+    def facts(self, name: str = "") -> list[tuple[str, str]]:
+        return [
+            (f"{side}{name}: mean, s.d.", f"{formats.number(mean)}, {formats.number(sd)}")
+            for side, (mean, sd) in (("Outcomes", self.outcomes), ("Beliefs", self.beliefs))
+        ]
+
+    def absorbed(self, name: str = "") -> str:
+        (belief, sd), outcome = self.beliefs, self.shocked
+        gap = abs(outcome - belief) * (abs(outcome - belief) > 1e-10 * (sd + abs(belief)))
+        return (
+            f"The shock absorbed an average gap{name} of {formats.number(gap)}, which was not "
+            f"tested: outcomes average {formats.number(outcome)}, and beliefs "
+            f"{formats.number(belief)}."
+        )
+
+
+def mean_and_sd(values: Floats, weights: Floats | None) -> tuple[float, float]:
+    """A mean that is only rounding error is zero."""
+    mean, squares = float(np.average(values, weights=weights)), 0.0
+    for rows in (slice(start, start + _CACHED) for start in range(0, len(values), _CACHED)):
+        errors = values[rows] - mean
+        squares += float((errors if weights is None else errors * weights[rows]) @ errors)
+    size = len(values)
+    sd = math.sqrt(squares / (size - 1) / (1 if weights is None else weights.mean()))
+    return mean * (abs(mean) > 1e-10 * sd), sd
 
 
 @dataclass(frozen=True)
@@ -27,6 +83,7 @@ class SampleInfo:
     shock_estimate: Any = None
     shock_by: tuple[str, ...] = ()
     winsorize: tuple[float, float] | None = None
+    compared: tuple[Compared, ...] = ()
 
     @classmethod
     def of(cls, sample: Sample) -> "SampleInfo":
@@ -51,19 +108,29 @@ class SampleInfo:
             ("Rows dropped", f"{self.dropped.total:,}"),
             ("Weights", "yes" if self.weighted else "no"),
             *self.units,
-            ("Winsorized", describe_levels(self.winsorize)),
+            *describe_caps(self.winsorize),
         ]
+
+    def moment_facts(self) -> list[tuple[str, str]]:
+        return [fact for name, own in self._named() for fact in own.facts(name)]
+
+    def _named(self) -> list[tuple[str, Compared]]:
+        names = (f" in {name}" * (len(self.names) > 1) for name in self.names)
+        return list(zip(names, self.compared, strict=False))
 
     def counts(self) -> dict[str, int]:
         sizes = {"Outcomes": self.nobs_outcomes, "Beliefs": self.nobs_beliefs}
         return sizes | {"N": sum(sizes.values())}
 
     def describe_shock(self) -> str:
-        common = isinstance(self.shock_estimate, float)
-        return f"{self.shock}, {self.shock_estimate:.4g}" if common else self.shock
+        if not isinstance(estimate := self.shock_estimate, float):
+            return self.shock
+        noise = self.shock == "additive" and abs(estimate) < 1e-10 * self.compared[0].outcomes[1]
+        return f"{self.shock}, {0 if noise else estimate:.4g}"
 
     def notes(self) -> list[str]:
-        notes = self.dropped.notes()
+        notes = [own.absorbed(name) for name, own in self._named() if self.shock != "none"]
+        notes += self.dropped.notes()
         if self.covariates:
             notes.append(f"Covariates: {', '.join(self.covariates)}.")
         if self.shock_by:
@@ -71,6 +138,10 @@ class SampleInfo:
         if self.propensity:
             notes.append("Rows are reweighted by a logit propensity score.")
         return notes
+
+
+def describe_caps(levels: tuple[float, float] | None) -> list[tuple[str, str]]:
+    return [("Winsorized", describe_levels(levels))] if levels else []
 
 
 def describe_levels(levels: tuple[float, float] | None) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from rexp._typing import Columns, Inputs, ShockForm, Winsorize
 from rexp.adjustments.adjust import Adjustments, winsorizing_levels
 from rexp.adjustments.shocks import default_degree
 from rexp.base.dependence import with_dependence_checked
-from rexp.base.info import SampleInfo
+from rexp.base.info import Compared, SampleInfo
 from rexp.base.traps import Case, attempted
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, side_by_side
@@ -83,7 +83,7 @@ class TwoSampleModel:
                 f"{', '.join(self._sample.names)}. Fit them one at a time."
             )
 
-    @property
+    @cached_property
     def _info(self) -> SampleInfo:
         sample, shock = self._sample, self._adjustments.shock
         return replace(
@@ -92,6 +92,7 @@ class TwoSampleModel:
             shock_estimate=self._shock,
             shock_by=() if shock is None else (sample.shock_by or sample.covariates).names,
             winsorize=self._adjustments.winsorize,
+            compared=tuple(map(Compared.of, self._adjusters)),
         )
 
     @property

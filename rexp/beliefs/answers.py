@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -139,8 +141,13 @@ class Answers:
         return dict(zip(reasons.tolist(), counts.tolist(), strict=True))
 
     def notes(self) -> list[str]:
-        counts = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out().items())
-        return [f"{np.sum(~self.usable):,} answer(s) cannot be used: {counts}."] * bool(counts)
+        return left_out_notes(self.faults[~self.usable])
+
+
+def left_out_notes(faults: Iterable[str]) -> list[str]:
+    counts = Counter(faults)
+    reasons = ", ".join(f"{counts[reason]:,} {reason}" for reason in sorted(counts))
+    return [f"{counts.total():,} answer(s) cannot be used: {reasons}."] * bool(counts)
 
 
 def check_size(rows: int, n_bins: int) -> None:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from rexp._checks import check_choice, warn
 from rexp._typing import Columns, Floats
-from rexp.beliefs.answers import Answers, Layout
+from rexp.beliefs.answers import Answers, Layout, left_out_notes
 from rexp.beliefs.shapes import SHAPES, Moments, emw_moments, mean_bounds, uniform_moments
-from rexp.reporting.results import estimates
+from rexp.reporting.exports import LabelledFrame
+from rexp.reporting.results import Column, estimates
 from rexp.reporting.summary import Summary, Table
 
 METHODS = {"emw": "Engelberg, Manski and Williams", "uniform": "uniform within bins"}
@@ -22,14 +23,9 @@ _HEADINGS = {
 }
 
 
-class BinMoments(pd.DataFrame):
+class BinMoments(Column, LabelledFrame):
     """
     What `fit_bins` returns: a DataFrame that can also summarize itself.
-
-    Attributes
-    ----------
-    status : Series
-        Each answer's shape, or the reason why it has none.
 
     Examples
     --------
@@ -38,17 +34,37 @@ class BinMoments(pd.DataFrame):
     ['beta', 'triangle']
     """
 
-    _metadata: ClassVar[list[str]] = ["status", "_notes"]
-    status: pd.Series
+    _metadata: ClassVar[list[str]] = ["_fitted", "_notes"]
+    #: The moments as they were fitted, and their ``status``.
+    _fitted: pd.DataFrame
     _notes: tuple[str, ...]
+
+    @property
+    def status(self) -> pd.Series:
+        """Each answer's shape, or the reason why it has none."""
+        fitted = self._fitted
+        if self.index.equals(fitted.index):
+            return fitted["status"].copy()
+        # Rows were dropped or moved in place. Equal moments have equal shapes.
+        keys = [name for name in _HEADINGS if name in self]
+        for index in True, False:
+            own, known = (pd.util.hash_pandas_object(f[keys], index=index) for f in (self, fitted))
+            status = own.map(dict(zip(known, fitted["status"], strict=True)))
+            if status.notna().all():
+                break
+        return status.fillna("changed").rename("status")
 
     def summary(self) -> Summary:
         """How the moments vary over the answers, and how many answers took each shape."""
         facts = [(name.capitalize(), f"{n:,}") for name, n in self.status.value_counts().items()]
         columns = {"mean": "Average", "std": "Std. dev.", "25%": "25%", "50%": "50%", "75%": "75%"}
         frame = self[list(_HEADINGS)].describe().T.rename(index=_HEADINGS)[list(columns)]
+        notes = [
+            *self._notes,
+            *left_out_notes(self.status[~self.status.isin((*SHAPES, "changed"))]),
+        ]
         facts = [("Answers", f"{len(self):,}"), *facts]
-        return Summary("Moments of binned answers", facts, [Table.of(frame, columns)], self._notes)
+        return Summary("Moments of binned answers", facts, [Table.of(frame, columns)], notes)
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = [f"Average {heading.lower()}" for heading in _HEADINGS.values()]
@@ -119,7 +135,7 @@ def fit_bins(
     for message in answers.notes():
         warn(f"{message} Their moments are NaN.")
     result = BinMoments(values, answers.index, list(_HEADINGS))
-    result.status = pd.Series(status, answers.index, name="status")
-    result._notes = (f"Method: {METHODS[method]}.", *layout.notes(), *answers.notes())
+    result._fitted = pd.DataFrame(result, copy=True).assign(status=status)
+    result._notes = (f"Method: {METHODS[method]}.", *layout.notes())
     result.attrs["left_out"] = answers.left_out()
     return result

@@ -76,14 +76,17 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
 
     def summary(self) -> Summary:
         """The test, the shares of the bins, and the variances."""
-        facts = [fact for fact in self.info.facts() if fact[0] != "Winsorized"]
+        facts = self.info.facts()
         facts += [("Draws", f"{self.n_boot:,}"), ("Statistic", formats.number(self.statistic))]
         facts.append(("p-value", formats.pvalue(self.pvalue)))
         shares = {"stated": "Stated", "realized": "Realized", "gap": "Gap"} | formats.LIMITS
         variances = {"stated": "Stated", "implied": "Implied", "gap": "Gap"} | formats.LIMITS
         by_bin = Table.of(self.table, {k: (h, formats.decimals) for k, h in shares.items()}, "Bin")
         tables = [by_bin, Table.of(self.variance.to_frame("Variance").T, variances)]
-        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        notes = [
+            f"Null hypothesis: {self.null_hypothesis}",
+            formats.verdict(self.pvalue, self.n_boot),
+        ]
         notes += self._findings()
         notes.append(
             "The implied variance is that of outcomes less that of the stated means"

@@ -1,6 +1,7 @@
 """Minimal deviations from rational expectations."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from rexp._typing import Floats, Ints, Progress, Seed
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.probes import gap_terms
 from rexp.base.model import TwoSampleModel
-from rexp.deviations.projection import Steps, project_unsorted
+from rexp.deviations.distance import QuantileGap, rank_edges
+from rexp.deviations.projection import in_order, mean_quantiles, project
 from rexp.deviations.results import MinimalDeviationResults
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
 
@@ -23,7 +25,7 @@ class MinimalDeviation(TwoSampleModel):
     Estimate the smallest change to beliefs that would make them rational.
 
     The estimate is the non-decreasing map ĝ* closest to the identity such that outcomes are
-    a mean-preserving spread of ĝ*(ψ). Someone with ψ > ĝ*(ψ) is too optimistic.
+    a mean-preserving spread of ĝ*(ψ). Someone with ψ > ĝ*(ψ) has a belief that is too high.
 
     Parameters
     ----------
@@ -84,12 +86,18 @@ class MinimalDeviation(TwoSampleModel):
         if check_count("n_boot", n_boot, 0):
             fix = "Merge cells, or pass n_boot=0 for the estimates alone."
             check_limit(len(sample.covariates.labels), MOST_CELLS, "cells with draws", fix)
-        curves = [_project(observed.values[0], mass, *rows) for rows in _cells(self._adjusters[0])]
+        cells = _cells(self._adjusters[0])
+        curves = [project(*_in_order(observed.values[0], mass, rows)).cleaned() for rows in cells]
         knots = [_knots(curve.beliefs) for curve in curves]
         draws, notes = np.empty((0, sum(map(len, knots)))), []
+        gaps: list[QuantileGap] = []
         smallest = sample.cell_sizes(sample.covariates).min(axis=0)
         if n_boot:
-            check_memory(5 * n_boot * draws.shape[1], f"n_boot={n_boot:,}", "Lower n_boot.")
+            check_memory(
+                5 * n_boot * (draws.shape[1] + 250 * len(cells)),
+                f"n_boot={n_boot:,}",
+                "Lower n_boot.",
+            )
             if smallest.min() < SMALL_CELL:
                 notes.append(
                     f"The cell {sample.covariates.describe(int(smallest.argmin()))} has only "
@@ -97,18 +105,21 @@ class MinimalDeviation(TwoSampleModel):
                 )
                 warn(notes[-1])
             (ordered,) = self._adjustments.adjusters(sample.sorted())
-            draw = resampled(_Redraw(ordered, knots), ordered.design.resampler(sample.sides))
-            draws = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
-        beliefs, cells = sample.sides.beliefs, sample.covariates.cells
+            redraw = _Redraw(ordered, knots)
+            draw = resampled(redraw, ordered.design.resampler(sample.sides))
+            lines = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
+            draws, gaps = redraw.split(lines)
+        beliefs, codes = sample.sides.beliefs, sample.covariates.cells
         return MinimalDeviationResults(
             info=self._info,
-            cells=None if cells is None else sample.covariates.labels,
+            cells=None if codes is None else sample.covariates.labels,
             _curves=curves,
             _knots=knots,
             _draws=draws,
+            _gaps=gaps,
             _smallest=smallest,
             _beliefs=observed.values[0, beliefs],
-            _belief_cells=None if cells is None else cells[beliefs],
+            _belief_cells=None if codes is None else codes[beliefs],
             _index=self._index,
             _source=self._source,
             _notes=tuple(notes),
@@ -131,9 +142,11 @@ def _cells(adjuster: Adjuster) -> list[tuple[Rows, Rows]]:
     return list(zip(outcomes, beliefs, strict=True))
 
 
-def _project(values: Floats, mass: Floats | None, outcomes: Rows, beliefs: Rows) -> Steps:
-    own = (None, None) if mass is None else (mass[outcomes], mass[beliefs])
-    return project_unsorted(values[outcomes], own[0], values[beliefs], own[1])
+def _in_order(values: Floats, mass: Floats | None, cell: tuple[Rows, Rows]) -> list[Any]:
+    """A cell's sorted outcomes and their mass, then its beliefs and theirs."""
+    return [
+        a for rows in cell for a in in_order(values[rows], None if mass is None else mass[rows])
+    ]
 
 
 def _knots(beliefs: Floats) -> Floats:
@@ -143,30 +156,42 @@ def _knots(beliefs: Floats) -> Floats:
 
 
 class _Redraw:
-    """ĝ* at the knots of every cell, in each draw."""
+    """In each draw: ĝ* at the knots of every cell, and then every cell's gap in quantiles."""
 
     def __init__(self, adjuster: Adjuster, knots: list[Floats]) -> None:
         self.adjuster, self.knots, self.cells = adjuster, knots, _cells(adjuster)
-        observed, design = adjuster.observed, adjuster.design
-        probes = gap_terms(
-            replace(adjuster.sample, values=observed.values, weights=observed.weights[0])
-        )
-        self.stretch = design.spread_of(probes).stretch.max()
-        self.estimate = self._one(observed.values[0], observed.mass[0])
+        sample = adjuster.sample
+        self.edges = [rank_edges(size) for size in sample.cell_sizes(sample.covariates)[1]]
 
     def __call__(self, counts: Floats) -> Floats:
         adjusted = self.adjuster(counts)
         all_values = np.broadcast_to(adjusted.values, adjusted.mass.shape)
-        draws = np.array([self._one(*draw) for draw in zip(all_values, adjusted.mass, strict=True)])
-        return draws + (self.stretch - 1) * self.adjuster.design.needs_scale * (
-            draws - self.estimate
+        return np.array([self._one(*draw) for draw in zip(all_values, adjusted.mass, strict=True)])
+
+    def split(self, lines: Floats) -> tuple[Floats, list[QuantileGap]]:
+        """The draws of ĝ*, and each cell's gap with its noise, both as large as the design asks."""
+        sample, observed, design = (
+            self.adjuster.sample,
+            self.adjuster.observed,
+            self.adjuster.design,
         )
+        probes = gap_terms(replace(sample, values=observed.values, weights=observed.weights[0]))
+        estimate = self._one(observed.values[0], observed.mass[0])
+        noise = (lines - estimate) * design.spread_of(probes).stretch.max()
+        noise[np.abs(noise) < 1e-10 * max(np.abs(knots).max() for knots in self.knots)] = 0
+        cuts = np.cumsum([sum(map(len, self.knots)), *(len(edges) - 1 for edges in self.edges)])
+        own = (np.split(array, cuts[:-1], axis=-1)[1:] for array in (estimate, noise))
+        draws = estimate + noise if design.needs_scale else lines
+        return draws[:, : cuts[0]].copy(), list(map(QuantileGap, self.edges, *own))
 
     def _one(self, values: Floats, mass: Floats) -> Floats:
-        fitted = []
-        for rows, knots in zip(self.cells, self.knots, strict=True):
-            for side in rows:
+        fitted, gaps = [], []
+        for cell, knots, edges in zip(self.cells, self.knots, self.edges, strict=True):
+            for side in cell:
                 if not mass[side].any():  # the draw missed this side of a small cell
                     mass[side] = self.adjuster.observed.mass[0, side]
-            fitted.append(knots - _project(values, mass, *rows).deviation(knots))
-        return np.concatenate(fitted)
+            outcomes, outcome_mass, beliefs, belief_mass = sides = _in_order(values, mass, cell)
+            fitted.append(knots - project(*sides).deviation(knots))
+            stated = mean_quantiles(beliefs, belief_mass, edges)
+            gaps.append(stated - mean_quantiles(outcomes, outcome_mass, edges))
+        return np.concatenate(fitted + gaps)

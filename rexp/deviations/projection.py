@@ -19,6 +19,15 @@ class Steps(NamedTuple):
         """The value at the next belief up, or at the last one beyond it."""
         return self.rational[next_step(self.beliefs, t)]
 
+    @property
+    def noise(self) -> float:
+        """A deviation below this is rounding error."""
+        return 1e-10 * float(np.abs(self.beliefs).max())
+
+    def cleaned(self) -> "Steps":
+        noise = np.abs(self.beliefs - self.rational) < self.noise
+        return self._replace(rational=np.where(noise, self.beliefs, self.rational))
+
     def deviation(self, t: Floats) -> Floats:
         """ψ − ĝ*(ψ), which is continuous, joined by lines and held flat beyond the ends."""
         return np.interp(t, self.beliefs, self.beliefs - self.rational)
@@ -43,15 +52,18 @@ def project(
     if plain and len(outcomes) == len(beliefs) and ends.all():
         matched, shares = outcomes, np.full(len(beliefs), 1 / len(beliefs))
     else:
-        ranks = _ranks(belief_mass, len(beliefs))
-        outcome_ranks = _ranks(outcome_mass, len(outcomes))
-        ranks, beliefs = ranks[np.append(True, ends)], beliefs[ends]
-        middle = outcomes[len(outcomes) // 2]
-        area = np.append(0, np.cumsum((outcomes - middle) * np.diff(outcome_ranks)))
+        ranks, beliefs = _ranks(belief_mass, len(beliefs))[np.append(True, ends)], beliefs[ends]
         shares = np.maximum(np.diff(ranks), 1e-300)
-        matched = middle + np.diff(np.interp(ranks, outcome_ranks, area)) / shares
+        matched = mean_quantiles(outcomes, outcome_mass, ranks)
     rational = beliefs + isotonic_regression(matched - beliefs, weights=shares, increasing=False).x
     return Steps(beliefs, np.maximum.accumulate(rational), shares)  # monotone despite rounding
+
+
+def mean_quantiles(values: Floats, mass: Floats | None, edges: Floats) -> Floats:
+    """The mean of a sorted sample over each stretch of ranks."""
+    ranks, middle = _ranks(mass, len(values)), values[len(values) // 2]
+    area = np.append(0, np.cumsum((values - middle) * np.diff(ranks)))
+    return middle + np.diff(np.interp(edges, ranks, area)) / np.maximum(np.diff(edges), 1e-300)
 
 
 def _ranks(mass: Floats | None, size: int) -> Floats:
@@ -59,13 +71,7 @@ def _ranks(mass: Floats | None, size: int) -> Floats:
     return cumulative / cumulative[-1]
 
 
-def project_unsorted(
-    outcomes: Floats, outcome_mass: Floats | None, beliefs: Floats, belief_mass: Floats | None
-) -> Steps:
-    return project(*_in_order(outcomes, outcome_mass), *_in_order(beliefs, belief_mass))
-
-
-def _in_order(values: Floats, mass: Floats | None) -> tuple[Floats, Floats | None]:
+def in_order(values: Floats, mass: Floats | None) -> tuple[Floats, Floats | None]:
     if mass is not None:
         drawn = np.flatnonzero(mass)
         values, mass = values[drawn], mass[drawn]

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_number
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.base.drawn import Drawn
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
+from rexp.base.traps import caveat
+from rexp.deviations.distance import QuantileGap
 from rexp.deviations.projection import Steps
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
@@ -27,13 +30,17 @@ if TYPE_CHECKING:
 _LEAST_DRAWS = 19
 #: No draw goes beyond a sample's extremes, so the band fails within this many rows of them.
 _TAIL_ROWS = 10
+#: A belief counts as too low or too high from this share of the beliefs' standard deviation.
+_NEGLIGIBLE = 1e-3
+#: The summary puts the distances of this many cells in words.
+_CELLS_IN_WORDS = 4
 _COLUMNS = {
     "mean": ("Mean", formats.number),
     "mean_abs": ("Mean abs.", formats.number),
     "rms": ("RMS", formats.number),
     "max_abs": ("Max abs.", formats.number),
-    "share_pessimistic": ("Share < 0", formats.percent),
-    "share_optimistic": ("Share > 0", formats.percent),
+    "share_pessimistic": ("Too low", formats.percent),
+    "share_optimistic": ("Too high", formats.percent),
 }
 
 
@@ -61,6 +68,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
     _curves: list[Steps]
     _knots: list[Floats]
     _draws: Floats
+    _gaps: list[QuantileGap]
     _smallest: Ints
     _beliefs: Floats
     _belief_cells: Ints | None
@@ -76,7 +84,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
 
     @property
     def deviations(self) -> pd.Series:
-        """ψ − ĝ*(ψ) for each belief used: positive if too optimistic."""
+        """ψ − ĝ*(ψ) for each belief used: positive if it is too high."""
         return (self._beliefs - self.fittedvalues).rename("deviation")
 
     @property
@@ -90,15 +98,45 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The size of the deviations in each cell, and the shares on either side."""
+        """The size of the deviations in each cell, and the shares too low and too high."""
         rows = []
         for curve in self._curves:
             gap, shares = curve.beliefs - curve.rational, curve.shares
-            low, high = _sides(curve)
-            mean = shares @ gap if abs(shares @ gap) > _noise(curve) else 0.0
+            spread = np.sqrt(shares @ (curve.beliefs - shares @ curve.beliefs) ** 2)
+            low, high = gap < -_NEGLIGIBLE * spread, gap > _NEGLIGIBLE * spread
+            mean = shares @ gap if abs(shares @ gap) > curve.noise else 0.0
             sizes = [mean, shares @ abs(gap), np.sqrt(shares @ gap**2), abs(gap).max()]
             rows.append([*sizes, shares[low].sum(), shares[high].sum()])
         return pd.DataFrame(rows, self._names(), list(_COLUMNS))
+
+    def distance(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        How far from rational the beliefs are: the root mean square of ψ − g*(ψ), with an interval.
+
+        It is the least change that the data demand. The true errors may be far larger.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of each cell's interval, which holds at a distance of zero too.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell, with ``estimate``, ``lower`` and ``upper`` in the outcome's units.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> data = rexp.datasets.simulate_dgm(800, rho=0.3, seed=0)
+        >>> res = rexp.MinimalDeviation.from_formula("y ~ 1", data).fit(seed=0)
+        >>> bool(res.distance().loc["All", "lower"] > 0)
+        True
+        """
+        require_draws(self._draws)
+        alpha, sizes = check_number("alpha", alpha, 0, 1, strict=True), self.table["rms"]
+        rows = [(d, *gap.interval(d, alpha)) for d, gap in zip(sizes, self._gaps, strict=True)]
+        return pd.DataFrame(rows, sizes.index, ["estimate", "lower", "upper"])
 
     def predict(self, t: Columns, cell: Any = None) -> Any:
         """
@@ -165,20 +203,48 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             ("Shock", self.info.describe_shock()),
             ("Draws", f"{self.n_boot:,}"),
         ]
-        tables = [Table.of(self.table, _COLUMNS, "ψ − ĝ*(ψ)")]
+        table = shown = self.table
+        columns: dict[str, Any] = {"rms": "Distance"}
+        lead = f"The distance is a root mean square change, in units of {self.info.names[0]}."
+        if self.n_boot < _LEAST_DRAWS:
+            notes = [f"It includes noise. For intervals, fit with n_boot={_LEAST_DRAWS} or more."]
+        else:
+            shown, columns = table.join(self.distance()), columns | formats.LIMITS
+            lead, notes = self._in_words(shown), self._directions()
+        lead += " This is the least change that would make them rational, not their true error."
+        columns |= {
+            key: column for key, column in _COLUMNS.items() if key not in ("rms", "mean_abs")
+        }
+        tables = [Table(table, Table.of(shown, columns, "ψ − ĝ*(ψ)").lines)]
         if self.cells is None:
             tables.append(Table.of(self._at_quantiles(), corner="Quantile"))
-        notes = [
-            "ĝ*(ψ) is the closest belief that could be rational. The deviations include "
-            "sampling noise, so they are not all zero even if beliefs are rational."
-        ]
-        if self.n_boot < _LEAST_DRAWS:
-            notes.append(f"To tell them from noise, fit with n_boot={_LEAST_DRAWS} or more.")
-        else:
-            for code, name in enumerate(self._names()):
-                notes.append(("" if self.cells is None else f"{name}: ") + self._who(code))
         notes += [*self.info.notes(), *self._notes]
-        return Summary("Minimal deviations from rational expectations", facts, tables, notes)
+        title = "Minimal deviations from rational expectations"
+        return Summary(title, facts, tables, notes, lead + caveat(self.info.names, None))
+
+    def _in_words(self, distances: pd.DataFrame) -> str:
+        limits = [
+            f"at least {formats.number(row.lower)} and at most {formats.number(row.upper)}"
+            + f" where {row.Index}" * (self.cells is not None)
+            for row in distances.itertuples()
+        ]
+        size = (
+            "; ".join(limits)
+            if len(limits) <= _CELLS_IN_WORDS
+            else "a size between the limits below"
+        )
+        return (
+            f"The data demand a change in beliefs of {size}, as a root mean square in units of "
+            f"{self.info.names[0]}, with 95% confidence."
+        )
+
+    def _directions(self) -> list[str]:
+        found = {name: text for code, name in enumerate(self._names()) if (text := self._who(code))}
+        if not found:
+            return [
+                "No deviation is significant at 5% by the uniform band, the extreme beliefs aside."
+            ]
+        return [f"{name}: " * (self.cells is not None) + text for name, text in found.items()]
 
     def plot(self, alpha: float = 0.05, ax: Any = None) -> "Figure":
         """
@@ -193,7 +259,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         for code, (own, name) in enumerate(zip(axes, self._names(), strict=True)):
             self._plot_cell(own, code, alpha)
             title = "Minimal deviation from rational expectations" if self.cells is None else name
-            finish(own, title, f"Belief ψ ({self.info.names[0]})", "ψ − ĝ*(ψ): optimism above 0")
+            finish(own, title, f"Belief ψ ({self.info.names[0]})", "ψ − ĝ*(ψ): too high above 0")
         return figure
 
     def _plot_cell(self, ax: "Axes", code: int, alpha: float) -> None:
@@ -210,28 +276,34 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         curve, knots = self._curves[code], self._knots[code]
         start = sum(map(len, self._knots[:code]))
         estimate, draws = curve.deviation(knots), knots - self._draws[:, start : start + len(knots)]
-        limits = (
-            uniform_band(estimate, draws, alpha) if uniform else percentile_interval(draws, alpha)
-        )
-        return curve.deviation(t) + np.array(
-            [np.interp(t, knots, end - estimate) for end in limits]
+        limits = percentile_interval(draws, alpha) - estimate
+        if uniform:
+            lower, upper = uniform_band(estimate, draws, alpha) - estimate
+            reach = self._gaps[code].reach(self._ranks(code), alpha)
+            limits = np.array([np.minimum(lower, -reach), np.maximum(upper, reach)])
+        limits[np.abs(limits) < curve.noise] = 0
+        return curve.deviation(t) + np.array([np.interp(t, knots, end) for end in limits])
+
+    def _ranks(self, code: int) -> Floats:
+        curve = self._curves[code]
+        return np.interp(
+            self._knots[code], curve.beliefs, np.cumsum(curve.shares) - curve.shares / 2
         )
 
     def _who(self, code: int) -> str:
         """The deviation rises with the belief, so each direction is one stretch of beliefs."""
-        curve, knots, noise = self._curves[code], self._knots[code], _noise(self._curves[code])
+        knots, ranks, noise = self._knots[code], self._ranks(code), self._curves[code].noise
         lower, upper = self._band(code, knots, 0.05 / len(self._curves), True)
-        ranks = np.interp(knots, curve.beliefs, np.cumsum(curve.shares) - curve.shares / 2)
         inner = np.minimum(ranks, 1 - ranks) >= min(_TAIL_ROWS / self._smallest[code], 0.25)
         low, high = knots[inner & (upper < -noise)], knots[inner & (lower > noise)]
         sentences = [
             f"Beliefs from {formats.number(own[0])} to {formats.number(own[-1])} are too {word}."
-            for word, own in (("pessimistic", low), ("optimistic", high))
+            if own[1:].size
+            else f"Beliefs of {formats.number(own[0])} are too {word}."
+            for word, own in (("low", low), ("high", high))
             if len(own)
         ]
-        if not sentences:
-            return "No deviation is significant at 5%, the extreme beliefs aside."
-        return " ".join([*sentences, "The uniform band supports this at 5%."])
+        return " ".join([*sentences, "The uniform band supports this at 5%."]) if sentences else ""
 
     def _at_quantiles(self) -> pd.DataFrame:
         curve, levels = self._curves[0], [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -239,7 +311,8 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         t, rational = curve.beliefs[at], curve.rational[at]
         columns = {"Belief ψ": t, "ĝ*(ψ)": rational, "Deviation": t - rational}
         if self.n_boot:
-            columns["[2.5%"], columns["97.5%]"] = self._band(0, t, 0.05, False)
+            limits = self._band(0, t, 0.05, False)
+            columns["[2.5%"], columns["97.5%]"] = limits * (np.abs(limits) > curve.noise)
         return pd.DataFrame(columns, [f"{level:.0%}" for level in levels])
 
     def _names(self) -> list[str]:
@@ -283,13 +356,3 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         }
         table = estimates(list(values), list(values.values()))
         return self.info.names[0], table, self.info.counts()
-
-
-def _noise(curve: Steps) -> float:
-    return 1e-10 * float(np.abs(curve.beliefs).max())
-
-
-def _sides(curve: Steps) -> tuple[Bools, Bools]:
-    """Which beliefs are too low and which too high, beyond rounding error."""
-    gap, noise = curve.beliefs - curve.rational, _noise(curve)
-    return gap < -noise, gap > noise

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,17 +33,10 @@ class Curves(NamedTuple):
     moment: Floats
     std_error: Floats
     slack: Bools
-    mean_outcome: float
-    mean_belief: float
 
     def mirrored(self) -> "Curves":
         """The curves of a negated variable, on the axis of the variable itself."""
-        fields: dict[str, Any] = {
-            name: a[:, ::-1] for name, a in self._asdict().items() if np.ndim(a)
-        }
-        means = {"mean_outcome": -self.mean_outcome, "mean_belief": -self.mean_belief}
-        fields |= means | {"y": -fields["y"]}
-        return self._replace(**fields)
+        return Curves._make(array[:, ::-1] for array in self._replace(y=-self.y))
 
 
 class Kind(IntEnum):

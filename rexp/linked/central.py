@@ -188,14 +188,13 @@ class CentralTendencyTest:
         pvalues = {name: pvalue for name, (_, pvalue) in zip(scores, rows, strict=True)}
         cases = [pairs.case(p, means=name == "mean") for name, p in pvalues.items()]
         notes += map(str, find_traps(cases))
-        facts = [fact for fact in pairs.facts() if fact[0] != "Winsorized"]
         return CentralTendencyResults(
             nobs=pairs.nobs,
             bandwidth=width,
             instruments=tuple(self._instruments),
             _table=pd.DataFrame(rows, list(scores), ["statistic", "pvalue"]),
             _name=pairs.name,
-            _facts=(*facts, ("Bandwidth", formats.number(width))),
+            _facts=(*pairs.facts(), ("Bandwidth", formats.number(width))),
             _notes=tuple(notes),
         )
 

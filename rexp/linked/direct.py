@@ -217,7 +217,7 @@ class DirectTest:
             ),
             df=df,
             _facts=(*pairs.facts(), *facts),
-            _notes=tuple(pairs.dropped.notes()),
+            _notes=(*[pairs.compared.absorbed()] * bool(self._shock), *pairs.dropped.notes()),
             statistic=statistic,
             pvalue=float(fdtrc(size, df, statistic * factor)),
             slope=_slope(pairs, pd.Series(params, matrix.columns)),

@@ -12,7 +12,7 @@ from rexp.adjustments.probes import regression_terms
 from rexp.adjustments.quantiles import winsorized
 from rexp.base.dependence import checked_units
 from rexp.base.ignored import signs_of_dependence
-from rexp.base.info import describe_levels
+from rexp.base.info import Compared, describe_caps, mean_and_sd
 from rexp.base.traps import Case, margin_of
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats, to_weights
@@ -86,6 +86,13 @@ class Pairs:
     def design(self) -> Design:
         return design_of(self.units, self.nobs, self.weights)
 
+    @cached_property
+    def compared(self) -> Compared:
+        outcomes, beliefs = (
+            mean_and_sd(own, self.weights) for own in (self.outcomes, self.beliefs)
+        )
+        return Compared(outcomes, beliefs, outcomes[0])
+
     def uncapped(self) -> "Pairs":
         return replace(self, outcomes=self.stated[0], beliefs=self.stated[1], winsorize=None)
 
@@ -102,5 +109,6 @@ class Pairs:
             ("Rows dropped", f"{self.dropped.total:,}"),
             ("Weights", "no" if self.weights is None else "yes"),
             *describe_units(self.units),
-            ("Winsorized", describe_levels(self.winsorize)),
+            *describe_caps(self.winsorize),
+            *self.compared.facts(),
         ]

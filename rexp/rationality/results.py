@@ -146,24 +146,28 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     def summary(self) -> Summary:
         """The result as a table, with the null in words."""
         tuning, critical = self.tuning, self.critical_values
+        gaussian = " (gaussian)" * (self.bootstrap == "gaussian")
         facts = [
             *self.info.facts(),
+            *self.info.moment_facts(),
             ("Method", find_method(tuning.method).label),
             ("Shock", self.info.describe_shock()),
-            ("Draws", f"{self.n_boot:,} ({self.bootstrap})"),
-            ("Grid points", f"{self._evidence.n_points:,}"),
+            ("Draws, grid", f"{self.n_boot:,}{gaussian}, {self._evidence.n_points:,}"),
             *find_method(tuning.method).facts(tuning),
             *self._more_facts(),
         ]
         row = {"statistic": self.statistic, "pvalue": self.pvalue}
         row |= {f"critical_{level:.0%}": value for level, value in critical.items()}
         columns: Any = {"statistic": "Statistic", "pvalue": ("p-value", formats.pvalue)}
-        columns |= {f"critical_{level:.0%}": f"Critical {level:.0%}" for level in LEVELS}
+        columns |= {
+            f"critical_{level:.0%}": (f"Critical {level:.0%}", self._show) for level in LEVELS
+        }
         table = Table.of(pd.DataFrame(row, index=["T"]), columns)
-        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        notes = [
+            f"Null hypothesis: {self.null_hypothesis}",
+            formats.verdict(self.pvalue, self.n_boot),
+        ]
         notes += map(str, self._traps)
-        if self.pvalue * (self.n_boot + 1) < 1.5:
-            notes.append("No draw reached the statistic; more draws may give a smaller p-value.")
         notes += [*self._describe_evidence(), *self.info.notes(), *self._notes]
         return Summary(self._title, facts, [table], notes)
 
@@ -211,16 +215,16 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         alpha = check_number("alpha", alpha, 0, 1, strict=True)
         return significant(self._candidates(), self.bootstrap_distribution, self.tuning.eta, alpha)
 
+    def _show(self, critical: float) -> str:
+        """A critical value that is only η is zero."""
+        return formats.number(critical * (critical > self.tuning.eta * (1 + 1e-6)))
+
     def _more_facts(self) -> list[tuple[str, str]]:
         return []
 
     def _describe_evidence(self) -> list[str]:
-        notes, several = [], len(self._evidence.curves) > 1
-        for name, curves in self._evidence.curves.items():
-            if self.info.shock == "none":
-                outcome, belief = map(formats.number, (curves.mean_outcome, curves.mean_belief))
-                which = f" ({name})" if several else ""
-                notes.append(f"Mean outcome {outcome}, mean belief{which} {belief}.")
+        notes: list[str] = []
+        several = len(self._evidence.curves) > 1
         if self.pvalue > 0.05:
             return notes
         if self._evidence.findings:

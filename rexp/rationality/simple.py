@@ -46,7 +46,8 @@ class MomentTestResults(TwoSampleResults, Comparable):
     @property
     def estimate(self) -> float:
         """The outcomes' moment less the beliefs'."""
-        return self.outcomes - self.beliefs
+        gap = self.outcomes - self.beliefs
+        return gap if abs(gap) > 1e-13 * (abs(self.outcomes) + self.std_error) else 0.0
 
     @property
     def statistic(self) -> float:
@@ -79,7 +80,11 @@ class MomentTestResults(TwoSampleResults, Comparable):
             "pvalue": ("p-value", formats.pvalue),
         }
         frame = pd.DataFrame({name: getattr(self, name) for name in columns}, [self.moment.title()])
-        facts = [*self.info.facts(), ("Shock", self.info.describe_shock())]
+        facts = [
+            *self.info.facts(),
+            *self.info.moment_facts(),
+            ("Shock", self.info.describe_shock()),
+        ]
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
         title = "Naive test of equal means" if self.moment == "mean" else "Variance test"
         return Summary(
@@ -122,6 +127,7 @@ class _MomentTest(TwoSampleModel):
         error, df = standard_error(first - second, adjuster)
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)
+        error *= error > 1e-12 * abs(outcomes)  # less is rounding
         return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info)
 
 

@@ -63,4 +63,4 @@ class Coefficients(Comparable):
         names = self.params.index
         table = estimates(list(names), self.params, self.bse, self.pvalues.reindex(names))
         table["t"] = (self.params - self._estimates["null"]) / self.bse
-        return self._name, table, {"N": self.nobs}
+        return self._name, table.assign(null=self._estimates["null"]), {"N": self.nobs}

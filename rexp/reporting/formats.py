@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 
 MISSING = "–"
 LIMITS = {"lower": "[2.5%", "upper": "97.5%]"}
@@ -64,12 +65,34 @@ def starred_pvalue(value: float) -> str:
     return pvalue(value) + stars(value)
 
 
-def verdict(value: float) -> str:
-    """What a p-value says of the null, at the usual levels."""
+def verdict(value: float, n_boot: int | None = None) -> str:
+    """What a p-value says at the usual levels, and whether more draws could change that."""
     rejected = [level for level in (0.01, 0.05, 0.10) if value <= level]
-    if rejected:
-        return f"The null is rejected at the {rejected[0]:.0%} level."
-    return "The null is not rejected at the 10% level."
+    text = f"rejected at the {rejected[0]:.0%}" if rejected else "not rejected at the 10%"
+    doubt = ""
+    if n_boot and (near := near_level(value, n_boot)):
+        level, needed = near
+        doubt = (
+            f" With {n_boot:,} draws, another seed could put the p-value on the other side of "
+            f"{level:.0%}. Settling that takes about n_boot={needed:,}."
+        )
+    elif n_boot and value * (n_boot + 1) < 1.5:
+        doubt = " No draw reached the statistic; more draws may give a smaller p-value."
+    return f"The null is {text} level.{doubt}"
+
+
+def near_level(
+    value: float, n_boot: int, levels: Sequence[float] = (0.05, 0.10, 0.01)
+) -> tuple[float, int] | None:
+    """A level within the draws' own noise of a p-value, and the draws that would settle it."""
+    for level in levels:
+        # Three standard errors. One draw in a hundred is too few for that to be a normal law.
+        reach = (3 if level > 0.01 else 1.5) ** 2 * level * (1 - level)
+        needed = reach / max(abs(value - level), 0.002) ** 2
+        if needed > n_boot:
+            unit = 10 ** int(math.log10(needed))
+            return level, math.ceil(needed / unit) * unit
+    return None
 
 
 def one_line(text: str) -> str:
@@ -80,6 +103,11 @@ def one_line(text: str) -> str:
 def latex_text(text: str) -> str:
     characters = unicodedata.normalize("NFC", one_line(text))
     return "".join(_LATEX.get(c) or _latex_greek(c) for c in characters)
+
+
+def latex_key(label: str) -> str:
+    """A key for ``\\label``, with a hyphen for each character that would break it."""
+    return re.sub(r"[%#&~^$\\{}\n]", "-", label)
 
 
 def latex_cell(text: str) -> str:

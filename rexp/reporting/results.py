@@ -36,8 +36,8 @@ class Results:
         return self.summary().as_html()
 
 
-class Comparable(Results):
-    """A result that makes one column in `compare` and in the maketables package."""
+class Column:
+    """What makes one column in `compare` and in the maketables package."""
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         """The variable's name, the `estimates`, and the facts that go below them."""
@@ -49,7 +49,7 @@ class Comparable(Results):
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return self._column()[1].rename_axis("Coefficient")
+        return self._column()[1][["b", "se", "p", "t"]].rename_axis("Coefficient")
 
     def __maketables_stat__(self, key: str) -> Any:
         return self._column()[2].get(key)
@@ -57,6 +57,10 @@ class Comparable(Results):
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
         return list(self._column()[2])
+
+
+class Comparable(Column, Results):
+    """A result that can stand in a table beside others."""
 
 
 def estimates(names: Sequence[str], b: Any, se: Any = np.nan, p: Any = np.nan) -> pd.DataFrame:
@@ -105,10 +109,16 @@ def compare(results: Sequence[Any] | Mapping[str, Any], title: str = "Comparison
             values[f"{row} (s.e.)"] = cells["se"].tolist()
             lines.append(["", *(text and f"({text})" for text in map(_cell, cells["se"]))])
     for key in dict.fromkeys(key for fact in facts for key in fact):
-        values[key] = [fact.get(key) for fact in facts]
-        lines.append([key, *(_cell(value, key.startswith("p-value")) for value in values[key])])
+        row = f"{key} (of the fit)" if key in values else key  # a covariate may have that name
+        values[row] = [fact.get(key) for fact in facts]
+        lines.append([row, *(_cell(value, key.startswith("p-value")) for value in values[row])])
     frame = pd.DataFrame(list(values.values()), list(values), list(results), dtype=object)
-    return Summary(title, [], [Table(frame, lines)], [formats.STARS_NOTE])
+    nulls = (table["null"].dropna() for table in tables if "null" in table)
+    against = dict.fromkeys(
+        f"{v:g} for {name}" for own in nulls for name, v in own[own != 0].items()
+    )
+    note = f" Stars test each coefficient against its null: {', '.join(against)}, and otherwise 0."
+    return Summary(title, [], [Table(frame, lines)], [formats.STARS_NOTE + note * bool(against)])
 
 
 def _cell(value: Any, is_pvalue: bool = False) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from rexp.reporting import formats
+from rexp.reporting.exports import with_safe_labels
 
 WIDTH = 78
 _CELL = "padding:0.15em 0.7em;white-space:nowrap"
@@ -53,6 +54,8 @@ class Summary:
     tables : list
         Each has a ``frame`` of unrounded numbers.
     notes : list of str
+    lead : str
+        The finding in words, shown under the title.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Summary:
     facts: Sequence[tuple[str, str]]
     tables: Sequence[Table]
     notes: Sequence[str]
+    lead: str = ""
 
     def _fact_lines(self) -> list[list[str]]:
         half = -(-len(self.facts) // 2)
@@ -77,14 +81,14 @@ class Summary:
 
     def as_frame(self) -> pd.DataFrame:
         """The main table, unrounded."""
-        return self.tables[0].frame.copy()
+        return with_safe_labels(self.tables[0].frame.copy())
 
     def as_text(self) -> str:
         """Plain text, for a terminal."""
         blocks = [(self._fact_lines(), "<><>")] if self.facts else []
         blocks += [(t.lines, "<" + ">" * (len(t.lines[0]) - 1)) for t in self.tables]
         width = max(WIDTH, *(sum(_widths(lines)) + 2 * len(a) - 2 for lines, a in blocks))
-        out = [self.title.center(width).rstrip()]
+        out = [self.title.center(width).rstrip(), *textwrap.wrap(self.lead, width)]
         for number, (lines, alignment) in enumerate(blocks):
             rendered = _text_lines(lines, alignment, width)
             if number or not self.facts:
@@ -106,6 +110,8 @@ class Summary:
         # The classes stop notebooks from reading "$5 to $9" as mathematics.
         out = ['<div class="rexp tex2jax_ignore mathjax_ignore" style="overflow-x:auto">']
         out.append(f"<p><strong>{html.escape(self.title)}</strong></p>")
+        if self.lead:
+            out.append(f'<p style="max-width:50em">{html.escape(self.lead)}</p>')
         if self.facts:
             out += [_TABLE, *(row(c, (0, 2), (0, 2)) for c in self._fact_lines()), "</table>"]
         for table in self.tables:
@@ -139,7 +145,9 @@ class Summary:
             out[-1] = r"\scriptsize\setlength{\tabcolsep}{3pt}"
         out.append(rf"\caption{{{formats.latex_text(self.title)}}}\smallskip")
         if label:
-            out.append(rf"\label{{{label}}}")
+            out.append(rf"\label{{{formats.latex_key(label)}}}")
+        if self.lead:
+            out.append(rf"\parbox{{0.9\linewidth}}{{{formats.latex_text(self.lead)}}}\par\medskip")
         if self.facts:
             out += tabular(self._fact_lines(), "lrlr", False)
         for table in self.tables:
@@ -151,7 +159,7 @@ class Summary:
 
     def as_csv(self) -> str:
         """CSV. A label that a spreadsheet would run as a formula gets a leading apostrophe."""
-        lines = [[self.title], *self.facts]
+        lines = [[self.title], *[[self.lead]] * bool(self.lead), *self.facts]
         lines += [cells for table in self.tables for cells in table.lines]
         rows = (map(formats.spreadsheet_cell, cells) for cells in [*lines, *zip(self.notes)])
         out = io.StringIO()

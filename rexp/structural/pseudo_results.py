@@ -145,7 +145,7 @@ class PseudoBeliefsResults(Drawn, Comparable):
         if self.n_boot > 1:
             columns["[2.5%"], columns["97.5%]"] = self._band(x, 0.05, False) - x
             facts.append(("p-value", formats.pvalue(self.pvalue)))
-            notes.append(formats.verdict(self.pvalue))
+            notes.append(formats.verdict(self.pvalue, self.n_boot))
         table = Table.of(pd.DataFrame(columns, [f"{q:.0%}" for q in SHOWN]), corner="Quantile")
         return Summary("Pseudo-beliefs", facts, [table], [*notes, *self._notes])
 

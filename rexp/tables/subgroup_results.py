@@ -1,22 +1,27 @@
 """The results of `SubgroupTests`."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import check_choice
+from rexp._typing import Floats
 from rexp.base.info import SampleInfo, describe_levels
 from rexp.base.traps import Trap, caveat
+from rexp.deviations.results import MinimalDeviationResults
 from rexp.inequalities.registry import find_method
 from rexp.linked.combined import CombinedTestResults
 from rexp.linked.direct import DirectTestResults
 from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults
 from rexp.reporting import formats
-from rexp.reporting.plots import GREY, finish, panels
+from rexp.reporting.exports import with_safe_labels
+from rexp.reporting.plots import BLUE, GREY, finish, panels
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
 
@@ -43,6 +48,7 @@ class GroupResults:
     direct: DirectTestResults | None = None
     combined: dict[float, CombinedTestResults] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    deviation: MinimalDeviationResults | None = None
 
     @property
     def traps(self) -> list[tuple[str, Trap]]:
@@ -73,7 +79,7 @@ class SubgroupResults(Comparable):
     What `SubgroupTests.fit` returns.
 
     Indexing by a group's label gives its fits, as the attributes ``naive``, ``variance``,
-    ``full``, ``direct`` and ``combined``, the last a dict by λ.
+    ``full``, ``direct``, ``combined``, a dict by λ, and ``deviation``.
 
     Examples
     --------
@@ -90,6 +96,7 @@ class SubgroupResults(Comparable):
     n_boot: int
     _bounds: tuple[float, ...] | None
     _notes: tuple[str, ...]
+    _distance: bool
 
     def __getitem__(self, label: str) -> GroupResults:
         if label not in self._groups:
@@ -121,17 +128,44 @@ class SubgroupResults(Comparable):
                 row["nobs_linked"] = fits.direct.nobs if fits.direct else np.nan
             rows.append(row)
         table = pd.DataFrame(rows, pd.Index(list(self._groups), name="group"))
+        if self._distance:
+            table[["distance", "distance_lower", "distance_upper"]] = self._distances
         if self.adjust:
-            from statsmodels.stats.multitest import multipletests
-
             tested = table["p_full"].dropna()
-            adjusted = multipletests(tested, method=self.adjust)[1] if len(tested) else []
-            table["p_adjusted"] = pd.Series(adjusted, tested.index, dtype=float)
+            table["p_adjusted"] = pd.Series(self._adjusted(tested), tested.index, dtype=float)
         notes = (
             [*fits.notes, *(f"{test.capitalize()}: {trap}" for test, trap in fits.traps)]
             for fits in self._groups.values()
         )
-        return table.assign(note=list(map(" ".join, notes)))
+        return with_safe_labels(table.assign(note=list(map(" ".join, notes))))
+
+    @cached_property
+    def _distances(self) -> Floats:
+        fits = (fits.deviation for fits in self._groups.values())
+        return np.array([fit.distance().iloc[0] if fit else [np.nan] * 3 for fit in fits])
+
+    def _adjusted(self, pvalues: Any) -> Any:
+        from statsmodels.stats.multitest import multipletests
+
+        return multipletests(pvalues, method=self.adjust)[1] if len(pvalues) else []
+
+    def _on_draws(self, pvalues: pd.Series) -> list[str]:
+        """Where more draws could change what the table says."""
+        notes, draws = [], f"With {self.n_boot:,} draws"
+        if self.adjust and len(pvalues):
+            factor = self._adjusted([1e-9, *[1] * (len(pvalues) - 1)])[0] / 1e-9
+            if factor / (self.n_boot + 1) >= 0.05:
+                notes.append(
+                    f"{draws} and {len(pvalues):,} rows, no single group's adjusted p-value can "
+                    f"be under 0.05. That takes n_boot={math.ceil(20 * factor - 1e-6):,} or more."
+                )
+        near = {label: formats.near_level(p, self.n_boot, [0.05]) for label, p in pvalues.items()}
+        if needed := {label: found[1] for label, found in near.items() if found}:
+            notes.append(
+                f"{draws}, another seed could move the full test across 5% in: "
+                f"{'; '.join(needed)}. Settling that takes about n_boot={max(needed.values()):,}."
+            )
+        return notes
 
     def summary(self, layout: str = "marginal", stars: bool = True) -> Summary:
         """
@@ -175,6 +209,14 @@ class SubgroupResults(Comparable):
                 "The next columns are p-values. Direct: that slope is one. Combined: the full "
                 f"test, with Cov(Y, ψ)/V(ψ) ≥ {implied}, from a signal-to-noise ratio λ."
             ]
+        if self._distance and layout == "marginal":
+            columns |= {"distance": "Distance"} | {
+                f"distance_{k}": h for k, h in formats.LIMITS.items()
+            }
+            notes.append(
+                "Distance: the least root mean square change that would make beliefs rational, in "
+                f"units of {self.info.names[0]}, with its 95% interval. It is not their true error."
+            )
         columns["nobs_beliefs"] = "Beliefs", formats.count
         columns["nobs_outcomes"] = "Outcomes", formats.count
         if layout == "linked":
@@ -182,25 +224,28 @@ class SubgroupResults(Comparable):
         if self.info.shock != "none":
             blind = "naive" if layout == "marginal" else "direct"
             notes.append(
-                f"The {blind} test allows for no shock, so a shock alone can make it reject."
+                f"The {blind} test allows for no shock, so a shock alone can make it reject. In "
+                "the others it absorbs each group's mean gap, which is not tested."
             )
         notes[0] += caveat(self.info.names, self.info.winsorize)
         notes += [self._settings(), *([formats.STARS_NOTE] if stars else [])]
-        notes += trap_notes(self._groups)
+        notes += [*trap_notes(self._groups), *self._on_draws(table["p_full"].dropna())]
         notes += [f"{label}: {' '.join(g.notes)}" for label, g in self._groups.items() if g.notes]
-        notes += [*self._notes, *self.info.notes()]
+        notes += [*self._notes, *replace(self.info, compared=()).notes()]
         return Summary(title, [], [Table.of(table, columns)], notes)
 
     def plot(self, ax: Any = None) -> "Figure":
         """
-        Plot each group's p-values on a log scale.
+        Plot each group's p-values on a log scale, and its distance if that was asked for.
 
         Parameters
         ----------
         ax : Axes, optional
+            With distances, a sequence of two; one gets the p-values alone.
         """
         table, least = self.table, 1e-4
-        figure, (axes,) = panels(ax, height=1.8 + 0.3 * len(table))
+        count = 1 + (self._distance and not hasattr(ax, "figure"))
+        figure, (axes, *others) = panels(ax, count, height=1.8 + 0.3 * len(table))
         places = np.arange(len(table))
         for name, marker in ("full", "o"), ("naive", "x"), ("variance", "+"):
             axes.plot(table[f"p_{name}"].clip(lower=least), places, marker, label=name.title())
@@ -210,6 +255,14 @@ class SubgroupResults(Comparable):
         axes.grid(axis="y", alpha=0.3)
         finish(axes, "Tests by group", f"p-value (shown at {least:g} if smaller)", "")
         axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        for sizes in others:
+            sizes.hlines(places, table["distance_lower"], table["distance_upper"], color=BLUE)
+            sizes.plot(table["distance"], places, "o", color=BLUE)
+            sizes.axvline(0, color=GREY, linestyle=":")
+            sizes.set(ylim=axes.get_ylim(), yticks=places, yticklabels=[])
+            sizes.grid(axis="y", alpha=0.3)
+            label = f"Least change in beliefs ({self.info.names[0]}), 95% interval"
+            finish(sizes, "Distance from rational beliefs", label, "")
         return figure
 
     def _settings(self) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rexp._checks import check_choice, check_count, check_number, collected_warnings, warn
 from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
+from rexp.deviations.model import MinimalDeviation
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align
 from rexp.frames.columns import to_flags
@@ -148,6 +149,7 @@ class SubgroupTests:
         seed: Seed = None,
         *,
         adjust: str | None = "holm",
+        distance: bool = False,
         n_jobs: int | None = 1,
         progress: Progress = "auto",
         **options: Any,
@@ -162,6 +164,8 @@ class SubgroupTests:
             p-value that `RETest` gives on its rows, whatever the other groups are.
         adjust : {"holm", "bonferroni", "fdr_bh", "fdr_by", None}
             How ``p_adjusted`` corrects the full test for the number of groups tested.
+        distance : bool
+            Also give each group's `MinimalDeviationResults.distance`, which ignores covariates.
         **options
             Other options of `RETest.fit`, such as ``grid`` and ``method``.
 
@@ -170,20 +174,25 @@ class SubgroupTests:
         SubgroupResults
         """
         check_choice("adjust", adjust, (*ADJUSTMENTS, None))
+        check_count("n_boot", n_boot, 2 if distance else 1)
         test = partial(
-            self._test_group, root_seed(seed), options | {"n_boot": n_boot, "progress": False}
+            self._test_group,
+            root_seed(seed),
+            bool(distance),
+            options | {"n_boot": n_boot, "progress": False},
         )
         fits = run_tasks(test, list(self._groups), n_jobs, progress, "Groups")
         groups = dict(zip(self._groups, fits, strict=True))
+        bounds = tuple(self._bounds) if "id" in self._frames else None
+        res = SubgroupResults(
+            groups, adjust, self._whole._info, n_boot, bounds, tuple(self._notes), bool(distance)
+        )
         for note in trap_notes(groups):
             warn(note)
-        bounds = tuple(self._bounds) if "id" in self._frames else None
-        return SubgroupResults(
-            groups, adjust, self._whole._info, n_boot, bounds, tuple(self._notes)
-        )
+        return res
 
     def _test_group(
-        self, seed: np.random.SeedSequence, options: dict[str, Any], label: str
+        self, seed: np.random.SeedSequence, distance: bool, options: dict[str, Any], label: str
     ) -> GroupResults:
         rows = self._groups[label] & self._usable
         frames: dict[str, Any] = {role: frame.loc[rows] for role, frame in self._frames.items()}
@@ -226,7 +235,9 @@ class SubgroupTests:
             if linked := attempt(CombinedTest, *plain, "id"):
                 direct = attempt(partial(_direct, linked._sample, self._options["winsorize"]))
         marginal = fitted(naive), fitted(variance), fitted(full, seed=seed, **options)
-        fits = GroupResults(*sizes, *marginal, direct, combined)
+        least = attempt(MinimalDeviation, *plain, "shock_by", **self._options) if distance else None
+        deviation = fitted(least, n_boot=options["n_boot"], seed=seed, progress=False)
+        fits = GroupResults(*sizes, *marginal, direct, combined, deviation=deviation)
         traps = {str(trap) for _, trap in fits.traps}
         return replace(
             fits, notes=tuple(note for note in dict.fromkeys(notes) if note not in traps)

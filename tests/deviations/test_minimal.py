@@ -72,7 +72,7 @@ def test_predict_is_the_step_function_everywhere():
     assert res.predict(2) == pytest.approx(12)
     answer = res.predict(pd.Series([2, None], index=["a", "a"], dtype="Int64"))
     pd.testing.assert_series_equal(answer, pd.Series([12, np.nan], index=["a", "a"]))
-    assert "pessimistic" not in str(res).lower()  # without draws, nothing supports a claim
+    assert "are too" not in str(res).lower()  # without draws, nothing supports a claim
     with pytest.raises(ValueError, match="n_boot"):
         res.conf_int([1])
 
@@ -145,6 +145,4 @@ def test_a_real_deviation_is_stated():
     rng = np.random.default_rng(0)
     res = rexp.MinimalDeviation.from_samples(rng.normal(size=800), rng.normal(0, 2, 800)).fit(99, 0)
     notes = " ".join(res.summary().notes)
-    assert re.search(
-        r"to -\S+ are too pessimistic. Beliefs from \d\S+ to \S+ are too optimistic", notes
-    )
+    assert re.search(r"to -\S+ are too low. Beliefs from \d\S+ to \S+ are too high", notes)

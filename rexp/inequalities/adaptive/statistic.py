@@ -127,7 +127,7 @@ class LargestRatio:
         chosen = [np.take_along_axis(a, worst, axis=1)[:, 0] for a in (gap, error, slack)]
         puts = self.gap[:, self.families.among(Kind.LOW)]
         y = np.broadcast_to(self.grid, puts.shape)
-        return Curves._make([y, puts, *chosen, *self.sums.means[0] @ self.knots])
+        return Curves._make([y, puts, *chosen])
 
     def cube_labels(self) -> list[str] | None:
         return self.cubes.labels if self.adjuster.sample.covariates.names else None

@@ -155,9 +155,7 @@ class Criterion:
         base, moment = self.base, self.inequalities
         y = np.broadcast_to(self.grid[:, None], moment.gap.shape)
         gap = Contrast(base.grid[:, None]).gap(base.observed)
-        arrays = (array[..., 0] for array in (y, gap, moment.gap, moment.error, moment.slack))
-        means = ((s.overall.value / s.overall.weight).item() + base.origin for s in base.observed)
-        return Curves._make([*arrays, *means])
+        return Curves._make(a[..., 0] for a in (y, gap, moment.gap, moment.error, moment.slack))
 
     def cube_labels(self) -> list[str] | None:
         return self.cubes.labels(self.adjuster.sample.covariates)
