@@ -8,9 +8,13 @@ from rexp.beliefs.moments import BinMoments, fit_bins
 from rexp.beliefs.results import DistributionTestResults
 from rexp.deviations.model import MinimalDeviation
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.forecasts.model import HorizonTests
+from rexp.forecasts.panel import ForecastPanel
+from rexp.forecasts.results import HorizonResults
 from rexp.linked.central import CentralTendencyResults, CentralTendencyTest
 from rexp.linked.combined import CombinedTest, CombinedTestResults
 from rexp.linked.direct import DirectTest, DirectTestResults
+from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
 from rexp.rationality.model import RETest
 from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
@@ -39,6 +43,11 @@ __all__ = [
     "DirectTestResults",
     "DistributionTest",
     "DistributionTestResults",
+    "EfficiencyTest",
+    "EfficiencyTestResults",
+    "ForecastPanel",
+    "HorizonResults",
+    "HorizonTests",
     "MinimalDeviation",
     "MinimalDeviationResults",
     "MomentTestResults",

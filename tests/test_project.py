@@ -44,13 +44,18 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
         ("greenbook.py", ["greenbook_gdp.csv"], r"Periods, block length +192, "),
         ("sce_central.py", ["sce_linked.csv"], r"Rejected at the 5% level: mean, median\."),
         ("spf_bins.py", ["spf_core_cpi_bins.csv"], r"only 13 outcomes"),
+        (
+            "spf_horizons.py",
+            ["spf/Individual_CPI.xlsx", "spf/cpiQvMd.xlsx"],
+            r"From 2 to 1, the earlier forecasts fail",
+        ),
         ("india_plants.py", ["india_plants.csv"], r"Units +9,395"),
     ],
 )
 def test_examples_on_real_data(
     script, arguments, expected, shared_data, tmp_path, monkeypatch, capsys
 ):
-    arguments = [str(shared_data(a)) if a.endswith(".csv") else a for a in arguments]
+    arguments = [str(shared_data(a)) if a.endswith((".csv", ".xlsx")) else a for a in arguments]
     monkeypatch.setattr(sys, "argv", [script, *arguments])
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "docs" / "examples" / script), run_name="__main__")

@@ -6,8 +6,8 @@ A check speaks only if the test rejects, and the trap could be why.
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,10 +15,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from rexp._checks import collected_warnings, warn
-from rexp._typing import Floats
+from rexp._typing import Floats, Ints
 from rexp.base.heaps import Rounding
 from rexp.formulas.expressions import without_quotes
 from rexp.reporting import formats
+from rexp.samples.ids import lie_within
 from rexp.samples.units import Units
 
 #: Functions of the left-hand side that keep a mean a mean.
@@ -37,6 +38,8 @@ _SKEWED, _REACH = 0.15, 15
 _NEAR_UNIT_ROOT = 25
 #: A statistic this many times its critical value is beyond what a wrong tail can explain.
 _OVERWHELMING = 2.0
+#: With fewer rows than this for each fixed effect, their bias can exceed a standard error.
+_LONG_PANEL = 100
 
 
 class Trap(NamedTuple):
@@ -74,6 +77,8 @@ class Case:
     winsorize: tuple[float, float] | None = None
     shock: Any = None
     linked: bool = False
+    #: The codes of each set of fixed effects.
+    effects: Mapping[str, Ints] = field(default_factory=dict)
     #: Whether the null says that the means are equal, and that beliefs are no more spread out.
     means: bool = True
     spreads: bool = True
@@ -233,6 +238,18 @@ def unit_root(case: Case) -> Trap | None:
         f"Beliefs about {case.name!r} wander like a random walk, which biases the slope.",
         "Test changes: take the last known outcome from both the outcome and the belief.",
     )
+
+
+def fixed_effects(case: Case) -> Trap | None:
+    """A person's mean holds their later revisions, which earlier errors predict, as in Nickell."""
+    for name, codes in case.effects.items():
+        if case.units and case.units.calendar and lie_within(codes, case.units.codes):
+            cause = f"Effects of {name!r} remove the outcome that a period's forecasters share."
+            return Trap(cause, "Leave them out of absorb.")
+        if (rows := len(codes) / (codes.max() + 1)) < _LONG_PANEL:
+            cause = f"With {rows:.0f} rows for each {name!r}, fixed effects bias the slopes."
+            return Trap(cause, "Leave out absorb: rational errors have no such effects.")
+    return None
 
 
 def rounded_chances(case: Case) -> Trap | None:

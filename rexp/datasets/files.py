@@ -35,8 +35,8 @@ def normal_name(name: Any) -> str:
 
 
 @long_fields()
-def read_table(path: Path, required: Collection[str], optional: Collection[str]) -> RawTable:
-    """Read the one table in the file whose header has all the ``required`` names."""
+def read_table(path: Path, required: Collection[str], optional: str) -> RawTable:
+    """Read the one table whose header has the ``required`` names. ``optional`` matches others."""
     content = path.read_bytes()
     if not content:
         raise ValueError(f"{path.name} is empty. Download or save it again.")
@@ -56,7 +56,10 @@ def read_table(path: Path, required: Collection[str], optional: Collection[str])
             names = list(map(normal_name, row))
             closest = max(closest, set(names) & set(required), key=len)
             if set(required) <= set(names):
-                tables.append(_body(place, separator, names, numbered, {*required, *optional}))
+                wanted = {
+                    name for name in names if name in required or re.fullmatch(optional, name)
+                }
+                tables.append(_body(place, separator, names, numbered, wanted))
                 break
     if not tables:
         lacking = ", ".join(name for name in required if name not in closest)

@@ -182,7 +182,7 @@ def _joined(frames: list[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
 def _read_one(
     path: Path, required: list[str], optional: list[str], decimal: str | None
 ) -> pd.DataFrame:
-    table = read_table(path, [*_KEYS, *required], optional)
+    table = read_table(path, [*_KEYS, *required], "|".join(optional))
     cells = table.cells
     if 0 < len(absent := [name for name in optional if name not in cells]) < len(optional):
         warn(f"{table.place} has no column {', '.join(absent)}; groups that need it are missing.")

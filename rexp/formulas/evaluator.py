@@ -17,7 +17,7 @@ from rexp.frames.alignment import side_by_side
 from rexp.frames.libraries import as_table, lookup
 
 #: The options whose values label rows.
-_LABELS = ("cluster", "strata", "time", "id")
+_LABELS = ("cluster", "strata", "time", "id", "absorb")
 
 
 class Evaluator:

@@ -5,32 +5,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
 from rexp._checks import check_choice
 from rexp._typing import Columns, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
-from rexp.base.traps import Trap, attempted, caveat, find_traps
+from rexp.base.traps import attempted, caveat, find_traps
 from rexp.formulas.evaluator import Evaluator
-from rexp.linked.jackknife import jackknife
 from rexp.linked.null import (
     BeliefTerms,
-    Null,
     linked_formula,
     rational_null,
     regressors,
     warn_of_another_scale,
+    warn_of_errors,
 )
 from rexp.linked.pairs import Pairs
-from rexp.reporting import formats
-from rexp.reporting.coefficients import Coefficients, coefficient_frame
-from rexp.reporting.summary import Summary
-from rexp.resampling.inference import hotelling, joint_df, wald
+from rexp.linked.regression import Regression, RegressionResults
 from rexp.samples.sampling import Sampling, Undated
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DirectTestResults(Coefficients):
+class DirectTestResults(RegressionResults):
     """
     What `DirectTest.fit` returns.
 
@@ -51,33 +46,18 @@ class DirectTestResults(Coefficients):
     {'Intercept': 0.6, 'belief': 0.8}
     """
 
-    statistic: float
-    pvalue: float
     slope: float
-    null_hypothesis: str
-    _traps: tuple[Trap, ...] = ()
+
+    _title = "Direct test of rational expectations"
+    _advice = (
+        "Each row's p-value is against its value under the null. Measurement error in beliefs "
+        "makes this test reject; CombinedTest allows for it."
+    )
 
     @property
     def null_values(self) -> pd.Series:
         """Each coefficient under the null; NaN where a shock leaves it free."""
         return self._estimates["null"].copy()
-
-    def summary(self) -> Summary:
-        """The regression and the joint test."""
-        facts = [*self._facts, ("F statistic", formats.number(self.statistic))]
-        facts.append(("p-value", formats.pvalue(self.pvalue)))
-        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
-        notes += map(str, self._traps)
-        notes.append(
-            "Each row's p-value is against its value under the null. Measurement error in "
-            "beliefs makes this test reject; CombinedTest allows for it."
-        )
-        title = "Direct test of rational expectations"
-        return Summary(title, facts, [self._table()], [*notes, *self._notes])
-
-    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
-        name, table, facts = super()._column()
-        return name, table, {"p-value": self.pvalue} | facts
 
 
 class DirectTest:
@@ -132,7 +112,8 @@ class DirectTest:
         check_choice("shock", shock, (None, "additive", "multiplicative"))
         inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
         sampling = Sampling(cluster, strata, time, block_length)
-        self._pairs = pairs = Pairs.read(inputs, sampling, missing, winsorizing_levels(winsorize))
+        pairs = Pairs.read(inputs, sampling, missing, winsorizing_levels(winsorize))
+        pairs = replace(pairs, dropped=pairs.dropped.remarking(warn_of_errors(pairs)))
         self._shock, self._terms = (
             shock,
             (exog if isinstance(exog, BeliefTerms) else None, intercept),
@@ -169,61 +150,40 @@ class DirectTest:
             endog, beliefs, terms, **Undated.into(evaluator.options(options), evaluator.data)
         )
 
-    def fit(self) -> DirectTestResults:
-        """Run the regression and the test."""
-        res = self._fit(self._pairs, *self._regression)
+    def fit(self, *, cov_type: str | None = None, maxlags: int | None = None) -> DirectTestResults:
+        """
+        Run the regression and the test.
+
+        Parameters
+        ----------
+        cov_type, maxlags
+            As in `EfficiencyTest.fit`.
+        """
+        pairs, null, shock = self._regression.pairs, self._regression.null, self._shock
+        beliefs = pd.Series(pairs.beliefs, name=pairs.belief_name)
+        fields = self._regression.fields(cov_type, maxlags, beliefs)
+        fields["_facts"] += (("Shock", shock or "none"),)
+        fields["_notes"] += (pairs.compared.absorbed(),) * bool(shock)
 
         def uncapped() -> float:
-            pairs = self._pairs.uncapped()
-            return self._fit(pairs, *self._regression_on(pairs)).pvalue
+            fit = self._regression_on(pairs.uncapped()).fields(cov_type, maxlags, beliefs)
+            return float(fit["pvalue"])
 
-        more = {"shock": self._shock, "means": self._shock is None, "uncapped": attempted(uncapped)}
-        return replace(res, _traps=find_traps([self._pairs.case(res.pvalue, **more)]))
-
-    def _regression_on(self, pairs: Pairs) -> tuple[pd.DataFrame, Null]:
-        matrix = regressors(pairs, *self._terms)
-        return matrix, rational_null(matrix, pairs.beliefs, pairs.belief_name, self._shock)
-
-    def _fit(self, pairs: Pairs, matrix: pd.DataFrame, null: Null) -> DirectTestResults:
-        design = pairs.design
-        root = np.ones(pairs.nobs) if pairs.weights is None else np.sqrt(pairs.weights)
-        groups = np.unique(design.left_out_together, return_inverse=True)[1]
-        params, influence = jackknife(
-            matrix.to_numpy() * root[:, None], pairs.outcomes * root, groups
+        case = pairs.case(
+            fields["pvalue"], shock=shock, means=not shock, uncapped=attempted(uncapped)
         )
-        if influence is None:
-            raise ValueError(
-                f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
-                "covariate singles out, or has no more clusters or blocks than terms. So it has "
-                "no standard errors. Check the columns, or use fewer."
-            )
-        # The jackknife needs no correction for the number of units, so the design's is undone.
-        covariance = design.covariance(influence) * (1 - 1 / design.n_units)
-        gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
-        # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
-        shifts = np.array([np.bincount(groups, column) for column in tested.T])
-        plain = pairs.units is None or pairs.units.are_clusters
-        most = joint_df(tested, design)
-        df = min(most, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max()))
-        size = len(gaps)
-        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, most) / size
-        factor = 1 if plain else hotelling(size, most)
-        facts = ("Shock", self._shock or "none"), ("Degrees of freedom", f"{df:,.1f}")
         return DirectTestResults(
-            nobs=pairs.nobs,
-            _name=pairs.name,
-            _estimates=coefficient_frame(
-                matrix.columns, params, np.sqrt(covariance.diagonal()), null.stated
-            ),
-            df=df,
-            _facts=(*pairs.facts(), *facts),
-            _notes=(*[pairs.compared.absorbed()] * bool(self._shock), *pairs.dropped.notes()),
-            statistic=statistic,
-            pvalue=float(fdtrc(size, df, statistic * factor)),
-            slope=_slope(pairs, pd.Series(params, matrix.columns)),
+            **fields,
             null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}."
             + caveat([pairs.name], pairs.winsorize),
+            _traps=find_traps([case]),
+            slope=_slope(pairs, fields["_estimates"]["params"]),
         )
+
+    def _regression_on(self, pairs: Pairs) -> Regression:
+        matrix = regressors(pairs, *self._terms)
+        null = rational_null(matrix, pairs.beliefs, pairs.belief_name, self._shock)
+        return Regression(pairs, pairs.outcomes, matrix, null)
 
 
 def _slope(pairs: Pairs, params: pd.Series) -> float:

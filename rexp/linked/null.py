@@ -1,6 +1,7 @@
 """A regression of outcomes on linked beliefs: which variable is the belief, and the null."""
 
 import ast
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,6 +50,10 @@ def regressors(pairs: Pairs, exog: Columns, intercept: bool) -> pd.DataFrame:
         columns += [(str(name), to_floats(column)) for name, column in pairs.exog.items()]
         names, values = zip(*columns, strict=True)
         design = pd.DataFrame(np.column_stack(values), columns=list(names))
+    return checked_matrix(design)
+
+
+def checked_matrix(design: pd.DataFrame) -> pd.DataFrame:
     if len(design) < design.shape[1] + 2:
         raise ValueError(f"{len(design)} linked rows are too few for {design.shape[1]} terms.")
     for name in design.columns[design.columns.duplicated()]:
@@ -70,8 +75,8 @@ def linked_formula(
     column = (terms.factors.get(code) or evaluator.factor(code)).columns
     if (own := _variables(code)) and own <= _variables(str(endog.columns[0])):
         raise ValueError(
-            f"In {formula!r}, the left side holds the belief. Put the outcome itself there: a "
-            "slope of one is the same null as an error that the belief does not predict."
+            f"In {formula!r}, the left side holds the belief. Put the outcome itself there, or use "
+            "EfficiencyTest, whose null is that nothing predicts the error."
         )
     named = belief is not None
     return endog, column, BeliefTerms(terms.terms, terms.factors, terms.index, code, named)
@@ -119,6 +124,19 @@ class Null(NamedTuple):
     restrictions: Floats
     stated: Floats
     words: str
+
+
+def warn_of_errors(pairs: Pairs) -> list[str]:
+    """The names say that an error or a revision is on the left, whose null is no slope of one."""
+    left = re.search(r"(?i)error|revision|(^|_)(fe|err)(_|\d|$)", pairs.name)
+    if not left and not re.search(r"(?i)revision|^(fr|rev)(_|\d|$)", pairs.belief_name):
+        return []
+    message = (
+        f"This tests a slope of one, as if {pairs.belief_name!r} were a forecast of "
+        f"{pairs.name!r}. To test that nothing predicts errors or revisions, use EfficiencyTest."
+    )
+    warn(message)
+    return [message]
 
 
 def warn_of_another_scale(pairs: Pairs) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._typing import Bools, Floats, Inputs
+from rexp._typing import Bools, Floats, Inputs, Ints
 from rexp.adjustments.probes import regression_terms
 from rexp.adjustments.quantiles import winsorized
 from rexp.base.dependence import checked_units
@@ -15,9 +15,10 @@ from rexp.base.ignored import signs_of_dependence
 from rexp.base.info import Compared, describe_caps, mean_and_sd
 from rexp.base.traps import Case, margin_of
 from rexp.formulas.terms import Terms
-from rexp.frames.columns import to_floats, to_weights
+from rexp.frames.columns import is_numeric, to_floats, to_weights
 from rexp.resampling.designs import Design
 from rexp.resampling.registry import design_of
+from rexp.samples.ids import id_codes
 from rexp.samples.rows import Dropped
 from rexp.samples.sample import refuse_constant
 from rexp.samples.sampling import Sampling, read_rows
@@ -26,7 +27,11 @@ from rexp.samples.units import Units, describe_units
 
 @dataclass(frozen=True)
 class Pairs:
-    """``keep`` marks the rows used among those given. ``exog`` holds the other variables."""
+    """
+    ``keep`` marks the rows used among those given. ``exog`` holds the other variables.
+
+    Where the outcomes are errors, the beliefs are zeros and have no name.
+    """
 
     outcomes: Floats
     beliefs: Floats
@@ -40,6 +45,8 @@ class Pairs:
     dropped: Dropped
     #: The outcomes and the beliefs before any caps.
     stated: tuple[Floats, Floats]
+    #: The labels of any fixed effects.
+    effects: pd.DataFrame | None
 
     @classmethod
     def read(
@@ -48,7 +55,8 @@ class Pairs:
         if isinstance(terms := inputs["exog"], Terms):
             inputs = inputs | {"exog": terms.variables}
         frames, dropped, keep, units, dates = read_rows(inputs, sampling, missing)
-        endog, belief = frames["endog"], frames["belief"]
+        endog = frames["endog"]
+        belief = frames.get("belief", pd.DataFrame({"": np.zeros(len(endog))}))
         if endog.shape[1] != 1 or belief.shape[1] != 1:
             raise ValueError("This test takes one outcome and one belief.")
         weights = to_weights(frames["weights"].iloc[:, 0]).copy() if "weights" in frames else None
@@ -56,26 +64,24 @@ class Pairs:
         outcomes, beliefs = (winsorized(values, weights, levels) for values in stated)
         name, belief_name = str(endog.columns[0]), str(belief.columns[0])
         refuse_constant(outcomes, name)
+        exog = frames.get("exog", endog.iloc[:, :0])
         shares = np.ones(len(outcomes)) if weights is None else weights
         errors = outcomes - beliefs
         messages: list[str] = []
         if units:
-            units, messages = checked_units(units, regression_terms(errors * shares, beliefs))
+            slopes = (
+                [beliefs]
+                if belief_name
+                else [to_floats(c) for _, c in exog.items() if is_numeric(c)]
+            )
+            probes = regression_terms(errors * shares, next(iter(slopes), beliefs))
+            units, messages = checked_units(units, probes)
         gaps = (shares * (errors - np.average(errors, weights=shares)))[:, None]
         messages += signs_of_dependence((outcomes, beliefs), units, dates, gaps, name)
-        exog, dropped = frames.get("exog", endog.iloc[:, :0]), dropped.remarking(messages)
+        dropped = dropped.remarking(messages)
+        names, effects = (name, belief_name), frames.get("absorb")
         return cls(
-            outcomes,
-            beliefs,
-            exog,
-            name,
-            belief_name,
-            weights,
-            units,
-            levels,
-            keep,
-            dropped,
-            stated,
+            outcomes, beliefs, exog, *names, weights, units, levels, keep, dropped, stated, effects
         )
 
     @property
@@ -93,6 +99,11 @@ class Pairs:
         )
         return Compared(outcomes, beliefs, outcomes[0])
 
+    @cached_property
+    def effect_codes(self) -> dict[str, Ints]:
+        columns = () if self.effects is None else self.effects.items()
+        return {str(name): id_codes(column.to_frame()) for name, column in columns}
+
     def uncapped(self) -> "Pairs":
         return replace(self, outcomes=self.stated[0], beliefs=self.stated[1], winsorize=None)
 
@@ -105,10 +116,10 @@ class Pairs:
     def facts(self) -> list[tuple[str, str]]:
         return [
             ("Variable", self.name),
-            ("Pairs", f"{self.nobs:,}"),
+            ("Pairs" if self.belief_name else "Rows", f"{self.nobs:,}"),
             ("Rows dropped", f"{self.dropped.total:,}"),
             ("Weights", "no" if self.weights is None else "yes"),
             *describe_units(self.units),
             *describe_caps(self.winsorize),
-            *self.compared.facts(),
+            *(self.compared.facts() if self.belief_name else ()),
         ]

@@ -25,6 +25,14 @@ def plot_band(
     cube = violations["cube"].iloc[0] if len(violations) else WHOLE
     violations = violations[violations["cube"] == cube]
     band = limits[(limits["variable"] == name) & (limits["cube"] == cube)]
+    draw_band(ax, band, violations, alpha, "Beliefs")
+    title = "Integrated cdf gap" + ("" if cube == WHOLE else f", {cube}")
+    finish(ax, title, name, "Outcomes less beliefs (null: ≥ 0)")
+
+
+def draw_band(
+    ax: "Axes", band: pd.DataFrame, violations: pd.DataFrame, alpha: float, who: str
+) -> None:
     label = f"{100 * (1 - alpha):g}% simultaneous band"
     ax.axhline(0, color="black", linewidth=0.8)
     ax.fill_between(
@@ -38,15 +46,13 @@ def plot_band(
         height = bottom - 0.11 * row * (top - bottom)
         ax.plot(y, np.full(len(y), height), style, color=RED, markersize=3, label=f"_{kind}")
         ax.annotate(
-            f"Beliefs: {kind}",
+            f"{who}: {kind}",
             (y.min(), height),
             (0, 4),
             textcoords="offset points",
             color=RED,
             size="small",
         )
-    title = "Integrated cdf gap" + ("" if cube == WHOLE else f", {cube}")
-    finish(ax, title, name, "Outcomes less beliefs (null: ≥ 0)")
 
 
 def plot_gap(ax: "Axes", name: str, curves: Curves, curve: str) -> None:

@@ -10,6 +10,8 @@ from rexp._typing import Floats, Ints
 #: No series is taken to be less persistent than this, since a test can miss as much.
 _LEAST_PERSISTENCE, _MOST_PERSISTENCE = 0.2, 0.97
 _LAGS = 12
+#: A taper this many times as long as an overlap misses about 7% of its variance.
+_OVERLAPS_IN_BLOCK = 3
 #: A wave's shock is sought among this many waves or more, and a block then spans this many.
 _FEWEST_WAVES, _WAVES_IN_BLOCK = 12, 4
 #: The chance of seeing such a shock where there is none: in months, and in each other grouping.
@@ -71,3 +73,8 @@ def autocorrelations(series: Floats, lag: int) -> Floats:
     centered = series - series.mean(axis=0)
     squares = (centered**2).sum(axis=0)
     return (centered[lag:] * centered[:-lag]).sum(axis=0) / np.where(squares > 0, squares, np.inf)
+
+
+def block_for_overlap(periods: int) -> int:
+    """The block for errors that share their news over this many periods, and no further."""
+    return _OVERLAPS_IN_BLOCK * periods

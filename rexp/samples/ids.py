@@ -115,3 +115,8 @@ def combine(keys: list[Ints]) -> tuple[Ints, Ints]:
     example = np.zeros(codes.max() + 1, np.intp)
     example[codes] = np.arange(len(codes))
     return codes, example
+
+
+def lie_within(groups: Ints, others: Ints) -> bool:
+    """Whether the rows of each group share one of the ``others``."""
+    return bool(len(combine([groups, others])[1]) == groups.max() + 1)

@@ -332,6 +332,27 @@ def reader():
     table(("python-calamine, seconds", "openpyxl, seconds"), (f"{ours:.3g}", f"{slow:.3g}"))
 
 
+def forecasts():
+    """The SPF's deflator, from the folder that REXP_DATA names."""
+    files = [
+        Path(os.environ["REXP_DATA"], "spf", f) for f in ("Individual_PGDP.xlsx", "PQvQd.xlsx")
+    ]
+
+    def everything():
+        panel = rexp.datasets.read_spf(*files)
+        rexp.HorizonTests(panel).fit(**QUIET)
+        for own, cluster in (panel, "id"), (panel.consensus(), None):
+            rows = own.frame.query("horizon == 3")
+            rexp.EfficiencyTest.from_formula(
+                "error ~ revision", rows, time="survey", cluster=cluster
+            ).fit()
+
+    table(
+        ("Job", "Seconds", "pandas.read_excel", "Ratio"),
+        against("Read and fit everything", everything, lambda: list(map(pd.read_excel, files)), 3),
+    )
+
+
 def _capped(name):
     resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)
     warnings.simplefilter("ignore", rexp.RexpWarning)
@@ -392,6 +413,7 @@ if __name__ == "__main__":
             models,
             bins,
             reader,
+            forecasts,
             limits,
             parallel,
         )

@@ -25,6 +25,7 @@ from rexp.inequalities.grid import interior_grid
 from rexp.inequalities.interface import Curves, Findings, Kind, Method, Request
 from rexp.inequalities.tuning import CAREFUL_KAPPA, Tuning
 from rexp.resampling.inference import relative_tails, student_tails
+from rexp.samples.sample import Sample
 
 #: A gap that is zero by construction leaves a ratio of rounding errors, which is below this.
 _ROUNDING = 1e-3
@@ -45,11 +46,14 @@ class Adaptive(Method):
     def facts(self, tuning: Tuning) -> list[tuple[str, str]]:
         return [("κ", f"{tuning.kappa:g}")]
 
+    def cubes(self, sample: Sample, r_max: int) -> Subsamples:
+        return make_subsamples(sample, r_max)
+
     def variables(
         self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
     ) -> list["LargestRatio"]:
         sample = adjusters[0].sample
-        cubes = make_subsamples(sample, checked_r_max(sample, request.r_max))
+        cubes = self.cubes(sample, checked_r_max(sample, request.r_max))
         grids = [interior_grid(request.grid, request.spacing, adjuster) for adjuster in adjusters]
         points = max(map(len, grids)) + 2
         check_memory(

@@ -1,0 +1,1 @@
+"""Forecasts of one target, made at several horizons."""

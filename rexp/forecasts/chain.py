@@ -1,0 +1,53 @@
+"""The adaptive test of several steps at once, each a cell of one stacked sample."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rexp._typing import Progress, Seed
+from rexp.inequalities.adaptive.allowances import WHOLE_ODDS
+from rexp.inequalities.adaptive.statistic import Adaptive
+from rexp.inequalities.adaptive.subsamples import Subsamples
+from rexp.inequalities.interface import Request
+from rexp.rationality.model import RETest
+from rexp.rationality.results import RETestResults
+from rexp.resampling.seeds import root_seed
+from rexp.samples.sample import Sample
+
+
+class _EachStep(Adaptive):
+    def cubes(self, sample: Sample, r_max: int) -> Subsamples:
+        """The steps alone, with equal chances of a false alarm. Pooled, they would say little."""
+        labels = list(map(str, sample.covariates.labels))
+        ones, alone = np.ones(len(labels)), sparse.eye_array(len(labels), format="csr")
+        return Subsamples(sample.covariates.cells, alone, labels, WHOLE_ODDS * ones, ones, [])
+
+
+class Chain(RETest):
+    """In each step the later forecasts stand for the outcomes, and the earlier for the beliefs."""
+
+    @classmethod
+    def of(cls, steps: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]], **options: Any) -> "Chain":
+        """Each step's later and earlier rows, with a ``forecast`` and a ``weight``."""
+        sides = [
+            rows.assign(D=source, step=label)
+            for label, pair in steps.items()
+            for source, rows in zip((1, 0), pair, strict=True)
+        ]
+        data = pd.concat(sides, ignore_index=True).astype(
+            {"step": pd.CategoricalDtype(list(steps))}
+        )
+        return cls.from_formula("forecast ~ step", data, weights="weight", **options)
+
+    def test(
+        self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress
+    ) -> RETestResults:
+        given = dict.fromkeys(("p", "epsilon", "b0", "kappa", "eta"))
+        settings: dict[str, Any] = {"method": _EachStep(), "given": given, "seed": root_seed(seed)}
+        request = Request(30, "quantile", None, False)
+        return self._run(
+            self._sample, self._adjustments, n_boot, n_jobs, progress, request=request, **settings
+        )

@@ -1,0 +1,194 @@
+"""Tests of a panel's forecasts at every horizon."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from rexp._checks import collected_warnings, warn
+from rexp._typing import Progress, Seed
+from rexp.forecasts.chain import Chain
+from rexp.forecasts.panel import ForecastPanel
+from rexp.forecasts.results import HorizonResults
+from rexp.linked.efficiency import EfficiencyTest
+from rexp.resampling.blocks import block_for_overlap
+from rexp.resampling.inference import bootstrap_pvalue
+from rexp.resampling.registry import design_of
+from rexp.samples.sampling import Sampling
+
+_FEWEST_TARGETS = 12
+
+
+class HorizonTests:
+    """
+    Test whether each horizon's forecasts are a mean-preserving spread of those made earlier.
+
+    They are if information only grows, and the outcomes are one of the last. This needs no link
+    between forecasters. All horizons use the same targets, each with the same weight.
+
+    Parameters
+    ----------
+    panel : ForecastPanel
+    horizons : list of int, optional
+        By default, all of them. Only the targets that have an outcome and every horizon are used.
+    block_length : int, optional
+        As in `RETest`; targets are the periods, and forecasters the clusters. By default it
+        follows from the horizons, since rational revisions and errors overlap no further.
+
+    References
+    ----------
+    Patton and Timmermann (2012), "Forecast rationality tests based on multi-horizon bounds".
+
+    Examples
+    --------
+    >>> import rexp
+    >>> panel = rexp.datasets.simulate_forecasts(noise=2, seed=0)
+    >>> rexp.HorizonTests(panel).fit(seed=0).pvalue < 0.05
+    True
+    """
+
+    def __init__(
+        self,
+        panel: ForecastPanel,
+        horizons: Sequence[int] | None = None,
+        *,
+        block_length: int | None = None,
+    ) -> None:
+        if not isinstance(panel, ForecastPanel):
+            raise ValueError("HorizonTests takes a ForecastPanel. Build one from your frame.")
+        frame = panel.frame.assign(period=panel._targets)
+        present = sorted(frame["horizon"].unique().tolist())
+        chosen = present if horizons is None else sorted(set(np.atleast_1d(horizons).tolist()))
+        if not chosen or set(chosen) - set(present):
+            raise ValueError(f"horizons must be among the panel's, {present}; got {horizons!r}.")
+        frame = frame[frame["horizon"].isin(chosen)]
+        whole = frame.groupby("period")["horizon"].transform("nunique") == len(chosen)
+        rows = frame[whole & frame["outcome"].notna()].copy()
+        if (count := rows["period"].nunique()) < _FEWEST_TARGETS:
+            raise ValueError(
+                f"Only {count} target(s) have an outcome and forecasts at all of the horizons "
+                f"{chosen}, and the test needs {_FEWEST_TARGETS}. Give fewer as horizons=."
+            )
+        rows["weight"] = 1 / rows.groupby(["period", "horizon"])["forecast"].transform("size")
+        self._rows = {horizon: rows[rows["horizon"] == horizon] for horizon in chosen}
+        self._options: dict[str, Any] = {
+            "time": "target",
+            "cluster": "id" if rows["id"].nunique() > 1 else None,
+        }
+        self._given, self._count = block_length, count
+        self._spacing = int(np.gcd.reduce(np.diff(np.unique(rows["period"]))))
+        # A survey may not yet know the outcome of the period before it.
+        self._length = self._block(max(chosen[0] + 1, *np.diff(chosen), 2))
+        earlier = list(self._rows.values())
+        later = [earlier[0].assign(forecast=earlier[0]["outcome"]), *earlier[:-1]]
+        names = [f"{h} to {to}" for h, to in zip(chosen, ["outcome", *chosen], strict=False)]
+        self._steps = dict(zip(names, zip(later, earlier, strict=True), strict=True))
+        with collected_warnings() as caught:
+            self._chain = Chain.of(self._steps, block_length=self._length, **self._options)
+        self._notes = [*panel.notes, *caught]
+        for message in caught:
+            warn(message)
+        if left := frame["period"].nunique() - count:
+            self._notes.append(
+                f"{left:,} target(s) that lack an outcome or a horizon are left out."
+            )
+
+    def fit(
+        self,
+        n_boot: int = 500,
+        seed: Seed = None,
+        *,
+        n_jobs: int | None = 1,
+        progress: Progress = "auto",
+    ) -> HorizonResults:
+        """
+        Test the whole chain, and describe each horizon.
+
+        Parameters
+        ----------
+        n_boot, seed, n_jobs, progress
+            As in `RETest.fit`.
+
+        Returns
+        -------
+        HorizonResults
+        """
+        test, notes = self._chain.test(n_boot, seed, n_jobs, progress), list(self._notes)
+        scores = test._evidence.findings["forecast"].score.max(axis=1)
+        lines = []
+        for (step, (later, rows)), score in zip(self._steps.items(), scores, strict=True):
+            error = rows["error"]
+            line = {
+                "step": step,
+                "nobs": len(rows),
+                "bias": np.average(error, weights=rows["weight"]),
+            }
+            line["rmse"] = np.sqrt(np.average(error**2, weights=rows["weight"]))
+            line |= self._slopes(rows, notes)
+            line |= {
+                "statistic": score,
+                "pvalue": bootstrap_pvalue(score, test.bootstrap_distribution),
+            }
+            lines.append(line | self._bounds(later, rows))
+        table = pd.DataFrame(lines, pd.Index(self._rows, name="horizon"))
+        return HorizonResults(
+            test.statistic, test.bootstrap_distribution, test, table, tuple(notes)
+        )
+
+    def _block(self, overlap: int) -> int:
+        """From an overlap in horizons to a block of targets."""
+        if self._given is not None:
+            return self._given
+        return min(block_for_overlap(math.ceil(max(overlap, 1) / self._spacing)), self._count // 4)
+
+    def _slopes(self, rows: pd.DataFrame, notes: list[str]) -> dict[str, float]:
+        found: dict[str, float] = {}
+        horizon = int(rows["horizon"].iloc[0])
+        length = self._block(horizon + 1)
+        for term in "forecast", "revision":
+            slope = error = np.nan
+            if rows[term].notna().any():
+                try:
+                    with collected_warnings():  # the chain has given those on the same rows
+                        model = EfficiencyTest.from_formula(
+                            f"error ~ {term}",
+                            rows,
+                            weights="weight",
+                            block_length=length,
+                            **self._options,
+                        )
+                        fit = model.fit()
+                    # That of the outcome on the forecast is one more than that of the error.
+                    slope, error = fit.params[term] + (term == "forecast"), fit.bse[term]
+                except ValueError as refusal:
+                    notes.append(f"No slope on the {term} at horizon {horizon}: {refusal}")
+            found |= {f"slope_{term}": slope, f"bse_{term}": error}
+        return found
+
+    def _bounds(self, later: pd.DataFrame, earlier: pd.DataFrame) -> dict[str, float]:
+        """Later forecasts have smaller squared errors, and covary more with the outcome."""
+        rows = pd.concat([later, earlier], ignore_index=True)
+        source = np.arange(len(rows)) < len(later)
+        shares = rows["weight"] / later["weight"].sum()
+
+        def centered(values: pd.Series) -> pd.Series:
+            return values - (values * shares).groupby(source).transform("sum")
+
+        squares = (rows["outcome"] - rows["forecast"]) ** 2
+        products = centered(rows["outcome"]) * centered(rows["forecast"])
+        people = rows[["id"]] if self._options["cluster"] else None
+        sampling = Sampling(people, None, rows[["period"]], self._length)
+        design = design_of(sampling.units(np.ones(len(rows), bool)), len(rows))
+        found: dict[str, float] = {}
+        for name, terms, sign in ("mse", squares, -1), ("cov", products, 1):
+            signed = sign * np.where(source, shares, -shares)
+            spread = design.spread_of((signed * centered(terms)).to_numpy()[:, None])
+            ratio = signed @ terms / max(np.sqrt(spread.variance.item()), 1e-300)
+            found |= {
+                name: (shares * terms)[~source].sum(),
+                f"p_{name}": stdtr(spread.df.item(), ratio),
+            }
+        return found

@@ -1,0 +1,138 @@
+"""The results of `HorizonTests`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rexp._typing import Floats
+from rexp.base.drawn import BootstrapTest
+from rexp.rationality.plots import draw_band
+from rexp.rationality.results import RETestResults
+from rexp.reporting import formats
+from rexp.reporting.plots import finish, panels
+from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.summary import Summary, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HorizonResults(BootstrapTest, Comparable):
+    """
+    What `HorizonTests.fit` returns.
+
+    Attributes
+    ----------
+    statistic : float
+        The adaptive statistic, at its largest over the steps.
+    bootstrap_distribution : ndarray
+
+    Examples
+    --------
+    >>> import rexp
+    >>> res = rexp.HorizonTests(rexp.datasets.simulate_forecasts(seed=0)).fit(seed=0)
+    >>> res.table["step"].tolist()
+    ['0 to outcome', '1 to 0', '2 to 1', '3 to 2', '4 to 3']
+    """
+
+    statistic: float
+    bootstrap_distribution: Floats
+    _test: RETestResults
+    _table: pd.DataFrame
+    _notes: tuple[str, ...]
+
+    null_hypothesis = (
+        "Each horizon's forecasts are a mean-preserving spread of earlier ones, and outcomes are "
+        "one of the last."
+    )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """
+        A row for each horizon, and its ``step`` to the next shorter one or to the outcome.
+
+        ``bias`` is the mean of outcome less forecast. ``slope_forecast`` is that of the outcome,
+        one if rational, and ``slope_revision`` that of the error, zero if rational; ``bse_`` gives
+        their standard errors. The step's ``pvalue`` allows for all the other steps.
+
+        ``mse`` and ``cov``, the covariance with the outcome, are Patton and Timmermann's bounds.
+        ``p_mse`` and ``p_cov`` test that the step does not raise the one or lower the other, each
+        by itself.
+        """
+        return self._table.copy()
+
+    def violations(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        The inequalities that fail, as in `RETestResults.violations`, by ``horizon`` and ``step``.
+
+        Each ``kind`` is said of the step's earlier forecasts.
+
+        Parameters
+        ----------
+        alpha : float
+            The most that the chance of any false entry may be.
+        """
+        found = self._test.violations(alpha).rename(columns={"cube": "step"})
+        horizons = dict(zip(self._table["step"], self._table.index, strict=True))
+        found.insert(0, "horizon", found["step"].map(horizons).astype(int))
+        return found
+
+    def summary(self) -> Summary:
+        """The table by horizon, the bounds, and the steps that fail."""
+        facts = [*self._test.info.units, ("Draws", f"{self.n_boot:,}")]
+        facts += [
+            ("Statistic", formats.number(self.statistic)),
+            ("p-value", formats.pvalue(self.pvalue)),
+        ]
+        show, table = formats.starred_pvalue, self.table
+        main: dict[str, Any] = {"bias": "Bias", "rmse": "RMSE"}
+        for term in "forecast", "revision":
+            main |= {f"slope_{term}": f"On {term}", f"bse_{term}": ("s.e.", formats.decimals)}
+        bounds: dict[str, Any] = {"mse": "Squared error", "p_mse": ("p-value", show)}
+        bounds |= {"cov": "Covariance", "p_cov": ("p-value", show)}
+        tables = [
+            Table.of(table, main | {"pvalue": ("Step", show)}, "Horizon"),
+            Table.of(table, bounds, "Bounds"),
+        ]
+        notes = [
+            f"Null hypothesis: {self.null_hypothesis}",
+            formats.verdict(self.pvalue, self.n_boot),
+        ]
+        for step, kinds in (
+            self.violations().sort_values("horizon").groupby("step", sort=False)["kind"]
+        ):
+            notes.append(
+                f"From {step}, the earlier forecasts fail: {', '.join(dict.fromkeys(kinds))}."
+            )
+        notes.append(
+            "Step: the p-value of the step to the row above, allowing for all steps. Rational "
+            "slopes are one for outcomes on forecasts, and zero for errors on revisions. The "
+            "bounds' p-values are each for one step."
+        )
+        return Summary("Tests of forecasts at every horizon", facts, tables, [*notes, *self._notes])
+
+    def plot(self, ax: Any = None, *, alpha: float = 0.05) -> "Figure":
+        """
+        Plot each step's integrated cdf gap, with its band and its significant violations.
+
+        Parameters
+        ----------
+        ax : sequence of Axes, optional
+            One for each step.
+        alpha : float
+        """
+        figure, axes = panels(ax, len(self._table), height=3.2)
+        limits, violations = self._test.conf_int(alpha), self.violations(alpha)
+        for own, step in zip(axes, self._table["step"], strict=True):
+            band, found = limits[limits["cube"] == step], violations[violations["step"] == step]
+            draw_band(own, band, found, alpha, "Earlier forecasts")
+            finish(own, f"Horizon {step}", "Forecast", "Later less earlier (null: ≥ 0)")
+        return figure
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        table = self._table
+        names = [f"Statistic, {step}" for step in table["step"]]
+        facts = {"p-value": self.pvalue, "N": int(table["nobs"].sum())}
+        return "Forecasts", estimates(names, table["statistic"], p=table["pvalue"]), facts

@@ -1,0 +1,182 @@
+"""The test that nothing people knew predicts their errors."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rexp._checks import check_count, check_regression
+from rexp._typing import Columns
+from rexp.base.traps import find_traps, fixed_effects, rare_values, short_tails
+from rexp.formulas.evaluator import Evaluator
+from rexp.formulas.terms import Terms
+from rexp.frames.columns import to_floats
+from rexp.linked.effects import absorbed
+from rexp.linked.null import Null, checked_matrix
+from rexp.linked.pairs import Pairs
+from rexp.linked.regression import Regression, RegressionResults
+from rexp.resampling.blocks import block_for_overlap
+from rexp.samples.ids import lie_within
+from rexp.samples.sampling import Sampling, Undated
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EfficiencyTestResults(RegressionResults):
+    """
+    What `EfficiencyTest.fit` returns.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The F statistic of all the coefficients together, and its p-value.
+    null_hypothesis : str
+
+    Examples
+    --------
+    >>> import rexp
+    >>> rexp.EfficiencyTest([0, 1, -1, 1, -1], [1, 2, 3, 4, 5]).fit().params.round(2).to_dict()
+    {'Intercept': 0.6, 'x': -0.2}
+    """
+
+    _title = "Test of forecast efficiency"
+    _advice = "Noise in forecasts pushes the slope on a revision below zero."
+
+
+class EfficiencyTest:
+    """
+    Regress errors or revisions on what people knew, and test that every coefficient is zero.
+
+    Errors on revisions is the test of Coibion and Gorodnichenko, and revisions on earlier ones that
+    of Nordhaus. Standard errors are those of `DirectTest`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The errors, or the revisions.
+    exog : array_like, optional
+        What people knew when they made the forecast. Without it, this tests for bias.
+    intercept : bool
+    absorb : array_like, optional
+        Labels of fixed effects, in one or more columns. They replace the intercept, and are not
+        tested. In a short panel they bias the slopes.
+    horizon : int, optional
+        The periods of ``time`` from survey to target. Rational errors overlap over one more, so
+        this sets ``block_length``, which persistent errors would otherwise make very long.
+    weights, cluster, strata, time, block_length, missing
+        As in `RETest`.
+
+    References
+    ----------
+    Coibion and Gorodnichenko (2015), "Information rigidity and the expectations formation process".
+    Nordhaus (1987), "Forecasting efficiency: Concepts and applications".
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, rexp
+    >>> revision, news = np.random.default_rng(0).normal(size=(2, 200))
+    >>> rows = pd.DataFrame({"error": revision + news, "revision": revision, "t": range(200)})
+    >>> rexp.EfficiencyTest.from_formula("error ~ revision", rows, time="t").fit().pvalue < 0.01
+    True
+    """
+
+    def __init__(
+        self,
+        endog: Columns,
+        exog: Columns = None,
+        *,
+        intercept: bool = True,
+        absorb: Columns = None,
+        weights: Columns = None,
+        cluster: Columns = None,
+        strata: Columns = None,
+        time: Columns = None,
+        block_length: int | None = None,
+        horizon: int | None = None,
+        missing: str = "drop",
+    ) -> None:
+        if horizon is not None:
+            if block_length is not None or time is None or isinstance(time, Undated):
+                raise ValueError("horizon needs time, and takes the place of block_length.")
+            block_length = block_for_overlap(check_count("horizon", horizon, 0) + 1)
+        inputs = {"endog": endog, "exog": exog, "weights": weights, "absorb": absorb}
+        pairs = Pairs.read(inputs, Sampling(cluster, strata, time, block_length), missing, None)
+        if isinstance(exog, Terms):
+            matrix = (exog if absorb is None else exog.with_intercept()).matrix(pairs.keep)
+        else:
+            check_regression(pairs.nobs, pairs.exog.shape[1] + 1)
+            matrix = pd.DataFrame({"Intercept": np.ones(pairs.nobs)} if intercept else {})
+            for name, column in pairs.exog.items():
+                matrix.insert(matrix.shape[1], str(name), to_floats(column), allow_duplicates=True)
+        if absorb is not None:
+            matrix = matrix.drop(columns="Intercept", errors="ignore")
+        if not (size := matrix.shape[1]):
+            raise ValueError(
+                "There is nothing to test. Put what people knew on the right of the formula."
+            )
+        null = Null(np.zeros(size), np.eye(size), np.zeros(size), "")
+        regression = Regression(pairs, pairs.outcomes, checked_matrix(matrix), null)
+        self._regression = regression if absorb is None else _within(regression)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> "EfficiencyTest":
+        """
+        Build the test from a formula, whose coefficients are those of ``smf.ols``.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"error ~ revision"`` or ``"revision ~ previous_revision"``.
+        data : DataFrame
+            Such as one horizon of `ForecastPanel.frame`.
+        **options
+            The constructor's options. Columns may be given by name, and ``absorb`` as a list.
+        """
+        evaluator = Evaluator(data)
+        endog, terms = evaluator.formula(formula)
+        return cls(endog, terms, **Undated.into(evaluator.options(options), evaluator.data))
+
+    def fit(
+        self, *, cov_type: str | None = None, maxlags: int | None = None
+    ) -> EfficiencyTestResults:
+        """
+        Run the regression and the test.
+
+        Parameters
+        ----------
+        cov_type : {None, "nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}
+            For replication, the standard errors of statsmodels in place of ours. "cluster" is on
+            ``cluster``, ``time`` or both. "HAC" is Newey and West's with its correction for small
+            samples, and takes the periods in order whatever their gaps. Both reject too often.
+        maxlags : int, optional
+            The lags of "HAC".
+        """
+        pairs, matrix = self._regression.pairs, self._regression.matrix
+        slopes = [name for name in matrix if name != "Intercept"] or ["Intercept"]
+        focus = next((name for name in slopes if name in pairs.exog), slopes[0])
+        fields = self._regression.fields(cov_type, maxlags, matrix[focus])
+        case = pairs.case(fields["pvalue"], means="Intercept" in matrix, effects=pairs.effect_codes)
+        traps = find_traps([case], [short_tails, rare_values, fixed_effects])
+        null = f"Nothing that people knew predicts {pairs.name}, so every coefficient is zero."
+        return EfficiencyTestResults(**fields, null_hypothesis=null, _traps=traps)
+
+
+def _within(regression: Regression) -> Regression:
+    """The regression net of its fixed effects."""
+    pairs, matrix = regression.pairs, regression.matrix
+    effects, names = list(pairs.effect_codes.values()), ", ".join(pairs.effect_codes)
+    given = np.column_stack([regression.endog, matrix])
+    columns, count = absorbed(given, effects, pairs.weights)
+    for j in np.flatnonzero(columns.std(axis=0) <= 1e-7 * given.std(axis=0)):
+        raise ValueError(
+            f"The fixed effects of {names} absorb all of {[pairs.name, *matrix][j]!r}. "
+            "Remove it, or them."
+        )
+    if pairs.nobs <= count + matrix.shape[1]:
+        raise ValueError(f"The fixed effects of {names} leave no rows to spare. Absorb fewer.")
+    clusters = pairs.units.ways[-1].codes if pairs.units else None
+    nested = clusters is not None and all(lie_within(codes, clusters) for codes in effects)
+    note = f"{count:,} fixed effects of {names} are absorbed, and not tested."
+    pairs = replace(pairs, dropped=pairs.dropped.remarking([note]))
+    matrix = checked_matrix(pd.DataFrame(columns[:, 1:], columns=matrix.columns))
+    return Regression(pairs, columns[:, 0], matrix, regression.null, count, nested)

@@ -1,0 +1,192 @@
+"""A regression on linked rows and the test of its null, for the direct and efficiency tests."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from rexp._checks import check_choice, check_count
+from rexp._typing import Floats
+from rexp.base.traps import Trap
+from rexp.linked.jackknife import jackknife
+from rexp.linked.null import Null
+from rexp.linked.pairs import Pairs
+from rexp.reporting import formats
+from rexp.reporting.coefficients import Coefficients, coefficient_frame
+from rexp.reporting.plots import BLUE, GREY, RED, finish, panels
+from rexp.reporting.summary import Summary
+from rexp.resampling.inference import hotelling, joint_df, wald
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: Those of statsmodels. Its HC2 and HC3 need the dummies that absorbing leaves out.
+_COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
+_BINS = 20
+
+
+class Inference(NamedTuple):
+    params: Floats
+    covariance: Floats
+    df: float
+    statistic: float
+    pvalue: float
+
+
+class Regression(NamedTuple):
+    """``endog`` and ``matrix`` are net of any fixed effects, of which there are ``absorbed``."""
+
+    pairs: Pairs
+    endog: Floats
+    matrix: pd.DataFrame
+    null: Null
+    absorbed: int = 0
+    #: Whether each fixed effect lies within one cluster.
+    nested: bool = False
+
+    def fields(self, cov_type: str | None, maxlags: int | None, x: pd.Series) -> dict[str, Any]:
+        """Those of `RegressionResults`. The plot has ``x`` on its axis."""
+        check_choice("cov_type", cov_type, (None, *_COV_TYPES))
+        if (cov_type == "HAC") != (maxlags is not None):
+            raise ValueError("cov_type='HAC' and maxlags go together. Give both, or neither.")
+        fit = self.own() if cov_type is None else self._like_statsmodels(cov_type, maxlags)
+        pairs, errors = self.pairs, np.sqrt(fit.covariance.diagonal())
+        method = "Degrees of freedom", f"{fit.df:,.1f}"
+        if cov_type:
+            method = "Standard errors", cov_type + f", {maxlags} lags" * (maxlags is not None)
+        return {
+            "nobs": pairs.nobs,
+            "_name": pairs.name,
+            "_estimates": coefficient_frame(self.matrix, fit.params, errors, self.null.stated),
+            "df": fit.df,
+            "_facts": (*pairs.facts(), method),
+            "_notes": tuple(pairs.dropped.notes()),
+            "statistic": fit.statistic,
+            "pvalue": fit.pvalue,
+            "_binned": self._binned(x, fit.params),
+        }
+
+    def own(self) -> Inference:
+        """By the jackknife, under the rows' design."""
+        pairs, null, design = self.pairs, self.null, self.pairs.design
+        root = np.ones(pairs.nobs) if pairs.weights is None else np.sqrt(pairs.weights)
+        groups = np.unique(design.left_out_together, return_inverse=True)[1]
+        params, influence = jackknife(
+            self.matrix.to_numpy() * root[:, None], self.endog * root, groups
+        )
+        if influence is None:
+            raise ValueError(
+                f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
+                "covariate singles out, or has no more clusters or blocks than terms. So it has "
+                "no standard errors. Check the columns, or use fewer."
+            )
+        # The jackknife needs no correction for the number of units, so the design's is undone.
+        factor = (1 - 1 / design.n_units) * (1 if self.nested else self._for_effects)
+        covariance = design.covariance(influence) * factor
+        gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
+        # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
+        shifts = np.array([np.bincount(groups, column) for column in tested.T])
+        most, size = joint_df(tested, design), len(gaps)
+        df = min(most, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max()))
+        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, most) / size
+        factor = 1 if pairs.units is None or pairs.units.are_clusters else hotelling(size, most)
+        return Inference(
+            params, covariance, df, statistic, float(fdtrc(size, df, statistic * factor))
+        )
+
+    @property
+    def _for_effects(self) -> float:
+        spare = len(self.endog) - self.matrix.shape[1]
+        return spare / (spare - self.absorbed)
+
+    def _like_statsmodels(self, cov_type: str, maxlags: int | None) -> Inference:
+        from statsmodels.regression.linear_model import WLS
+
+        units, null, rows = self.pairs.units, self.null, np.arange(len(self.endog))
+        options: dict[str, Any] = {}
+        if units and units.strata is not None:
+            raise ValueError("statsmodels has no errors for strata. Leave out cov_type.")
+        if cov_type == "cluster":
+            if not units:
+                raise ValueError("cov_type='cluster' needs cluster=, time= or both.")
+            options = {"groups": np.column_stack([way.codes for way in units.ways]).squeeze()}
+        elif cov_type == "HAC":
+            options = {"maxlags": check_count("maxlags", maxlags, 0), "use_correction": True}
+            if units and units.size < len(rows):
+                raise ValueError(
+                    "cov_type='HAC' needs one row for each period. Take the consensus, or use "
+                    "cov_type='cluster'."
+                )
+            rows = np.argsort(units.codes) if units and units.calendar else rows
+        elif self.absorbed and cov_type in ("HC2", "HC3"):
+            raise ValueError(f"cov_type={cov_type!r} cannot be combined with absorb. Use 'HC1'.")
+        weights = 1.0 if self.pairs.weights is None else self.pairs.weights[rows]
+        model = WLS(self.endog[rows], self.matrix.to_numpy()[rows], weights)
+        fit = model.fit(cov_type=cov_type, cov_kwds=options)
+        covariance = fit.cov_params() * (1 if cov_type == "HC0" else self._for_effects)
+        if covariance.diagonal().min() <= 0:
+            raise ValueError("Two-way clustering gives a negative variance. Leave out cov_type.")
+        gaps, spare = null.restrictions @ (fit.params - null.values), fit.df_resid - self.absorbed
+        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, np.inf) / len(
+            gaps
+        )
+        pvalue = fdtrc(len(gaps), getattr(fit, "df_resid_inference", spare), max(statistic, 0))
+        return Inference(
+            fit.params, covariance, spare if fit.use_t else np.inf, statistic, float(pvalue)
+        )
+
+    def _binned(self, x: pd.Series, params: Floats) -> pd.DataFrame:
+        values, matrix = x.to_numpy(), self.matrix.to_numpy()
+        edges = np.quantile(values[:: len(values) // 20_000 + 1], np.arange(1, _BINS) / _BINS)
+        bins, weights = np.searchsorted(edges, values), self.pairs.weights
+        columns = {"x": values, "y": self.endog, "fit": matrix @ params}
+        columns["null"] = matrix @ self.null.values
+        mass = np.bincount(bins, weights)
+        means = {
+            key: np.bincount(bins, own if weights is None else own * weights)[mass > 0]
+            / mass[mass > 0]
+            for key, own in columns.items()
+        }
+        return pd.DataFrame(means).rename_axis(str(x.name))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RegressionResults(Coefficients):
+    statistic: float
+    pvalue: float
+    null_hypothesis: str
+    _binned: pd.DataFrame
+    _traps: tuple[Trap, ...]
+
+    _title: ClassVar[str]
+    _advice: ClassVar[str]
+
+    def summary(self) -> Summary:
+        """The regression and the joint test."""
+        facts = [*self._facts, ("F statistic", formats.number(self.statistic))]
+        facts.append(("p-value", formats.pvalue(self.pvalue)))
+        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        notes += [*map(str, self._traps), self._advice, *self._notes]
+        return Summary(self._title, facts, [self._table()], notes)
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """
+        Plot the means of the left-hand side in twenty equal bins, with the fit and the null.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        """
+        figure, (axes,) = panels(ax)
+        binned = self._binned
+        axes.plot(binned["x"], binned["null"], color=GREY, linestyle="--", label="Rational")
+        axes.plot(binned["x"], binned["fit"], color=RED, linewidth=1, label="Fit")
+        axes.plot(binned["x"], binned["y"], "o", color=BLUE, label="Mean in each bin")
+        finish(axes, self._title, str(binned.index.name), self._name)
+        return figure
+
+    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+        name, table, facts = super()._column()
+        return name, table, {"p-value": self.pvalue} | facts
