@@ -24,7 +24,12 @@ PAGES = [
 def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(BLOCK.findall(page.read_text("utf-8"))), page.name, "exec"), {})
-    assert capsys.readouterr().out.strip()
+    printed = capsys.readouterr().out
+    assert printed.strip()
+    for excerpt in re.findall(
+        r"^```text\n\.\.\.\n(.*?)\n```", page.read_text("utf-8"), re.M | re.S
+    ):
+        assert all(part in printed for part in excerpt.split("\n...\n"))
 
 
 @pytest.mark.filterwarnings(
@@ -73,8 +78,9 @@ def test_public_names_have_an_example_and_a_place_in_the_reference(module):
 
 
 def test_heavy_libraries_load_only_when_needed():
-    heavy = {"matplotlib", "joblib", "tqdm", "statsmodels"}
-    code = f"import sys, rexp; print({heavy} & set(sys.modules))"
+    heavy = {"matplotlib", "joblib", "tqdm", "statsmodels", "scipy.optimize"}
+    code = "import sys, rexp; assert 'scipy' not in sys.modules; rexp.RETest; "
+    code += f"print({heavy} & set(sys.modules))"
     assert (
         subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip()
         == "set()"

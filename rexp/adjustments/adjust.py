@@ -124,8 +124,13 @@ class Adjuster:
         return Adjusted(values, weights, mass, counts)
 
     @cached_property
-    def _orders(self) -> list[Ints]:
-        return [side.start + np.argsort(self.values[side]) for side in self.sample.sides]
+    def _orders(self) -> list[slice | Ints]:
+        return [
+            side
+            if (np.diff(self.values[side]) >= 0).all()
+            else side.start + np.argsort(self.values[side])
+            for side in self.sample.sides
+        ]
 
     def _cap(self, mass: Floats, counts: Floats) -> Floats:
         if self.winsorize is None:

@@ -26,17 +26,21 @@ def solve_series(
     and whether each draw converged.
     """
     size = basis.shape[1]
-    few = basis.size * size <= _MOST_PRODUCTS
-    products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1) if few else None
+    rows, columns = np.triu_indices(size)
+    products = (
+        basis[:, rows] * basis[:, columns] if len(basis) * len(rows) <= _MOST_PRODUCTS else None
+    )
     theta = np.tile(start, (len(mass), 1))
     with np.errstate(all="ignore"):
-        for _ in range(_MAX_STEPS):
-            errors, slopes = residual(theta @ basis.T)
+        for turn in range(_MAX_STEPS):
+            # Every draw starts from the same index.
+            errors, slopes = residual((theta if turn else start[None]) @ basis.T)
             score = (mass * errors) @ basis
             if products is None:
                 hessian = np.array([(basis.T * line) @ basis for line in mass * slopes])
             else:
-                hessian = ((mass * slopes) @ products).reshape(-1, size, size)
+                hessian = np.empty((len(mass), size, size))
+                hessian[:, rows, columns] = hessian[:, columns, rows] = (mass * slopes) @ products
             ridge = 1e-10 * np.trace(hessian, axis1=1, axis2=2)
             broken = ~np.isfinite(ridge + score.sum(axis=1)) | (ridge == 0)
             hessian += ridge[:, None, None] * np.eye(size)

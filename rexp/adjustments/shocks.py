@@ -1,7 +1,6 @@
 """Aggregate shocks: the c for which q(Y, c) has the mean of beliefs (IZA appendix A)."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from rexp._typing import Bools, Floats, Ints, ShockForm
 from rexp.adjustments.newton import solve_series
@@ -167,6 +166,8 @@ class Shock:
                 removed = self.remove(values[outcomes], np.array(shock))
                 return float(np.average(removed, weights=mass[outcomes]) - target)
 
+        from scipy.optimize import brentq
+
         # Brackets of growing width, starting next to the usual "no shock" values, 1 and 0.
         points = np.concatenate([-np.logspace(12, -6, 37), [0], np.logspace(-6, 12, 37)])
         gaps = np.array([gap(point) for point in points])
@@ -195,9 +196,8 @@ class Shock:
         expected = fit @ basis.T
 
         def residual(index: Floats) -> tuple[Floats, Floats]:
-            shock = self._link(index)
-            slope = self.slope(y, shock) * (shock if self._is_log else 1)
-            return self.remove(y, shock) - expected, -slope
+            removed = self.remove(y, shock := self._link(index))
+            return removed - expected, removed if self._is_log else -self.slope(y, shock)
 
         limit = 0.5 if self._is_log else np.inf
         return solve_series(basis, mass[:, outcomes], self.theta, residual, limit)

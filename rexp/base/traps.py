@@ -38,8 +38,9 @@ _SKEWED, _REACH = 0.15, 15
 _NEAR_UNIT_ROOT = 25
 #: A statistic this many times its critical value is beyond what a wrong tail can explain.
 _OVERWHELMING = 2.0
-#: With fewer rows than this for each fixed effect, their bias can exceed a standard error.
-_LONG_PANEL = 100
+#: N fixed effects of T rows each bias a slope by up to 2·√(N/T) standard errors, on four-step
+#: forecasts. That is half of one where T/N is this.
+_LONG_PANEL = 16
 
 
 class Trap(NamedTuple):
@@ -246,7 +247,7 @@ def fixed_effects(case: Case) -> Trap | None:
         if case.units and case.units.calendar and lie_within(codes, case.units.codes):
             cause = f"Effects of {name!r} remove the outcome that a period's forecasters share."
             return Trap(cause, "Leave them out of absorb.")
-        if (rows := len(codes) / (codes.max() + 1)) < _LONG_PANEL:
+        if (rows := len(codes) / (codes.max() + 1)) < _LONG_PANEL * (codes.max() + 1):
             cause = f"With {rows:.0f} rows for each {name!r}, fixed effects bias the slopes."
             return Trap(cause, "Leave out absorb: rational errors have no such effects.")
     return None

@@ -5,8 +5,10 @@ SciPy's solvers take one problem at a time. This is Levenberg and Marquardt's me
 bounds, with a step for each answer that has not yet converged.
 """
 
+import math
+
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, betaln
 
 from rexp._typing import Floats, Ints
 from rexp.beliefs.answers import Layout
@@ -52,11 +54,20 @@ class _Problem:
         return np.column_stack([errors, _PULL * theta[:, 2:]])
 
     def jacobian(self, theta: Floats, errors: Floats, rows: Ints) -> Floats:
+        """By differences in the shapes. In the ends it is the density, which costs far less."""
         slopes = np.zeros((*errors.shape, 4))
-        for j, shift in enumerate(np.eye(4) * _DIFFERENCE):
-            free = self.lower[rows, j] < self.upper[rows, j]
-            moved = self.residuals(theta[free] + shift, rows[free])
-            slopes[free, :, j] = (moved - errors[free]) / _DIFFERENCE
+        (a, b, low, high), (row, place) = self.law(theta, rows), np.nonzero(self.inside[rows])
+        width, scale = (high - low)[row], betaln(a, b)[row]
+        position, step = (self.points[place] - low[row]) / width, math.exp(_DIFFERENCE)
+        a, b, fitted = a[row], b[row], errors[row, place] + self.cdf[rows[row], place]
+        slopes[row, place, 0] = (betainc(a * step, b, position) - fitted) / _DIFFERENCE
+        slopes[row, place, 1] = (betainc(a, b * step, position) - fitted) / _DIFFERENCE
+        density = np.exp((a - 1) * np.log(position) + (b - 1) * np.log1p(-position) - scale) / width
+        free = self.lower[rows, 2:] < self.upper[rows, 2:]
+        moves = free * self.reach[rows] * np.exp(theta[:, 2:])
+        slopes[row, place, 2] = density * (position - 1) * moves[row, 0]
+        slopes[row, place, 3] = -density * position * moves[row, 1]
+        slopes[:, -2, 2], slopes[:, -1, 3] = _PULL * free.T
         return slopes
 
 

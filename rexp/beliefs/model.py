@@ -177,10 +177,10 @@ class DistributionTest:
         -------
         DistributionTestResults
         """
+        check_choice("method", method, tuple(METHODS))
         sample = self._sample.sorted()
         assert sample.stated is not None
         chances, steps, beliefs = sample.stated[:-1].T, sample.stated[-1], sample.sides.beliefs
-        moments = moments_of(chances[beliefs], self._layout, method)
         comparison = Comparison(sample, chances, steps[beliefs], self._middles)
         draw = resampled(comparison.resampled, comparison.design.resampler(sample.sides))
         mean_score, spread_score, *_ = comparison.scores
@@ -203,11 +203,16 @@ class DistributionTest:
             _bins=tuple(self._layout.labels),
             _shares=np.array([comparison.stated, comparison.realized]),
             _errors=comparison.gaps(np.eye(len(self._middles))).error,
-            _variances=comparison.variances(moments.mean, moments.sd**2),
+            _fit_variances=partial(_variances, comparison, self._layout, method),
             _df=comparison.design.df,
             _scores=(mean_score, spread_score),
             _notes=(*map(str, traps), f"Stated variances: {METHODS[method]}.", *self._notes),
         )
+
+
+def _variances(comparison: Comparison, layout: Layout, method: str) -> tuple[float, float, float]:
+    moments = moments_of(comparison.chances[comparison.sample.sides.beliefs], layout, method)
+    return comparison.variances(moments.mean, moments.sd**2)
 
 
 def _indicators(outcomes: Floats, layout: Layout, closed: str, name: object) -> Floats:

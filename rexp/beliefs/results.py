@@ -1,6 +1,8 @@
 """The results of `DistributionTest`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,7 +47,7 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
     _bins: tuple[str, ...]
     _shares: Floats
     _errors: Floats
-    _variances: tuple[float, float, float]
+    _fit_variances: Callable[[], tuple[float, float, float]]
     _df: float
     _scores: tuple[float, float]
     _notes: tuple[str, ...]
@@ -119,6 +121,11 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
         )
         finish(right, "Variance of what people do not know", "", "Mean variance")
         return figure
+
+    @cached_property
+    def _variances(self) -> tuple[float, float, float]:
+        """They take a shape for every answer, which the test itself does not need."""
+        return self._fit_variances()
 
     def _limits(self, estimate: Any, error: Any) -> dict[str, Any]:
         reach = stdtrit(self._df, 0.975) * error

@@ -10,10 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 from scipy.special import stdtrit
 
 from rexp._typing import Floats
+from rexp.deviations.projection import isotonic
 from rexp.resampling.inference import critical_value, uniform_band
 
 _STRETCHES = 200
@@ -61,7 +61,8 @@ class QuantileGap(NamedTuple):
         return np.diff(self.edges)
 
     def _fit(self, lines: Floats) -> Floats:
-        return np.array([isotonic_regression(line, weights=self._widths).x for line in lines])
+        widths = self._widths
+        return np.array([isotonic(line, widths) for line in lines])
 
     def _norm(self, lines: Floats) -> Floats:
         return np.asarray(np.sqrt(lines**2 @ self._widths))

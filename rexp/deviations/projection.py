@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from rexp._typing import Floats
 
@@ -55,8 +54,14 @@ def project(
         ranks, beliefs = _ranks(belief_mass, len(beliefs))[np.append(True, ends)], beliefs[ends]
         shares = np.maximum(np.diff(ranks), 1e-300)
         matched = mean_quantiles(outcomes, outcome_mass, ranks)
-    rational = beliefs + isotonic_regression(matched - beliefs, weights=shares, increasing=False).x
+    rational = beliefs + isotonic(matched - beliefs, shares, increasing=False)
     return Steps(beliefs, np.maximum.accumulate(rational), shares)  # monotone despite rounding
+
+
+def isotonic(values: Floats, weights: Floats, increasing: bool = True) -> Floats:
+    from scipy.optimize import isotonic_regression  # which is slow to load
+
+    return np.asarray(isotonic_regression(values, weights=weights, increasing=increasing).x)
 
 
 def mean_quantiles(values: Floats, mass: Floats | None, edges: Floats) -> Floats:

@@ -204,27 +204,29 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             ("Draws", f"{self.n_boot:,}"),
         ]
         table = shown = self.table
+        # Beliefs that spread over thousands need no decimals.
+        large = min(np.ptp(curve.beliefs) for curve in self._curves) > 10_000
+        show = formats.count if large else formats.number
         columns: dict[str, Any] = {"rms": "Distance"}
         lead = f"The distance is a root mean square change, in units of {self.info.names[0]}."
         if self.n_boot < _LEAST_DRAWS:
             notes = [f"It includes noise. For intervals, fit with n_boot={_LEAST_DRAWS} or more."]
         else:
             shown, columns = table.join(self.distance()), columns | formats.LIMITS
-            lead, notes = self._in_words(shown), self._directions()
+            lead, notes = self._in_words(shown, show), self._directions()
         lead += " This is the least change that would make them rational, not their true error."
-        columns |= {
-            key: column for key, column in _COLUMNS.items() if key not in ("rms", "mean_abs")
-        }
-        tables = [Table(table, Table.of(shown, columns, "ψ − ĝ*(ψ)").lines)]
+        columns |= {key: _COLUMNS[key][0] for key in ("mean", "max_abs")}
+        columns |= {key: column for key, column in _COLUMNS.items() if key.startswith("share")}
+        tables = [Table(table, Table.of(shown, columns, "ψ − ĝ*(ψ)", show).lines)]
         if self.cells is None:
-            tables.append(Table.of(self._at_quantiles(), corner="Quantile"))
+            tables.append(Table.of(self._at_quantiles(), corner="Quantile", number=show))
         notes += [*self.info.notes(), *self._notes]
         title = "Minimal deviations from rational expectations"
         return Summary(title, facts, tables, notes, lead + caveat(self.info.names, None))
 
-    def _in_words(self, distances: pd.DataFrame) -> str:
+    def _in_words(self, distances: pd.DataFrame, show: Callable[[float], str]) -> str:
         limits = [
-            f"at least {formats.number(row.lower)} and at most {formats.number(row.upper)}"
+            f"at least {show(row.lower)} and at most {show(row.upper)}"
             + f" where {row.Index}" * (self.cells is not None)
             for row in distances.itertuples()
         ]

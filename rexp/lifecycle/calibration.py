@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from rexp.lifecycle.economy import Economy
 
 #: The discount factors among which the calibration searches.
 BETA_RANGE = (0.8, 1.1)
 _SECANT_STEPS = 6
+#: With mean income at this share of the bliss point, many households have nothing to save for.
+_NEAR_BLISS = 0.4
 
 
 class Start(NamedTuple):
@@ -36,6 +37,8 @@ def recalibrate(ratio: Callable[[float], float], economy: Economy, start: Start)
 
 def calibrate(ratio: Callable[[float], float], economy: Economy) -> float:
     """Walk from the β of flat consumption until the target is passed, then close in."""
+    from scipy.optimize import brentq
+
     target, (lowest, highest) = economy.wealth_income_ratio, BETA_RANGE
 
     def miss(beta: float) -> float:
@@ -49,12 +52,21 @@ def calibrate(ratio: Callable[[float], float], economy: Economy) -> float:
         if miss(near) * miss(far) <= 0:
             return float(brentq(miss, near, far, xtol=1e-10))
         if far in BETA_RANGE:
-            raise ValueError(
-                f"No β from {lowest} to {highest} gives a wealth-income ratio of {target:g}: at "
-                f"β = {far} it is {ratio(far):.3g}. Change wealth_income_ratio or the beliefs, or "
-                "check that mean_income lies well below bliss."
-            )
+            raise _no_beta(economy, far, ratio(far))
         # Aim a little past where a straight line would meet the target.
         gain = 1 - miss(far) / miss(near)
         near, step = far, step * (min(1.3 * (1 - gain) / gain, 6) if gain > 0 else 6)
     return near
+
+
+def _no_beta(economy: Economy, beta: float, ratio: float) -> ValueError:
+    failure = (
+        f"No β from {BETA_RANGE[0]} to {BETA_RANGE[1]} gives a wealth-income ratio of "
+        f"{economy.wealth_income_ratio:g}: at β = {beta} it is {ratio:.3g}."
+    )
+    if economy.mean_income < _NEAR_BLISS * economy.bliss:
+        return ValueError(f"{failure} Change wealth_income_ratio or the beliefs.")
+    return ValueError(
+        f"Incomes are too near the bliss point: mean_income is {economy.mean_income:,.0f}, and "
+        f"bliss {economy.bliss:,.0f}. Raise bliss, or put both in the same dollars. {failure}"
+    )

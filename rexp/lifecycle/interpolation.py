@@ -42,13 +42,15 @@ def invert_rows(table: Floats, grid: Floats, x: Floats, floor: float) -> Floats:
     The ends are extended by straight lines, and no answer lies below ``floor``.
     """
     if x.shape[1] == 1:  # one point a row: counting the entries below it is quicker than a search
-        cell = np.clip(np.count_nonzero(table < x, axis=1, keepdims=True), 1, len(grid) - 1)
-        left, right = (np.take_along_axis(table, j, axis=1) for j in (cell - 1, cell))
-        return np.maximum(
-            grid[cell - 1] + (x - left) / (right - left) * np.diff(grid)[cell - 1], floor
+        below = (table < x).view(np.uint8) @ np.ones(
+            len(grid), np.uint8 if len(grid) < 256 else np.intp
         )
+        cell = np.clip(below, 1, len(grid) - 1).astype(np.intp)[:, None] - 1
+        places = cell + len(grid) * np.arange(len(table))[:, None]
+        left, right = table.take(places), table.take(places + 1)
+        return np.maximum(grid[cell] + (x - left) / (right - left) * np.diff(grid)[cell], floor)
     low, high = table[:, :1], table[:, -1:]
-    inside = np.clip(x, low, high)
+    inside = np.minimum(np.maximum(x, low), high)
     # Shifting the rows apart lets one call to np.interp serve them all.
     shifts = (high.max() - low.min() + 1) * np.arange(len(table))[:, None]
     answer = np.interp(inside + shifts, (table + shifts).ravel(), np.tile(grid, len(table)))

@@ -1,7 +1,9 @@
 """The life-cycle model, and the calibration of its discount factor."""
 
+import math
 from dataclasses import replace
 from functools import cache, lru_cache, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from rexp.lifecycle.results import LifeCycleResults, Profiles
 from rexp.lifecycle.solver import BeliefMap, Solver
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import generator
+
+_BATCHES = 32
 
 
 class LifeCycleModel:
@@ -114,12 +118,15 @@ class LifeCycleModel:
         chosen = calibrate(trials.ratio, economy) if beta is None else beta
         results = trials.results(check_number("beta", chosen, 0, 2, strict=True), incomes)
         errors = households.euler_errors(results.beta, *trials.run(results.beta))
-        draws = []
+        draws: list[Profiles] = []
         if maps:
             # Every draw has these households, so only their plans are made again.
             slope = (trials.ratio(chosen + 1e-3) - results.wealth_income_ratio) / 1e-3
             redo = partial(_redo, households, incomes, Start(chosen, slope), beta is None)
-            draws = run_tasks(redo, maps, n_jobs, progress, "Life cycle")
+            # Sending the households to a worker takes as long as a draw, so draws go in batches.
+            size = 1 if n_jobs == 1 else math.ceil(len(maps) / _BATCHES)
+            batches = [maps[start : start + size] for start in range(0, len(maps), size)]
+            draws = [*chain(*run_tasks(redo, batches, n_jobs, progress, "Life cycle"))]
         return replace(results, _euler_errors=errors, _draws=tuple(draws))
 
     def _drawn_beliefs(self, n_boot: int) -> list[BeliefMap]:
@@ -164,8 +171,11 @@ class _Trials:
 
 
 def _redo(
-    households: Households, incomes: Incomes, start: Start, calibrated: bool, beliefs: BeliefMap
-) -> Profiles:
-    trials, economy = _Trials(households.believing(beliefs)), households.solver.economy
-    beta = recalibrate(trials.ratio, economy, start) if calibrated else start.beta
-    return trials.results(beta, incomes)._profiles()
+    households: Households, incomes: Incomes, start: Start, calibrated: bool, maps: list[BeliefMap]
+) -> list[Profiles]:
+    profiles = []
+    for beliefs in maps:
+        trials, economy = _Trials(households.believing(beliefs)), households.solver.economy
+        beta = recalibrate(trials.ratio, economy, start) if calibrated else start.beta
+        profiles.append(trials.results(beta, incomes)._profiles())
+    return profiles

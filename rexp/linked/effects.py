@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import lsmr
 
 from rexp._typing import Floats, Ints
 from rexp.resampling.designs import membership
@@ -15,6 +13,9 @@ def absorbed(
     columns: Floats, effects: Sequence[Ints], weights: Floats | None
 ) -> tuple[Floats, int]:
     """The columns less their fit on the effects, and how many dummies that would have taken."""
+    from scipy.sparse.csgraph import connected_components
+    from scipy.sparse.linalg import lsmr
+
     root = np.ones(len(columns)) if weights is None else np.sqrt(weights)
     groups = sparse.vstack([membership(codes, int(codes.max()) + 1) for codes in effects])
     dummies = groups.T * root[:, None]

@@ -10,8 +10,6 @@ precision, lets movers speak for the stayers near them, so that nobody is trimme
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
 from rexp._typing import Floats
 from rexp.panel.entities import Entities, Estimate, kernel, weighted_fit
@@ -57,6 +55,8 @@ def smooth(
 
     A unit's copies are one row of weight ``count``, so they are left out together.
     """
+    from scipy.linalg import solve_triangular
+
     mass = weights * count
     gram = (basis.T * mass) @ basis
     lower = np.linalg.cholesky(gram + 1e-10 * np.diag(gram.diagonal() + 1e-10 * gram[0, 0]))
@@ -134,6 +134,8 @@ class Shocks(NamedTuple):
 
 
 def fit_shocks(units: Entities, basis: Floats, near: Floats) -> Shocks:
+    from scipy.optimize import nnls
+
     change, growth, own = units.x2 - units.x1, units.y2 - units.y1, units.shock_design()
     design = np.column_stack([own, change[:, None] * basis])
     shape = np.column_stack([np.ones_like(change), units.x2**2, change**2])

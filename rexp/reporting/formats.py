@@ -46,7 +46,7 @@ def decimals(value: float) -> str:
 
 
 def count(value: float) -> str:
-    return MISSING if math.isnan(value) else f"{value:,.0f}"
+    return MISSING if math.isnan(value) else f"{round(value, 0) + 0.0:,.0f}"
 
 
 def percent(value: float) -> str:
@@ -87,7 +87,9 @@ def near_level(
     """A level within the draws' own noise of a p-value, and the draws that would settle it."""
     for level in levels:
         # Three standard errors. One draw in a hundred is too few for that to be a normal law.
-        reach = (3 if level > 0.01 else 1.5) ** 2 * level * (1 - level)
+        # The noise is that of the midpoint, since a p-value near zero has less than the level.
+        middle = (value + level) / 2
+        reach = (3 if level > 0.01 else 1.5) ** 2 * middle * (1 - middle)
         needed = reach / max(abs(value - level), 0.002) ** 2
         if needed > n_boot:
             unit = 10 ** int(math.log10(needed))

@@ -32,10 +32,11 @@ class Table:
         frame: pd.DataFrame,
         columns: Mapping[str, str | tuple[str, Callable[[Any], str]]] | None = None,
         corner: str = "",
+        number: Callable[[float], str] = formats.number,
     ) -> "Table":
         """Show ``columns``, each a heading or a heading and a format; by default, all."""
         given = (columns or {name: str(name) for name in frame.columns}).items()
-        shown = {name: (c, formats.number) if isinstance(c, str) else c for name, c in given}
+        shown = {name: (c, number) if isinstance(c, str) else c for name, c in given}
         header = [corner, *(heading for heading, _ in shown.values())]
         cells = [map(show, frame[name]) for name, (_, show) in shown.items()]
         return cls(frame, [header, *map(list, zip(map(str, frame.index), *cells, strict=True))])

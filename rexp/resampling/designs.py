@@ -139,9 +139,8 @@ class Design:
         together = 1 - alone
         overlap = alone**2 * (own @ own) + 2 * alone * together * (own @ common)
         worth = 1 / (overlap + together**2 * (common @ common))
-        return np.where(
-            worth < _AMPLE, np.minimum(worth * (1 - 1 / self.n_units), self.df), self.df
-        )
+        few = np.clip(worth * (1 - 1 / self.n_units), 1, self.df)
+        return np.where(worth < _AMPLE, few, self.df)
 
     def spread(self, squares: Sequence[Floats], independent: Floats) -> Spread:
         variance, drawn = np.maximum(self.variance(squares), 0), np.maximum(self.drawn(squares), 0)
@@ -302,4 +301,6 @@ def symmetric_root(covariance: Floats) -> Floats:
 
 def longer_tails(df: Any, ratio: float = USUAL_CRITICAL) -> Floats:
     """Student's quantile over the normal one, where that is ``ratio``."""
-    return np.where(np.isinf(df), 1, stdtrit(df, ndtr(ratio)) / ratio)
+    distinct, which = np.unique(df, return_inverse=True)
+    factors = np.where(np.isinf(distinct), 1, stdtrit(distinct, ndtr(ratio)) / ratio)
+    return factors[which].reshape(np.shape(df))

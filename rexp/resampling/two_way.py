@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh
 
 from rexp._typing import Floats, Ints
 from rexp.resampling.designs import Counts, Design, Serial, membership
@@ -114,6 +113,8 @@ def _with_lasting_shocks(squares: Sequence[Floats]) -> tuple[Floats, Floats, Flo
 
 def _larger(first: Floats, second: Floats) -> Floats:
     """In the basis that makes both diagonal, the larger entries. The first has no negative one."""
+    from scipy.linalg import eigh
+
     scale = np.sqrt(np.maximum(first.diagonal() + np.abs(second.diagonal()), 1e-300))
     units = np.outer(scale, scale)
     metric = first / units + 1e-10 * np.eye(len(first))

@@ -210,8 +210,9 @@ class SubgroupResults(Comparable):
                 f"test, with Cov(Y, ψ)/V(ψ) ≥ {implied}, from a signal-to-noise ratio λ."
             ]
         if self._distance and layout == "marginal":
-            columns |= {"distance": "Distance"} | {
-                f"distance_{k}": h for k, h in formats.LIMITS.items()
+            show = formats.count if (self._distances[:, 2] > 1000).any() else formats.number
+            columns |= {"distance": ("Distance", show)} | {
+                f"distance_{k}": (h, show) for k, h in formats.LIMITS.items()
             }
             notes.append(
                 "Distance: the least root mean square change that would make beliefs rational, in "

@@ -100,3 +100,14 @@ def test_which_left_sides_change_the_null():
         "I(y / x)",
     ]
     assert all(map(is_transformed, changed)) and not any(map(is_transformed, kept))
+
+
+def test_one_cluster_that_holds_nearly_all_rows_leaves_a_pvalue():
+    place = np.r_[np.zeros(3000), np.arange(1, 31)]
+    belief, noise = rng().normal(size=(2, len(place)))
+    noise[place == 0] += 1
+    with collected_warnings():
+        res = rexp.DirectTest(belief + noise, belief, cluster=place).fit()
+        central = rexp.CentralTendencyTest(belief + noise, belief, cluster=place).fit()
+    assert res.pvalue > 0.05
+    assert central.table["pvalue"].between(0, 1).all()

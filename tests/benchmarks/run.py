@@ -13,6 +13,7 @@ import multiprocessing
 import platform
 import re
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -73,7 +74,7 @@ def table(*lines):
 
 def against(label, job, yardstick, repeats=7):
     own, other = best(job, yardstick, repeats=repeats)
-    return label, f"{own:.3g}", f"{other:.3g}", f"{own / other:.2g}"
+    return label, f"{own:.3g}", f"{other:.3g}", f"{own / other:.3g}"
 
 
 def fit(formula, data, n_boot=500, grid=30, bootstrap="resample", method="dgm", **options):
@@ -296,20 +297,49 @@ def models():
     table(("Job", "Seconds", "Peak MB"), *lines)
 
 
-def bins():
+def binned_answers(n):
     """Answers on the SPF's ten bins, in whole percent, and all different."""
     edges = np.r_[-np.inf, np.arange(0, 4.1, 0.5), np.inf]
-    means, spreads = RNG.normal(2, 0.6, (400_000, 1)), RNG.uniform(0.2, 0.7, (400_000, 1))
-    chances = np.diff(special.ndtr((edges - means) / spreads)) * RNG.lognormal(
-        0, 0.4, (400_000, 10)
-    )
+    means, spreads = RNG.normal(2, 0.6, (2 * n, 1)), RNG.uniform(0.2, 0.7, (2 * n, 1))
+    chances = np.diff(special.ndtr((edges - means) / spreads)) * RNG.lognormal(0, 0.4, (2 * n, 10))
     answers = np.unique((100 * chances / chances.sum(axis=1, keepdims=True)).round(), axis=0)
-    answers, sizes = RNG.permutation(answers), (20_000, 200_000)
-    assert len(answers) >= sizes[-1]
-    times = best(*(partial(rexp.fit_bins, answers[:n], edges) for n in sizes), repeats=1)
+    assert len(answers) >= n
+    return RNG.permutation(answers)[:n], edges
+
+
+def bins():
+    (answers, edges), outcomes = binned_answers(5000), RNG.normal(2, 0.75, 5000)
+    used = answers > 0
+    inner = (9 - used[:, ::-1].argmax(axis=1) - used.argmax(axis=1)).sum()
+    one_pass = partial(special.betainc, *RNG.uniform(1, 6, (2, inner)), RNG.uniform(size=inner))
+    model = partial(rexp.DistributionTest.from_samples, outcomes, answers, edges)
     table(
-        ("Answers", "Seconds"), *((f"{n:,}", f"{t:.3g}") for n, t in zip(sizes, times, strict=True))
+        ("5,000 distinct answers", "Seconds", "Yardstick", "Ratio"),
+        against("`DistributionTest`", lambda: model().fit(seed=0), partial(floor, 500, 10_000)),
+        against("`fit_bins`, over `betainc`", partial(rexp.fit_bins, answers, edges), one_pass),
     )
+
+
+def imports():
+    """Each in a new process, after pandas."""
+    code = "import time; a = time.perf_counter(); import pandas; b = time.perf_counter(); {}; "
+    code += "print(time.perf_counter() - b, b - a)"
+    lines = []
+    for line in "import rexp", "from rexp import RETest":
+        command = [sys.executable, "-c", code.format(line)]
+        own, other = np.min([np.loadtxt([subprocess.check_output(command)]) for _ in range(7)], 0)
+        lines.append((f"`{line}`", f"{own:.3g}", f"{other:.3g}", f"{own / other:.2g}"))
+    table(("Job", "Seconds", "pandas", "Ratio"), *lines)
+
+
+def lifecycle_draw():
+    """What one more draw adds to a fit at the zero limit."""
+    beliefs = rexp.datasets.simulate_survey(seed=0).query("D == 0")
+    rational = rexp.lifecycle.LifeCycleModel().rational_expectations()
+    pseudo = rexp.PseudoBeliefs(beliefs["y"], rational, age=beliefs["age"]).fit(10, **QUIET)
+    fit = partial(rexp.lifecycle.LifeCycleModel("zero", pseudo).fit, 10_000, **QUIET)
+    few, many = best(partial(fit, n_boot=2), partial(fit, n_boot=10), repeats=2)
+    table(("Job", "Seconds"), ("One draw of the life-cycle model", f"{(many - few) / 8:.3g}"))
 
 
 def reader():
@@ -411,7 +441,9 @@ if __name__ == "__main__":
             scaling,
             large,
             models,
+            lifecycle_draw,
             bins,
+            imports,
             reader,
             forecasts,
             limits,

@@ -199,3 +199,8 @@ def test_own_profile_and_survival():
 def test_death_rates_or_shares_alive_in_place_of_survival_rates_get_a_warning(rates):
     with pytest.warns(UserWarning, match="live to retire"):
         rexp.lifecycle.Economy(survival_rates=rates)
+
+
+def test_incomes_near_the_bliss_point_are_named_first():
+    with pytest.raises(ValueError, match="^Incomes are too near the bliss point"):
+        rexp.lifecycle.LifeCycleModel(mean_income=150_000).fit(100, seed=0)

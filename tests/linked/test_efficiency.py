@@ -105,3 +105,12 @@ def test_the_plot_has_binned_means(rows):
 def test_refusals(rows, formula, options, settings, message):
     with pytest.raises(ValueError, match=message):
         EfficiencyTest.from_formula(formula, rows, **BOTH, **options).fit(**settings)
+
+
+def test_many_fixed_effects_warn_even_in_a_long_panel():
+    news = np.random.default_rng(0).normal(size=(1000, 124))
+    errors = sum(news[:, lead : lead + 120] for lead in range(1, 5))
+    person = np.repeat(np.arange(1000), 120)
+    model = EfficiencyTest(errors.ravel(), news[:, :120].ravel(), absorb=person, cluster=person)
+    with pytest.warns(rexp.RexpWarning, match="fixed effects bias the slopes"):
+        assert model.fit().pvalue < 0.05

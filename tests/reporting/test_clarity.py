@@ -74,6 +74,7 @@ def test_a_verdict_within_the_noise_of_the_draws_says_so(pvalue):
     )
     assert needed > 500 and "side of 5%" not in formats.verdict(pvalue, needed)
     assert "n_boot" not in formats.verdict(0.5, 500) + formats.verdict(pvalue)
+    assert "side of 5%" not in formats.verdict(1 / 201, 200)
 
 
 def test_compare_says_what_stars_are_against_and_keeps_a_covariate_named_n(linked):

@@ -128,11 +128,7 @@ class HatSums:
 
     def _totals(self, columns: Floats) -> Floats:
         """Atoms × sides × knots × columns: the sums of each hat times each column."""
-        totals = np.empty((*self.shape, columns.shape[1]))
-        for j, column in enumerate(columns.T):
-            upper = self.segments.add_up(column * self.segments.fractions)
-            totals[..., j] = self._spread(self.segments.add_up(column) - upper, upper)
-        return totals
+        return np.asarray(self._unweighted.T @ columns).reshape(*self.shape, -1)
 
     def _squares(self, weights: Floats | None) -> Floats:
         """Weighted sums of each hat times the hat before it, itself, and the hat after it."""
@@ -171,7 +167,8 @@ class HatSums:
         size, weights = 2 * self.shape[2], self.weights
         direct = loadings[:, :size].reshape(len(loadings), 2, self.shape[2], -1)
         _, own, following = np.moveaxis(self.cubes.add_up(squares), -1, 0)[..., None]
-        total = (direct * (own * direct + 2 * following * np.roll(direct, -1, axis=2))).sum(axis=2)
+        total = np.einsum("cskm,cskm->csm", own * direct, direct)
+        total += 2 * np.einsum("cskm,cskm->csm", (following * direct)[:, :, :-1], direct[:, :, 1:])
         if (influence := self.errors.influence).shape[1]:
             scaled = influence if weights is None else influence * weights[:, None] ** (power - 1)
             plain = influence if weights is None else scaled / weights[:, None]
@@ -189,9 +186,16 @@ class HatSums:
     @cached_property
     def _rows(self) -> sparse.csr_array:
         """Each row's part in those sums."""
+        rows = self._unweighted
+        if self.weights is None:
+            return rows
+        return sparse.csr_array(
+            (rows.data * self.weights.repeat(2), rows.indices, rows.indptr), rows.shape
+        )
+
+    @cached_property
+    def _unweighted(self) -> sparse.csr_array:
         entries = np.column_stack([1 - self.segments.fractions, self.segments.fractions])
-        if self.weights is not None:
-            entries *= self.weights[:, None]
         columns = (self.segments.slots[:, None] + np.arange(2)).ravel()
         starts, size = np.arange(0, len(columns) + 1, 2), self.segments.size
         return sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))

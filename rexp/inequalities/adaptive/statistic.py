@@ -179,6 +179,7 @@ class LargestRatio:
 
     def _largest(self, sums: Floats, student: bool) -> Floats:
         ratios = self.loadings @ sums
-        test, band = ratios[:, : self.n_drawn], ratios[:, self.n_drawn :]
-        draws = np.column_stack([test.max(axis=(0, 1), initial=0), np.abs(band).max(axis=(0, 1))])
+        highest, band = ratios.max(axis=0), ratios[:, self.n_drawn :].min(axis=0)
+        of_band = np.maximum(highest[self.n_drawn :], -band).max(axis=0)
+        draws = np.column_stack([highest[: self.n_drawn].max(axis=0, initial=0), of_band])
         return draws if student else student_tails(draws, self.design)

@@ -7,6 +7,7 @@ and draws on their last.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -133,8 +134,8 @@ class RunningSums:
         running = (self.matrix @ counts).reshape(self.shape)
         running[:, 0, 1:] += np.cumsum(running[:, :, :-1].sum(axis=1), axis=1)
         for power in running:
-            for stride in range(1, _STRIDES):
-                power[stride] += power[stride - 1]
+            for before, stride in pairwise(power):
+                stride += before
         return RunningTally(self, running)
 
 

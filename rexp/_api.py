@@ -1,0 +1,81 @@
+"""Everything that ``rexp`` offers at its top level."""
+
+import rexp.compat as compat
+import rexp.datasets as datasets
+import rexp.lifecycle as lifecycle
+import rexp.panel as panel
+from rexp._checks import RexpWarning
+from rexp._version import __version__
+from rexp.beliefs.model import DistributionTest
+from rexp.beliefs.moments import BinMoments, fit_bins
+from rexp.beliefs.results import DistributionTestResults
+from rexp.deviations.model import MinimalDeviation
+from rexp.deviations.results import MinimalDeviationResults
+from rexp.forecasts.model import HorizonTests
+from rexp.forecasts.panel import ForecastPanel
+from rexp.forecasts.results import HorizonResults
+from rexp.linked.central import CentralTendencyResults, CentralTendencyTest
+from rexp.linked.combined import CombinedTest, CombinedTestResults
+from rexp.linked.direct import DirectTest, DirectTestResults
+from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
+from rexp.rationality.model import RETest
+from rexp.rationality.power import PowerResults, power_study
+from rexp.rationality.results import RETestResults
+from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
+from rexp.reporting.results import compare
+from rexp.reporting.summary import Summary
+from rexp.samples.stack import stack
+from rexp.structural.belief_map import BeliefMap
+from rexp.structural.pseudo import PseudoBeliefs
+from rexp.structural.pseudo_results import PseudoBeliefsResults
+from rexp.structural.sensitivity import SensitivityResults, sensitivity
+from rexp.tables.attrition import AttritionResults, attrition
+from rexp.tables.descriptives import describe
+from rexp.tables.subgroup_results import SubgroupResults
+from rexp.tables.subgroups import SubgroupTests
+
+__all__ = [
+    "AttritionResults",
+    "BeliefMap",
+    "BinMoments",
+    "CentralTendencyResults",
+    "CentralTendencyTest",
+    "CombinedTest",
+    "CombinedTestResults",
+    "DirectTest",
+    "DirectTestResults",
+    "DistributionTest",
+    "DistributionTestResults",
+    "EfficiencyTest",
+    "EfficiencyTestResults",
+    "ForecastPanel",
+    "HorizonResults",
+    "HorizonTests",
+    "MinimalDeviation",
+    "MinimalDeviationResults",
+    "MomentTestResults",
+    "NaiveTest",
+    "PowerResults",
+    "PseudoBeliefs",
+    "PseudoBeliefsResults",
+    "RETest",
+    "RETestResults",
+    "RexpWarning",
+    "SensitivityResults",
+    "SubgroupResults",
+    "SubgroupTests",
+    "Summary",
+    "VarianceTest",
+    "__version__",
+    "attrition",
+    "compare",
+    "compat",
+    "datasets",
+    "describe",
+    "fit_bins",
+    "lifecycle",
+    "panel",
+    "power_study",
+    "sensitivity",
+    "stack",
+]
