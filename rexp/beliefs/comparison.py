@@ -62,7 +62,8 @@ class Comparison:
             self.shares[beliefs] @ h @ functions
             for h in _hidden_by_rounding(chances[beliefs], steps)
         )
-        precision = np.abs(near / gaps.error).max() + 1e-9
+        # That of the spread: the cdf at an edge that nobody reaches has no error to measure by.
+        precision = abs(near[1] / gaps.error[1]) + 1e-9
         hidden = max(AT_LEAST, USUALLY - _IGNORED / precision) * near
         self.scores = weights * _excess(gaps.gap, hidden) / sizes
         self.statistic = float(np.abs(self.scores).max())

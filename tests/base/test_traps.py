@@ -111,3 +111,11 @@ def test_one_cluster_that_holds_nearly_all_rows_leaves_a_pvalue():
         central = rexp.CentralTendencyTest(belief + noise, belief, cluster=place).fit()
     assert res.pvalue > 0.05
     assert central.table["pvalue"].between(0, 1).all()
+
+
+def test_the_allowance_for_rounding_leaves_a_small_sample_its_power():
+    def overconfident(rng):
+        outcomes, chances = surveys.chances_in_tens(rng, 500)
+        return 2 + 1.15 * (outcomes - 2), chances
+
+    assert rates(overconfident, surveys.binned, 40)[0] >= 60
