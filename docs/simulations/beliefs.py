@@ -1,6 +1,5 @@
 """Size, power and coverage of the tests of central tendency and of distributions."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -21,7 +20,6 @@ CENTERS = {
 
 def central(samples):
     def rejects(target, n, option, rng):
-        warnings.simplefilter("ignore", rexp.RexpWarning)
         ranks, options = rng.normal(size=n), {}
         if option == "weights and clusters":
             ranks = (ranks + rng.normal(size=n // 2).repeat(2)) / np.sqrt(2)
@@ -66,7 +64,6 @@ def panel(rng, periods=100, stated=2.0):
 
 def distribution(samples):
     def rejects(simulate, option, rng):
-        warnings.simplefilter("ignore", rexp.RexpWarning)
         sides, options = simulate(rng), {}
         if option == "weights":
             options = {"weights": tuple(rng.lognormal(0, 0.7, (2, len(sides[0]))))}

@@ -1,9 +1,12 @@
 """The command line and the table format that the simulation scripts share."""
 
 import argparse
+import warnings
 
 import joblib
 import numpy as np
+
+import rexp
 
 
 def main(description, sections):
@@ -22,7 +25,12 @@ def main(description, sections):
 def repeat(experiment, n_samples):
     """Call ``experiment(rng)`` on independent streams, on all cores."""
     streams = np.random.default_rng(2021).spawn(n_samples)
-    work = joblib.delayed(lambda batch: [experiment(rng) for rng in batch])
+
+    @joblib.delayed
+    def work(batch):
+        warnings.simplefilter("ignore", rexp.RexpWarning)
+        return [experiment(rng) for rng in batch]
+
     size = max(n_samples // 40, 1)
     batches = (streams[start : start + size] for start in range(0, n_samples, size))
     return np.array([result for done in joblib.Parallel(-1)(map(work, batches)) for result in done])

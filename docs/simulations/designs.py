@@ -1,6 +1,5 @@
 """Size and coverage on time series and on stratified surveys, as in docs/evidence.md."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -58,7 +57,6 @@ def two_sample(data, rng, **options):
 
 
 def rejections(simulate, names, options, rng):
-    warnings.simplefilter("ignore", rexp.RexpWarning)
     linked = simulate(rng)
     tests = two_sample(rexp.stack(linked, linked, "outcome", "belief"), rng, **options)
     tests["Direct"] = rexp.DirectTest.from_formula("outcome ~ belief", linked, **options).fit
@@ -122,7 +120,6 @@ def others(samples):
     mixture = stats.rv_histogram((np.diff(cdf), edges), density=False)
 
     def once(timed, rng):
-        warnings.simplefilter("ignore", rexp.RexpWarning)
         if timed:
             linked, options, law = perfect(rng), {"time": "t"}, stats.norm(0, 1 / 0.6)
             data = rexp.stack(linked, linked, "outcome", "belief")

@@ -1,7 +1,6 @@
 """Size, power and bias on panels of forecasts, as in docs/forecasts.md."""
 
 import os
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +20,6 @@ def real_volatility():
 
 
 def rejections(design, rng):
-    warnings.simplefilter("ignore", rexp.RexpWarning)
     panel = simulate_forecasts(**design, seed=rng)
     several = design.get("forecasters", 1) > 1
     rows, options = panel.frame.query("horizon == 3"), {"cluster": "id" if several else None}
@@ -74,7 +72,6 @@ def effects(samples):
     """Rational people with targets of their own, so that only the effects can bias the slope."""
 
     def once(waves, rng):
-        warnings.simplefilter("ignore", rexp.RexpWarning)
         news = rng.normal(size=(200, waves + 4))
         errors = sum(news[:, lead : lead + waves] for lead in range(1, 5))
         person = np.repeat(np.arange(200), waves)

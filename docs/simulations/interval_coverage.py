@@ -1,7 +1,6 @@
 """Coverage of the 95% intervals and bands, as the tables of docs/evidence.md."""
 
 import os
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -95,7 +94,6 @@ def distance(samples):
     """A truth that has no closed form is the estimate from 1,000 samples pooled."""
 
     def once(draw, options, rng):
-        warnings.simplefilter("ignore", rexp.RexpWarning)
         model = rexp.MinimalDeviation.from_formula("y ~ 1", draw(rng), **options)
         return model.fit(200, rng, progress=False).distance().to_numpy()[0]
 
