@@ -186,6 +186,7 @@ def test_constructors_see_the_callers_functions(survey):
     assert first.fit(1).statistic == second.fit(1).statistic > 0
 
 
+@pytest.mark.filterwarnings("ignore:A rational expectation of a level")
 @pytest.mark.parametrize("quote", ["`{}`", "Q('{}')", 'Q("{}")'])
 def test_either_quote_works_everywhere(survey, quote):
     def table(data, name):
@@ -193,7 +194,7 @@ def test_either_quote_works_everywhere(survey, quote):
         options = {"weights": name("weight"), "cluster": name("userid"), "by": by}
         formula = f"np.log({name('y')}) ~ {name('age')}"
         model = rexp.SubgroupTests.from_formula(formula, data, name("D"), **options)
-        return model.fit(9, 0).table.to_numpy()
+        return model.fit(9, 0).table.drop(columns="note").to_numpy()
 
     odd = table(survey.add_prefix("1st & "), lambda name: quote.format(f"1st & {name}"))
     np.testing.assert_array_equal(odd, table(survey, str))

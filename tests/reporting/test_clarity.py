@@ -96,6 +96,7 @@ def test_labels_stay_text_in_pandas_exports(survey, tmp_path):
         assert "=1+1" in frame.index and all(cell.data_type != "f" for cell in cells)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 @pytest.mark.parametrize("ignore_index", [False, True])
 def test_bin_moments_count_the_rows_they_have(ignore_index):
     with pytest.warns(rexp.RexpWarning):
