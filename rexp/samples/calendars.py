@@ -220,6 +220,8 @@ def dates_among(frame: pd.DataFrame) -> pd.DataFrame | None:
         }
     named = re.compile(r"(survey_?)?(wave|date|period|quarter|month|year|time)", re.I)
     dated = {k: c.array for k, c in found.items() if holds_dates(c) or named.fullmatch(str(c.name))}
+    if {"survey", "target"} <= (by_name := {c.name: k for k, c in found.items()}).keys():
+        dated[by_name["target"]] = found[by_name["target"]].array  # a panel of forecasts
     return pd.DataFrame(dated) if dated else None
 
 

@@ -114,3 +114,10 @@ def test_many_fixed_effects_warn_even_in_a_long_panel():
     model = EfficiencyTest(errors.ravel(), news[:, :120].ravel(), absorb=person, cluster=person)
     with pytest.warns(rexp.RexpWarning, match="fixed effects bias the slopes"):
         assert model.fit().pvalue < 0.05
+
+
+@pytest.mark.parametrize("forecasters", [1, 5])
+def test_a_panel_of_forecasts_without_time_warns(forecasters):
+    rows = rexp.datasets.simulate_forecasts(200, forecasters, seed=0).frame.query("horizon == 3")
+    with pytest.warns(rexp.RexpWarning, match="Pass the dates as time="):
+        EfficiencyTest.from_formula("error ~ revision", rows)

@@ -128,7 +128,11 @@ class HatSums:
 
     def _totals(self, columns: Floats) -> Floats:
         """Atoms × sides × knots × columns: the sums of each hat times each column."""
-        return np.asarray(self._unweighted.T @ columns).reshape(*self.shape, -1)
+        totals = np.empty((*self.shape, columns.shape[1]))
+        for j, column in enumerate(columns.T):
+            upper = self.segments.add_up(column * self.segments.fractions)
+            totals[..., j] = self._spread(self.segments.add_up(column) - upper, upper)
+        return totals
 
     def _squares(self, weights: Floats | None) -> Floats:
         """Weighted sums of each hat times the hat before it, itself, and the hat after it."""
@@ -186,16 +190,9 @@ class HatSums:
     @cached_property
     def _rows(self) -> sparse.csr_array:
         """Each row's part in those sums."""
-        rows = self._unweighted
-        if self.weights is None:
-            return rows
-        return sparse.csr_array(
-            (rows.data * self.weights.repeat(2), rows.indices, rows.indptr), rows.shape
-        )
-
-    @cached_property
-    def _unweighted(self) -> sparse.csr_array:
         entries = np.column_stack([1 - self.segments.fractions, self.segments.fractions])
+        if self.weights is not None:
+            entries *= self.weights[:, None]
         columns = (self.segments.slots[:, None] + np.arange(2)).ravel()
         starts, size = np.arange(0, len(columns) + 1, 2), self.segments.size
         return sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
