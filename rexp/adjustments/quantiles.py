@@ -27,9 +27,9 @@ def quantile_of_draws(values: Floats, cumulative: Floats, sizes: Floats, level: 
     width = cumulative[-1] / sizes
     start = (sizes - 1) * level * width
     # Only the steps that some draw's window touches are worth visiting.
-    end, steps = start + width, range(len(values) - 1)
-    low = bisect_left(steps, 1, key=lambda j: int((cumulative[j] > start).sum()))
-    high = bisect_left(steps, len(end), low, key=lambda j: int((cumulative[j] >= end).sum()))
+    low = bisect_left(range(len(values) - 1), True, key=lambda j: (cumulative[j] > start).any())
+    end = start + width
+    high = bisect_left(range(len(values) - 1), True, key=lambda j: (cumulative[j] >= end).all())
     above = np.clip((end - cumulative[low:high]) / width, 0, 1)
     return values[low] + np.einsum("j,jb->b", np.diff(values[low : high + 1]), above)
 

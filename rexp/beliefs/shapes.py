@@ -13,7 +13,7 @@ from rexp.beliefs.beta import fit_beta
 SHAPES = ("uniform", "triangle", "beta")
 #: Answers fitted together: enough to vectorize, few enough to stay in the processor's cache.
 _BATCH = 5000
-#: A beta takes hundreds of passes over an answer's edges. With many bins, those are limited.
+#: A beta takes dozens of passes over an answer's edges. With many bins, those are limited.
 _MANY_BINS, _MOST_EDGES = 100, 500_000
 
 

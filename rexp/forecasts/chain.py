@@ -45,8 +45,7 @@ class Chain(RETest):
     def test(
         self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress
     ) -> RETestResults:
-        given = dict.fromkeys(("p", "epsilon", "b0", "kappa", "eta"))
-        settings: dict[str, Any] = {"method": _EachStep(), "given": given, "seed": root_seed(seed)}
+        settings: dict[str, Any] = {"method": _EachStep(), "given": {}, "seed": root_seed(seed)}
         request = Request(30, "quantile", None, False)
         return self._run(
             self._sample, self._adjustments, n_boot, n_jobs, progress, request=request, **settings

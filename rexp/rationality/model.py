@@ -270,10 +270,7 @@ class RETest(TwoSampleModel):
         }
         margin = res.statistic / res.critical_values[0.05]
         if res.tuning.method != "adaptive":
-            untuned = dict.fromkeys(("p", "epsilon", "b0", "kappa", "eta"))
-            adaptive = partial(
-                again, sample, adjustments, method=find_method("adaptive"), given=untuned
-            )
+            adaptive = partial(again, sample, adjustments, method=find_method("adaptive"), given={})
             retests["adaptive"], margin = attempted(lambda: adaptive().pvalue), math.sqrt(margin)
         checks = [check for check in CHECKS if check is not heaps or sample.bounds is None]
         return find_traps(self._cases(res.pvalue, margin, **retests), checks)

@@ -39,7 +39,7 @@ class Adaptive(Method):
 
     def tuning(self, adjuster: Adjuster, given: Mapping[str, float | None]) -> Tuning:
         for name in ("p", "epsilon", "b0"):
-            if given[name] is not None:
+            if given.get(name) is not None:
                 raise ValueError(f"method='adaptive' has no {name} to tune. Leave it out.")
         return self.defaults.overridden(given)
 
