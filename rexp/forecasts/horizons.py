@@ -36,7 +36,16 @@ class Timing(NamedTuple):
                 "date a year's target by its last period."
             )
         surveys, targets = np.split(np.rint(periods).astype(np.intp), 2)
-        return cls(surveys, targets, max(int(np.gcd.reduce(surveys - surveys.min())), 1))
+        gaps = np.diff(np.unique(surveys))
+        step = max(int(np.gcd.reduce(gaps)), 1)
+        if len(gaps) and gaps.min() > step:
+            warn(
+                f"The surveys in {survey.name!r} lie {gaps.min():,} to {gaps.max():,} periods "
+                "apart, at no regular step, so horizons count those periods and every revision "
+                "is missing. If they are days, as in Stata's and R's dates, give months or "
+                "quarters."
+            )
+        return cls(surveys, targets, step)
 
 
 def _period(ticks: np.ndarray) -> float:

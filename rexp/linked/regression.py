@@ -48,6 +48,8 @@ class Regression(NamedTuple):
 
     def fields(self, cov_type: str | None, maxlags: int | None, x: pd.Series) -> dict[str, Any]:
         """Those of `RegressionResults`. The plot has ``x`` on its axis."""
+        if cov_type == "robust":  # whose nearest spelling is its opposite
+            raise ValueError("Stata's robust errors are cov_type='HC1'.")
         check_choice("cov_type", cov_type, (None, *_COV_TYPES))
         if (cov_type == "HAC") != (maxlags is not None):
             raise ValueError("cov_type='HAC' and maxlags go together. Give both, or neither.")

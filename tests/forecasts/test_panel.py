@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import rexp
 from rexp import ForecastPanel
 
 
@@ -82,3 +83,11 @@ def test_gaps_are_filled_or_counted(long):
 def test_refusals(long, change, message):
     with pytest.raises(ValueError, match=message):
         panel(change(long))
+
+
+def test_quarters_given_as_counts_of_days_warn():
+    frame = rexp.datasets.simulate_forecasts(20, seed=0).frame
+    days = (pd.date_range("1990", periods=24, freq="QS") - pd.Timestamp("1960")).days
+    frame = frame.assign(survey=days[frame["survey"]], target=days[frame["target"]])
+    with pytest.warns(rexp.RexpWarning, match="90 to 92 periods apart.*every revision is missing"):
+        ForecastPanel(frame)

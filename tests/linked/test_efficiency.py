@@ -121,3 +121,8 @@ def test_a_panel_of_forecasts_without_time_warns(forecasters):
     rows = rexp.datasets.simulate_forecasts(200, forecasters, seed=0).frame.query("horizon == 3")
     with pytest.warns(rexp.RexpWarning, match="Pass the dates as time="):
         EfficiencyTest.from_formula("error ~ revision", rows)
+
+
+def test_statas_robust_is_not_pointed_to_nonrobust(rows):
+    with pytest.raises(ValueError, match="cov_type='HC1'"):
+        EfficiencyTest.from_formula("error ~ revision", rows, **BOTH).fit(cov_type="robust")
