@@ -1,23 +1,78 @@
 """Tests of rational expectations, and deviations from them, for surveys that are not linked."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from rexp import compat, datasets, lifecycle, panel
+from rexp._checks import RexpWarning
+from rexp._version import __version__
+from rexp.beliefs.model import DistributionTest
+from rexp.beliefs.moments import BinMoments, fit_bins
+from rexp.beliefs.results import DistributionTestResults
+from rexp.deviations.model import MinimalDeviation
+from rexp.deviations.results import MinimalDeviationResults
+from rexp.forecasts.model import HorizonTests
+from rexp.forecasts.panel import ForecastPanel
+from rexp.forecasts.results import HorizonResults
+from rexp.linked.central import CentralTendencyResults, CentralTendencyTest
+from rexp.linked.combined import CombinedTest, CombinedTestResults
+from rexp.linked.direct import DirectTest, DirectTestResults
+from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
+from rexp.rationality.model import RETest
+from rexp.rationality.power import PowerResults, power_study
+from rexp.rationality.results import RETestResults
+from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
+from rexp.reporting.results import compare
+from rexp.reporting.summary import Summary
+from rexp.samples.stack import stack
+from rexp.structural.belief_map import BeliefMap
+from rexp.structural.pseudo import PseudoBeliefs
+from rexp.structural.pseudo_results import PseudoBeliefsResults
+from rexp.structural.sensitivity import SensitivityResults, sensitivity
+from rexp.tables.attrition import AttritionResults, attrition
+from rexp.tables.descriptives import describe
+from rexp.tables.subgroup_results import SubgroupResults
+from rexp.tables.subgroups import SubgroupTests
 
-from rexp._version import __version__ as __version__
-
-if TYPE_CHECKING:
-    from rexp._api import *  # noqa: F403
-
-
-def __getattr__(name: str) -> Any:
-    """SciPy takes as long to load as pandas, so nothing is loaded until a name is used."""
-    if not name.startswith("_") or name == "__all__":
-        api = import_module("rexp._api")
-        globals().update({key: getattr(api, key) for key in api.__all__}, __all__=api.__all__)
-    if name not in globals():
-        raise AttributeError(f"module 'rexp' has no attribute {name!r}")
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return list(__getattr__("__all__"))
+__all__ = [
+    "AttritionResults",
+    "BeliefMap",
+    "BinMoments",
+    "CentralTendencyResults",
+    "CentralTendencyTest",
+    "CombinedTest",
+    "CombinedTestResults",
+    "DirectTest",
+    "DirectTestResults",
+    "DistributionTest",
+    "DistributionTestResults",
+    "EfficiencyTest",
+    "EfficiencyTestResults",
+    "ForecastPanel",
+    "HorizonResults",
+    "HorizonTests",
+    "MinimalDeviation",
+    "MinimalDeviationResults",
+    "MomentTestResults",
+    "NaiveTest",
+    "PowerResults",
+    "PseudoBeliefs",
+    "PseudoBeliefsResults",
+    "RETest",
+    "RETestResults",
+    "RexpWarning",
+    "SensitivityResults",
+    "SubgroupResults",
+    "SubgroupTests",
+    "Summary",
+    "VarianceTest",
+    "__version__",
+    "attrition",
+    "compare",
+    "compat",
+    "datasets",
+    "describe",
+    "fit_bins",
+    "lifecycle",
+    "panel",
+    "power_study",
+    "sensitivity",
+    "stack",
+]

@@ -6,6 +6,7 @@ import json
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import rexp
@@ -53,6 +54,10 @@ def test_released_names_keep_their_arguments(name):
         assert all("=" in new or "**" in new for new in set(after) - set(before)), key
 
 
+def untied(survey):
+    return survey.assign(y=survey.y + np.arange(len(survey)) / len(survey))
+
+
 def seeded_results(survey, pairs):
     """A statistic and the mean of its draws, or a standard error, for calls of each kind."""
     options = {"weights": "weight", "shock": "multiplicative"}
@@ -77,7 +82,11 @@ def seeded_results(survey, pairs):
     return found | {"direct": [res.statistic, res.df]}
 
 
-def test_a_seed_gives_the_released_results(survey, pairs):
+@pytest.mark.parametrize("ties", [False, True])
+def test_a_seed_gives_the_released_results(survey, pairs, ties):
+    if ties and np.__version__.startswith("1."):
+        pytest.skip("NumPy 1 sorts tied rows in another order, which gives them other draws")
     released = json.loads((REFERENCE / "released_results.json").read_text())
-    for name, values in seeded_results(survey, pairs).items():
-        assert values == pytest.approx(released[name], rel=1e-7), name
+    found = seeded_results(survey if ties else untied(survey), pairs)
+    for name, values in found.items():
+        assert values == pytest.approx(released["tied" if ties else "untied"][name], rel=1e-7), name

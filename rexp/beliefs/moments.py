@@ -54,6 +54,10 @@ class BinMoments(Column, LabelledFrame):
                 break
         return status.fillna("changed").rename("status")
 
+    @status.setter
+    def status(self, status: Columns) -> None:
+        self._fitted = pd.DataFrame(self, copy=True).assign(status=status)
+
     def summary(self) -> Summary:
         """How the moments vary over the answers, and how many answers took each shape."""
         facts = [(name.capitalize(), f"{n:,}") for name, n in self.status.value_counts().items()]
@@ -135,7 +139,7 @@ def fit_bins(
     for message in answers.notes():
         warn(f"{message} Their moments are NaN.")
     result = BinMoments(values, answers.index, list(_HEADINGS))
-    result._fitted = pd.DataFrame(result, copy=True).assign(status=status)
+    result.status = status
     result._notes = (f"Method: {METHODS[method]}.", *layout.notes())
     result.attrs["left_out"] = answers.left_out()
     return result

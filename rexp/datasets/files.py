@@ -112,7 +112,7 @@ def _body(
         records[number] = record
     cells = pd.DataFrame(list(records.values()), list(records), list(columns), dtype=object)
     stale = cells.map(lambda cell: cell is UNCALCULATED).astype(bool)
-    if count := int(stale.sum(axis=None)):
+    if count := int(stale.to_numpy().sum()):
         warn(
             f"{place} has {count:,} formula(s) with no stored value, in "
             f"{', '.join(cells.columns[stale.any()])} from row {stale.any(axis=1).idxmax()}. They "

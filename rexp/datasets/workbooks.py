@@ -1,4 +1,4 @@
-"""The sheets of a workbook: by python-calamine or, several times slower, by openpyxl."""
+"""The sheets of a workbook."""
 
 import io
 import re
@@ -13,7 +13,6 @@ Sheets = Iterator[tuple[str, Iterable[Sequence[Any]]]]
 #: As `Sheets`, with the number of empty columns that the rows leave out at their start.
 _Values = Iterator[tuple[str, Iterable[Sequence[Any]], int]]
 UNCALCULATED = object()
-_INSTALL = "pip install python-calamine"
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _CELL = re.compile(rb'[<:]c ([^>]*\br="([A-Z]+)(\d+)"[^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.S)
 
@@ -28,11 +27,8 @@ def read_sheets(name: str, content: bytes) -> Sheets:
 
 
 def _read_values(name: str, content: bytes) -> _Values:
-    try:
-        import python_calamine as calamine
-    except ImportError:
-        yield from _with_openpyxl(name, content)
-        return
+    import python_calamine as calamine
+
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         for sheet in book.sheets_metadata:
@@ -45,30 +41,15 @@ def _read_values(name: str, content: bytes) -> _Values:
                     (cells.start or (0, 0))[1],
                 )
     except calamine.CalamineError as error:
-        raise _unreadable(name) from error
-
-
-def _with_openpyxl(name: str, content: bytes) -> _Values:
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ImportError(f"Reading workbooks needs python-calamine: {_INSTALL}") from error
-    fix = f" Strict Open XML, .xls and .ods files need python-calamine: {_INSTALL}"
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError) as error:
-        raise _unreadable(name, fix) from error
-    if not book.worksheets:
-        raise _unreadable(name, fix)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs record a wrong size
-        yield sheet.title, sheet.iter_rows(values_only=True), 0
+        raise ValueError(
+            f"{name} is not a whole .xlsx workbook, or is protected. Save it as .xlsx or CSV."
+        ) from error
 
 
 def _uncalculated(content: bytes) -> dict[str, list[tuple[int, int]]]:
     """By sheet: the row and column of each formula that no spreadsheet has calculated."""
     found: dict[str, list[tuple[int, int]]] = {}
-    # A file that is no .xlsx, or a broken one, is left to the readers.
+    # A file that is no .xlsx, or a broken one, is left to the reader.
     with (
         suppress(zipfile.BadZipFile, KeyError, ElementTree.ParseError),
         zipfile.ZipFile(io.BytesIO(content)) as archive,
@@ -96,9 +77,3 @@ def _marked(rows: list[list[Any]], cells: list[tuple[int, int]]) -> list[list[An
         rows[row] += [None] * (column + 1 - len(rows[row]))
         rows[row][column] = UNCALCULATED
     return rows
-
-
-def _unreadable(name: str, fix: str = "") -> ValueError:
-    return ValueError(
-        f"{name} is not a whole .xlsx workbook, or is protected. Save it as .xlsx or CSV.{fix}"
-    )

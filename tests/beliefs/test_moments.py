@@ -161,3 +161,10 @@ def test_numbered_columns_out_of_order_never_pass_in_silence():
 def test_a_large_number_in_place_of_an_open_end_gets_a_warning():
     with pytest.warns(UserWarning, match="from 4 to 999 is over 100 times"):
         fit_bins([[10, 30, 40, 20]], [-INF, 0, 2, 4, 999])
+
+
+def test_status_can_be_set():
+    moments = rexp.fit_bins([[20, 50, 30], [0, 100, 0]], [0, 1, 2, 3])
+    moments.status = moments.status.replace("beta", "checked")
+    assert moments.status.tolist() == ["checked", "triangle"]
+    assert dict(moments.summary().facts)["Checked"] == "1" and "status" not in moments.columns

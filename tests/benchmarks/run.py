@@ -13,7 +13,6 @@ import multiprocessing
 import platform
 import re
 import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,7 +20,6 @@ import warnings
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -320,18 +318,6 @@ def bins():
     )
 
 
-def imports():
-    """Each in a new process, after pandas."""
-    code = "import time; a = time.perf_counter(); import pandas; b = time.perf_counter(); {}; "
-    code += "print(time.perf_counter() - b, b - a)"
-    lines = []
-    for line in "import rexp", "from rexp import RETest":
-        command = [sys.executable, "-c", code.format(line)]
-        own, other = np.min([np.loadtxt([subprocess.check_output(command)]) for _ in range(7)], 0)
-        lines.append((f"`{line}`", f"{own:.3g}", f"{other:.3g}", f"{own / other:.2g}"))
-    table(("Job", "Seconds", "pandas", "Ratio"), *lines)
-
-
 def lifecycle_draw():
     """What one more draw adds to a fit at the zero limit."""
     beliefs = rexp.datasets.simulate_survey(seed=0).query("D == 0")
@@ -353,13 +339,8 @@ def reader():
         pd.DataFrame(keys | {"l3": 5e4, "oo2e2": 6e4}).to_csv(paths[0], index=False)
         core.to_excel(paths[1], index=False)
         read = partial(rexp.datasets.read_sce, *paths, waves=201503, progress=False)
-
-        def without_calamine():
-            with mock.patch.dict(sys.modules, python_calamine=None):
-                read()
-
-        ours, slow = best(read, without_calamine, repeats=3)
-    table(("python-calamine, seconds", "openpyxl, seconds"), (f"{ours:.3g}", f"{slow:.3g}"))
+        seconds = best(read, repeats=3)[0]
+    table(("Job", "Seconds"), ("`read_sce`", f"{seconds:.3g}"))
 
 
 def forecasts():
@@ -443,7 +424,6 @@ if __name__ == "__main__":
             models,
             lifecycle_draw,
             bins,
-            imports,
             reader,
             forecasts,
             limits,

@@ -1,8 +1,9 @@
 """The SCE reader, on small files built to the Fed's layout."""
 
+import configparser
 import csv
-import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -223,19 +224,14 @@ def test_respondents_absent_from_the_core_are_reported(read):
         read(core=CORE.query("userid != 70000003"))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning:openpyxl")
-def test_openpyxl_alone_reads_workbooks(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "python_calamine", None)
-    for form in "workbook", "dates", "spss workbook":
-        pd.testing.assert_frame_equal(read(write=FORMS[form]), EXPECTED, check_dtype=False)
-    with pytest.raises(ValueError, match="Strict Open XML.*python-calamine"):
-        read(write=strict)
+def test_a_plain_install_reads_workbooks():
+    setup = configparser.ConfigParser()
+    setup.read(Path(__file__).parents[2] / "setup.cfg")
+    assert "python-calamine" in setup["options"]["install_requires"]
+    assert "sce" in setup["options.extras_require"]
 
 
-@pytest.mark.parametrize("absent", ["python_calamine", "nothing"])
-def test_a_workbook_error_names_the_row_that_excel_shows(read, monkeypatch, absent):
-    monkeypatch.setitem(sys.modules, absent, None)
-
+def test_a_workbook_error_names_the_row_that_excel_shows(read):
     def write(frame, path):
         with path.open("wb") as file:
             frame.to_excel(file, startrow=3, startcol=2, index=False, engine="openpyxl")
