@@ -1,7 +1,7 @@
 """Tests of rational expectations, and deviations from them, for surveys that are not linked."""
 
 from rexp import compat, datasets, lifecycle, panel
-from rexp._checks import RexpWarning
+from rexp._cautions import Caution, DataWarning, DesignWarning, RexpWarning, TrapWarning
 from rexp._version import __version__
 from rexp.beliefs.model import DistributionTest
 from rexp.beliefs.moments import BinMoments, fit_bins
@@ -35,10 +35,13 @@ __all__ = [
     "AttritionResults",
     "BeliefMap",
     "BinMoments",
+    "Caution",
     "CentralTendencyResults",
     "CentralTendencyTest",
     "CombinedTest",
     "CombinedTestResults",
+    "DataWarning",
+    "DesignWarning",
     "DirectTest",
     "DirectTestResults",
     "DistributionTest",
@@ -62,6 +65,7 @@ __all__ = [
     "SubgroupResults",
     "SubgroupTests",
     "Summary",
+    "TrapWarning",
     "VarianceTest",
     "__version__",
     "attrition",

@@ -1,60 +1,15 @@
-"""Checks of options and of the size of a request, and the package's warning."""
+"""Checks of options and of the size of a request."""
 
 import difflib
-import inspect
 import math
 import numbers
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from types import FrameType
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 #: The most that one fit may allocate beyond its copies of the data.
 MEMORY_LIMIT = 4 * 2**30
 #: The most that a regression's rows times its squared terms may be.
 REGRESSION_WORK = 2e10
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-class RexpWarning(UserWarning):
-    """
-    A result was computed, but something in the data weakens it.
-
-    Examples
-    --------
-    >>> import warnings, rexp
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", rexp.RexpWarning)
-    """
-
-
-def users_frame() -> tuple[FrameType | None, int]:
-    """The first caller outside the package, and how many calls away it is."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rexp":
-        frame, level = frame.f_back, level + 1
-    return frame, level
-
-
-def warn(message: str) -> None:
-    """Warn, pointing at the user's code, unless the message is being collected."""
-    if (messages := _collected.get()) is not None:
-        messages.append(message)
-    else:
-        warnings.warn(message, RexpWarning, stacklevel=users_frame()[1])
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather the package's warnings. Unlike ``catch_warnings``, this is safe in threads."""
-    messages: list[str] = []
-    token = _collected.set(messages)
-    try:
-        yield messages
-    finally:
-        _collected.reset(token)
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from rexp._checks import warn
+from rexp._cautions import Caution, DesignWarning, warn
 from rexp._typing import Floats
 from rexp.adjustments.newton import solve_series
 
@@ -46,7 +46,11 @@ class Propensity:
         worst = max(extreme[self.source].mean(), extreme[~self.source].mean())
         if worst > 0.01:
             warn(
-                f"Poor overlap: {worst:.0%} of one sample has a propensity score outside "
-                f"[{OVERLAP}, {1 - OVERLAP}], so a few rows carry large weights. Restrict the "
-                "data to covariate values that both samples have."
+                Caution(
+                    "poor overlap",
+                    f"Poor overlap: {worst:.0%} of one sample has a propensity score outside "
+                    f"[{OVERLAP}, {1 - OVERLAP}], so a few rows carry large weights.",
+                    "Restrict the data to covariate values that both samples have.",
+                    category=DesignWarning,
+                )
             )

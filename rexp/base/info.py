@@ -9,6 +9,7 @@ import numpy as np
 
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
+from rexp.base.fitting import Refittable
 from rexp.reporting import formats
 from rexp.samples.rows import Dropped
 from rexp.samples.sample import Sample
@@ -150,7 +151,7 @@ def describe_levels(levels: tuple[float, float] | None) -> str:
     return "at " + " and ".join(f"{100 * level:g}%" for level in levels if 0 < level < 1)
 
 
-class TwoSampleResults:
+class TwoSampleResults(Refittable):
     """The counts that every two-sample result reports."""
 
     info: SampleInfo

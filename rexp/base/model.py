@@ -1,34 +1,38 @@
 """The constructors that all two-sample estimators share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import warn
 from rexp._checks import check_choice
 from rexp._typing import Columns, Inputs, ShockForm, Winsorize
 from rexp.adjustments.adjust import Adjustments, winsorizing_levels
 from rexp.adjustments.shocks import default_degree
 from rexp.base.dependence import with_dependence_checked
+from rexp.base.fitting import Model, recorded
 from rexp.base.info import Compared, SampleInfo
-from rexp.base.traps import Case, attempted
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.registry import cautions_on
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, side_by_side
 from rexp.frames.libraries import as_frame
 from rexp.samples.joining import join
-from rexp.samples.sample import Sample, build_sample
+from rexp.samples.sample import build_sample
 from rexp.samples.sampling import Sampling, Undated
 
-Model = TypeVar("Model", bound="TwoSampleModel")
+Built = TypeVar("Built", bound="TwoSampleModel")
 _PAIRED = ("exog", "weights", "cluster", "strata", "time", "shock_by", "propensity", "id")
 
 
-class TwoSampleModel:
+class TwoSampleModel(Model):
     """A model of stacked outcomes and beliefs. `rexp.RETest` documents the options."""
 
+    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -70,6 +74,8 @@ class TwoSampleModel:
         self._adjusters = self._adjustments.adjusters(sample)
         for adjuster in self._adjusters:
             adjuster.check()
+        for case in self._variables():
+            warn(*cautions_on(case))
 
     def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
         """Where a subclass adds columns of its own."""
@@ -111,35 +117,18 @@ class TwoSampleModel:
                 estimates[name] = pd.Series(estimate, index=index, name="shock")
         return estimates if len(estimates) > 1 else estimates[name]
 
-    def _cases(self, pvalue: float, margin: float, **more: Any) -> Iterator[Case]:
-        """Each variable, for the checks of `rexp.base.traps`."""
+    @property
+    def _claims(self) -> Claim:
+        return Claim.SPREAD if self._adjustments.shock else Claim.SPREAD | Claim.MEAN
+
+    def _variables(self, margin: float = 0.0) -> Iterator[Case]:
+        """Describe each variable for the checks."""
         sample, (outcomes, beliefs) = self._sample, self._sample.sides
-        more = {"means": self._adjustments.shock is None} | more
-        for name, values, adjuster in zip(
-            sample.names, sample.values, self._adjusters, strict=True
-        ):
-            own = adjuster.observed.weights[0]
+        for adjuster in self._adjusters:
+            values, own = adjuster.values, adjuster.observed.weights[0]
             weights = (own[outcomes], own[beliefs]) if adjuster.is_weighted else None
-            options = sample.units, self._adjustments.winsorize, self._adjustments.shock
-            yield Case(
-                pvalue, margin, name, values[outcomes], values[beliefs], weights, *options, **more
-            )
-
-    def _retests(self, test: Callable[[Sample, Adjustments], float]) -> dict[str, Any]:
-        """The p-values that ``test`` gives in levels, and without caps."""
-        sample, adjustments = self._sample, self._adjustments
-
-        def in_levels() -> float:
-            plain = len(sample.names) == 1 and sample.bounds is None and sample.values.max() < 100
-            if not plain or adjustments.shock not in (None, "additive"):
-                raise ValueError("These values have no counterpart in levels.")
-            shock = adjustments.shock and "multiplicative"
-            return test(
-                replace(sample, values=np.exp(sample.values)), replace(adjustments, shock=shock)
-            )
-
-        uncapped = partial(test, sample, replace(adjustments, winsorize=None))
-        return {"in_levels": attempted(in_levels), "uncapped": attempted(uncapped)}
+            sides = values[outcomes], values[beliefs]
+            yield Case(adjuster.name, *sides, self._claims, weights, sample.units, margin=margin)
 
     def __repr__(self) -> str:
         info = self._info
@@ -149,9 +138,10 @@ class TwoSampleModel:
         )
 
     @classmethod
+    @recorded
     def from_formula(
-        cls: type[Model], formula: str, data: pd.DataFrame, source: Columns = "D", **options: Any
-    ) -> Model:
+        cls: type[Built], formula: str, data: pd.DataFrame, source: Columns = "D", **options: Any
+    ) -> Built:
         """
         Build the model from a formula and a long frame.
 
@@ -181,9 +171,10 @@ class TwoSampleModel:
         return cls(endog, evaluator.source(source), exog, **options)
 
     @classmethod
+    @recorded
     def from_samples(
-        cls: type[Model], outcomes: Columns, beliefs: Columns, **options: Any
-    ) -> Model:
+        cls: type[Built], outcomes: Columns, beliefs: Columns, **options: Any
+    ) -> Built:
         """
         Build the model from two separate samples.
 

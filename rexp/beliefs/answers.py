@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_limit, check_memory, check_number, warn
+from rexp._cautions import Caution, warn
+from rexp._checks import check_limit, check_memory, check_number
 from rexp._typing import Bools, Columns, Floats
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_frame, to_pandas
@@ -63,9 +64,13 @@ class Layout:
             if np.isfinite(edges[end]):
                 if abs(edges[end] - inner) > _WIDE_END * abs(inner - beyond):
                     warn(
-                        f"The bin from {inner:g} to {edges[end]:g} is over {_WIDE_END} times as "
-                        "wide as its neighbour, and its chance is spread over all of it. If it "
-                        "is open, give np.inf or -np.inf as its edge."
+                        Caution(
+                            "wide bin",
+                            f"The bin from {inner:g} to {edges[end]:g} is over {_WIDE_END} times "
+                            "as "
+                            "wide as its neighbour, and its chance is spread over all of it.",
+                            "If it is open, give np.inf or -np.inf as its edge.",
+                        )
                     )
                 continue
             default = inner + OPEN_WIDTH * (inner - beyond)
@@ -165,12 +170,13 @@ def _check_order(names: list[str]) -> None:
         return
     alike = len({re.sub(r"-?\d+(\.\d+)?", "", name) for name in names}) == 1
     by_alphabet = sorted(names) in (names, names[::-1])
-    message = (
+    caution = Caution(
+        "order of bins",
         f"The columns of the bins run {', '.join(names[:4])}, …, which is not the order of their "
-        "numbers. They are matched with the edges by position, so list them in the order of the "
-        "bins."
+        "numbers.",
+        "They are matched with the edges by position, so list them in the order of the bins.",
     )
     if alike and by_alphabet:
-        raise ValueError(message)
+        raise ValueError(caution.message)
     if alike or by_alphabet:
-        warn(message)
+        warn(caution)

@@ -36,10 +36,13 @@ class Comparison:
     The largest t-ratio over the mean, the spread, and the cdf at each edge.
 
     Each is a function of the bin alone, so the null needs no shape within bins. ``chances`` has a
-    line for each row: an answer's shares, or for an outcome a one in its bin.
+    line for each row: an answer's shares, or for an outcome a one in its bin. With ``worst``,
+    rounding is taken to hide as much as it can.
     """
 
-    def __init__(self, sample: Sample, chances: Floats, steps: Floats, middles: Floats) -> None:
+    def __init__(
+        self, sample: Sample, chances: Floats, steps: Floats, middles: Floats, worst: bool = False
+    ) -> None:
         self.sample, self.chances = sample, chances
         self.design = design_for(sample)
         self.shares = np.ones(sample.nobs) if sample.weights is None else sample.weights.copy()
@@ -64,12 +67,11 @@ class Comparison:
         )
         # That of the spread: the cdf at an edge that nobody reaches has no error to measure by.
         precision = abs(near[1] / gaps.error[1]) + 1e-9
-        hidden = max(AT_LEAST, USUALLY - _IGNORED / precision) * near
-        self.scores = weights * _excess(gaps.gap, hidden) / sizes
+        excess = _excess(gaps.gap, max(AT_LEAST, USUALLY - _IGNORED / precision) * near)
+        if worst:
+            excess = _excess(_excess(gaps.gap, AT_MOST * near), BEYOND * far)
+        self.scores = weights * excess / sizes
         self.statistic = float(np.abs(self.scores).max())
-        excess = _excess(_excess(gaps.gap, AT_MOST * near), BEYOND * far)
-        #: The statistic if rounding hides as much as it can.
-        self.least_statistic = float(np.abs(weights * excess / sizes).max())
         scale = weights / np.sqrt(gaps.own_error * gaps.error)
         scale *= gaps.spread.scale
         self._by_unit = self.design.by_unit(gaps.influence * scale).T

@@ -1,32 +1,35 @@
 """The test that stated chances, averaged, are the distribution of outcomes."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import warn
 from rexp._checks import check_choice
 from rexp._typing import Columns, Floats, Progress, Seed
 from rexp.base.dependence import with_dependence_checked
+from rexp.base.fitting import Model, checked, recorded
 from rexp.base.info import SampleInfo
 from rexp.base.model import stack_options, stack_pair
-from rexp.base.traps import Case, find_traps, rounded_chances, short_tails
 from rexp.beliefs.answers import Answers, Layout, check_size
 from rexp.beliefs.comparison import Comparison
 from rexp.beliefs.moments import METHODS, moments_of
 from rexp.beliefs.results import DistributionTestResults
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.registry import REJECTS, cautions_on
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import as_frame
 from rexp.frames.precision import nearly_equal
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
-from rexp.resampling.inference import bootstrap_pvalue, critical_value
 from rexp.samples.sample import build_sample
 from rexp.samples.sampling import Sampling, Undated
 
 
-class DistributionTest:
+class DistributionTest(Model):
     """
     Test whether the stated chances of bins, averaged, are the shares of outcomes in them.
 
@@ -54,6 +57,7 @@ class DistributionTest:
     True
     """
 
+    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -90,8 +94,10 @@ class DistributionTest:
         frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
         self._sample = with_dependence_checked(*build_sample(frames, sampling, missing)[:2])
         self._notes = (*answers.notes(), *layout.notes())
+        warn(*cautions_on(self._case()))
 
     @classmethod
+    @recorded
     def from_samples(
         cls, outcomes: Columns, probabilities: Columns, edges: Columns, **options: Any
     ) -> "DistributionTest":
@@ -118,6 +124,7 @@ class DistributionTest:
         )
 
     @classmethod
+    @recorded
     def from_formula(
         cls,
         formula: str,
@@ -154,12 +161,14 @@ class DistributionTest:
                 options[role] = options[role], options[role]
         return cls.from_samples(endog, chances, edges, **options)
 
+    @checked
     def fit(
         self,
         n_boot: int = 500,
         seed: Seed = None,
         *,
         method: str = "emw",
+        rounding: str = "usual",
         n_jobs: int | None = 1,
         progress: Progress = "auto",
     ) -> DistributionTestResults:
@@ -172,30 +181,23 @@ class DistributionTest:
             As in `RETest.fit`.
         method : {"emw", "uniform"}
             How `fit_bins` gives the stated variances. The test does not depend on it.
+        rounding : {"usual", "worst"}
+            Rounding takes small chances to zero. The test allows for as much as that usually
+            hides, or for the most that it can, at a cost in power.
 
         Returns
         -------
         DistributionTestResults
         """
         check_choice("method", method, tuple(METHODS))
+        check_choice("rounding", rounding, ("usual", "worst"))
         sample = self._sample.sorted()
         assert sample.stated is not None
         chances, steps, beliefs = sample.stated[:-1].T, sample.stated[-1], sample.sides.beliefs
-        comparison = Comparison(sample, chances, steps[beliefs], self._middles)
+        comparison = Comparison(sample, chances, steps[beliefs], self._middles, rounding == "worst")
         draw = resampled(comparison.resampled, comparison.design.resampler(sample.sides))
         mean_score, spread_score, *_ = comparison.scores
         draws = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
-        outcomes, weights = sample.sides.outcomes, sample.weights
-        case = Case(
-            bootstrap_pvalue(comparison.statistic, draws),
-            comparison.statistic / max(critical_value(draws, 0.05), 1e-9),
-            sample.names[0],
-            sample.values[0, outcomes],
-            sample.values[0, beliefs],
-            weights=None if weights is None else (weights[outcomes], weights[beliefs]),
-            with_hidden_chances=partial(bootstrap_pvalue, comparison.least_statistic, draws),
-        )
-        traps = find_traps([case], [short_tails, rounded_chances])
         return DistributionTestResults(
             statistic=comparison.statistic,
             bootstrap_distribution=draws,
@@ -206,8 +208,19 @@ class DistributionTest:
             _fit_variances=partial(_variances, comparison, self._layout, method),
             _df=comparison.design.df,
             _scores=(mean_score, spread_score),
-            _notes=(*map(str, traps), f"Stated variances: {METHODS[method]}.", *self._notes),
+            _notes=(f"Stated variances: {METHODS[method]}.", *self._notes),
         )
+
+    def _cases(self, res: DistributionTestResults) -> Iterator[Case]:
+        if res.pvalue <= REJECTS:
+            yield self._case(res.statistic / res.critical_values[0.05])
+
+    def _case(self, margin: float = 0.0) -> Case:
+        sample, (outcomes, beliefs) = self._sample, self._sample.sides
+        (values,), own = sample.values, sample.weights
+        weights = None if own is None else (own[outcomes], own[beliefs])
+        sides = values[outcomes], values[beliefs]
+        return Case(sample.names[0], *sides, Claim.CHANCES, weights, sample.units, margin=margin)
 
 
 def _variances(comparison: Comparison, layout: Layout, method: str) -> tuple[float, float, float]:

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice, warn
+from rexp._cautions import Caution, collected_warnings, warn
+from rexp._checks import check_choice
 from rexp._typing import Columns, Floats
 from rexp.beliefs.answers import Answers, Layout, left_out_notes
 from rexp.beliefs.shapes import SHAPES, Moments, emw_moments, mean_bounds, uniform_moments
@@ -34,7 +35,8 @@ class BinMoments(Column, LabelledFrame):
     ['beta', 'triangle']
     """
 
-    _metadata: ClassVar[list[str]] = ["_fitted", "_notes"]
+    _metadata: ClassVar[list[str]] = ["_fitted", "_notes", "cautions"]
+    cautions: tuple[Caution, ...]
     #: The moments as they were fitted, and their ``status``.
     _fitted: pd.DataFrame
     _notes: tuple[str, ...]
@@ -128,7 +130,8 @@ def fit_bins(
     0   2.0  0.82     2.0    1.0    3.0
     1  -2.0  0.82    -2.0   -4.0    0.0
     """
-    answers = Answers.of(probabilities, edges, limits)
+    with collected_warnings() as cautions:
+        answers = Answers.of(probabilities, edges, limits)
     usable, layout = answers.usable, answers.layout
     mean, sd, median, shape = moments_of(answers.shares[usable], layout, method)
     values, status = np.full((len(usable), 5), np.nan), answers.faults.astype(object)
@@ -136,10 +139,12 @@ def fit_bins(
         [mean, sd, median, *mean_bounds(answers.shares[usable], layout.widest)]
     )
     status[usable] = np.array(SHAPES, object)[shape]
-    for message in answers.notes():
-        warn(f"{message} Their moments are NaN.")
+    cautions += [
+        Caution("unusable answers", f"{n} Their moments are NaN.") for n in answers.notes()
+    ]
+    warn(*cautions)
     result = BinMoments(values, answers.index, list(_HEADINGS))
-    result.status = status
+    result.status, result.cautions = status, tuple(cautions)
     result._notes = (f"Method: {METHODS[method]}.", *layout.notes())
     result.attrs["left_out"] = answers.left_out()
     return result

@@ -89,7 +89,7 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
             f"Null hypothesis: {self.null_hypothesis}",
             formats.verdict(self.pvalue, self.n_boot),
         ]
-        notes += self._findings()
+        notes += [*self._warned, *self._findings()]
         notes.append(
             "The implied variance is that of outcomes less that of the stated means"
             + (", which here vary more." if self.variance["implied"] < 0 else ".")

@@ -6,7 +6,7 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rexp._checks import warn
+from rexp._cautions import Caution, warn
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 
@@ -69,6 +69,10 @@ def check_quotes(record: Spanning, place: str, separator: str, width: int) -> No
     whole = [line.count(separator) >= width - 1 for line in record.lines]
     if separator != " " and whole[0] and whole[-1]:
         warn(
-            f"{start} that runs over {len(whole) - 1:,} more line(s), which look like rows and "
-            "are not read. If they are rows, close the quote."
+            Caution(
+                "open quote",
+                f"{start} that runs over {len(whole) - 1:,} more line(s), which look like rows and "
+                "are not read.",
+                "If they are rows, close the quote.",
+            )
         )

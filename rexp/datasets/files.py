@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from rexp._checks import warn
+from rexp._cautions import Caution, warn
 from rexp.datasets.delimited import SEPARATORS, Spanning, check_quotes, decode, long_fields, split
 from rexp.datasets.workbooks import UNCALCULATED, read_sheets
 from rexp.frames.columns import computable
@@ -114,9 +114,14 @@ def _body(
     stale = cells.map(lambda cell: cell is UNCALCULATED).astype(bool)
     if count := int(stale.to_numpy().sum()):
         warn(
-            f"{place} has {count:,} formula(s) with no stored value, in "
-            f"{', '.join(cells.columns[stale.any()])} from row {stale.any(axis=1).idxmax()}. They "
-            "are missing. Open the workbook, and save it again to store their values."
+            Caution(
+                "uncalculated cells",
+                f"{place} has {count:,} formula(s) with no stored value, in "
+                f"{', '.join(cells.columns[stale.any()])} from row {stale.any(axis=1).idxmax()}. "
+                "They "
+                "are missing.",
+                "Open the workbook, and save it again to store their values.",
+            )
         )
     return RawTable(place, cells.mask(stale, None) if count else cells, separator)
 

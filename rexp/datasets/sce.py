@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice, warn
+from rexp._cautions import Caution, warn
+from rexp._checks import check_choice
 from rexp._typing import Progress
 from rexp.datasets.files import read_table
 from rexp.datasets.spellings import as_month, clean, read_numbers, refuse
@@ -84,7 +85,13 @@ def read_sce(
     impossible = people["q32"].notna() & ~people["q32"].between(*_AGES)
     people["q32"] = people["q32"].mask(impossible)
     if wrong_ages := int(impossible.sum()):
-        warn(f"{wrong_ages:,} age(s) in Q32 lie outside {_AGES[0]} to {_AGES[1]}, and are missing.")
+        warn(
+            Caution(
+                "impossible ages",
+                f"{wrong_ages:,} age(s) in Q32 lie outside {_AGES[0]} to {_AGES[1]}, and are "
+                "missing.",
+            )
+        )
     rows = answers.merge(people[[*_KEYS, *_CORE[0]]], on=_KEYS, how="left", indicator=True)
     rows = rows.join(_demographics(people), on="userid")
     start = 12 * rows["l1y"] + rows["l1m"] - 1
@@ -114,7 +121,13 @@ def read_sce(
     why = np.select(list(reasons.values()), list(reasons), "")
     left_out = {reason: int((why == reason).sum()) for reason in reasons}
     if absent := left_out["not in the core survey"]:
-        warn(f"{absent:,} row(s) of the labor module are not in the core files, and are left out.")
+        warn(
+            Caution(
+                "unmatched rows",
+                f"{absent:,} row(s) of the labor module are not in the core files, and are left "
+                "out.",
+            )
+        )
     columns = ["y", "D", "userid", "wave", "date", "weight", "female", "white", "degree"]
     data = data.loc[why == "", [*columns, "numeracy", "age", "tenure_months"]].reset_index(
         drop=True
@@ -185,7 +198,13 @@ def _read_one(
     table = read_table(path, [*_KEYS, *required], "|".join(optional))
     cells = table.cells
     if 0 < len(absent := [name for name in optional if name not in cells]) < len(optional):
-        warn(f"{table.place} has no column {', '.join(absent)}; groups that need it are missing.")
+        warn(
+            Caution(
+                "missing columns",
+                f"{table.place} has no column {', '.join(absent)}; groups that need it are "
+                "missing.",
+            )
+        )
     cells["date"] = cells["date"].map(cache(as_month)).astype(object)
     no_month = "which is not a month as YYYYMM. Correct it, or remove the row."
     frame = read_numbers(table, [c for c in cells if c != "num_cat"], decimal, {"date": no_month})

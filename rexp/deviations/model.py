@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rexp._checks import check_count, check_limit, check_memory, warn
+from rexp._cautions import Caution, DesignWarning, warn
+from rexp._checks import check_count, check_limit, check_memory
 from rexp._typing import Floats, Ints, Progress, Seed
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.probes import gap_terms
+from rexp.base.fitting import checked
 from rexp.base.model import TwoSampleModel
 from rexp.deviations.distance import QuantileGap, rank_edges
 from rexp.deviations.projection import in_order, mean_quantiles, project
@@ -59,6 +61,7 @@ class MinimalDeviation(TwoSampleModel):
             )
         self._sample.require_both_sides(covariates, "the deviation")
 
+    @checked
     def fit(
         self,
         n_boot: int = 200,
@@ -89,7 +92,7 @@ class MinimalDeviation(TwoSampleModel):
         cells = _cells(self._adjusters[0])
         curves = [project(*_in_order(observed.values[0], mass, rows)).cleaned() for rows in cells]
         knots = [_knots(curve.beliefs) for curve in curves]
-        draws, notes = np.empty((0, sum(map(len, knots)))), []
+        draws = np.empty((0, sum(map(len, knots))))
         gaps: list[QuantileGap] = []
         smallest = sample.cell_sizes(sample.covariates).min(axis=0)
         if n_boot:
@@ -99,11 +102,11 @@ class MinimalDeviation(TwoSampleModel):
                 "Lower n_boot.",
             )
             if smallest.min() < SMALL_CELL:
-                notes.append(
+                finding = (
                     f"The cell {sample.covariates.describe(int(smallest.argmin()))} has only "
                     f"{smallest.min()} row(s) in one sample, so its intervals are too narrow."
                 )
-                warn(notes[-1])
+                warn(Caution("small cell", finding, "Merge it with another.", DesignWarning))
             (ordered,) = self._adjustments.adjusters(sample.sorted())
             redraw = _Redraw(ordered, knots)
             draw = resampled(redraw, ordered.design.resampler(sample.sides))
@@ -122,7 +125,6 @@ class MinimalDeviation(TwoSampleModel):
             _belief_cells=None if codes is None else codes[beliefs],
             _index=self._index,
             _source=self._source,
-            _notes=tuple(notes),
         )
 
 

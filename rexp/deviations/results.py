@@ -12,9 +12,9 @@ from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.base.drawn import Drawn
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
-from rexp.base.traps import caveat
 from rexp.deviations.distance import QuantileGap
 from rexp.deviations.projection import Steps
+from rexp.diagnostics.transformations import caveat
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, draw_bands, finish, panels
@@ -74,7 +74,6 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
     _belief_cells: Ints | None
     _index: pd.Index
     _source: Bools
-    _notes: tuple[str, ...]
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -220,7 +219,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         tables = [Table(table, Table.of(shown, columns, "ψ − ĝ*(ψ)", show).lines)]
         if self.cells is None:
             tables.append(Table.of(self._at_quantiles(), corner="Quantile", number=show))
-        notes += [*self.info.notes(), *self._notes]
+        notes += [*self._warned, *self.info.notes()]
         title = "Minimal deviations from rational expectations"
         return Summary(title, facts, tables, notes, lead + caveat(self.info.names, None))
 

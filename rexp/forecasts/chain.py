@@ -14,7 +14,6 @@ from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.inequalities.interface import Request
 from rexp.rationality.model import RETest
 from rexp.rationality.results import RETestResults
-from rexp.resampling.seeds import root_seed
 from rexp.samples.sample import Sample
 
 
@@ -45,8 +44,5 @@ class Chain(RETest):
     def test(
         self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress
     ) -> RETestResults:
-        settings: dict[str, Any] = {"method": _EachStep(), "given": {}, "seed": root_seed(seed)}
         request = Request(30, "quantile", None, False)
-        return self._run(
-            self._sample, self._adjustments, n_boot, n_jobs, progress, request=request, **settings
-        )
+        return self._run(_EachStep(), {}, request, n_boot, seed, n_jobs, progress)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._checks import warn
+from rexp._cautions import Caution, warn
 from rexp._typing import Ints
 from rexp.samples.calendars import Calendar, read_calendar
 
@@ -21,8 +21,7 @@ class Timing(NamedTuple):
     def of(cls, survey: pd.Series, target: pd.Series) -> "Timing":
         """The common period is the longest in which both can be counted."""
         (made, first), (about, second) = (read_calendar(c.to_frame()) for c in (survey, target))
-        for doubt in (*first.doubts, *second.doubts):
-            warn(doubt)
+        warn(*first.doubts, *second.doubts)
         cause = _mismatch(first, second, survey, target)
         ticks = np.concatenate([first.ticks[made], second.ticks[about]])
         length = min(_period(first.ticks), _period(second.ticks))
@@ -40,10 +39,13 @@ class Timing(NamedTuple):
         step = max(int(np.gcd.reduce(gaps)), 1)
         if len(gaps) and gaps.min() > step:
             warn(
-                f"The surveys in {survey.name!r} lie {gaps.min():,} to {gaps.max():,} periods "
-                "apart, at no regular step, so horizons count those periods and every revision "
-                "is missing. If they are days, as in Stata's and R's dates, give months or "
-                "quarters."
+                Caution(
+                    "dates",
+                    f"The surveys in {survey.name!r} lie {gaps.min():,} to {gaps.max():,} periods "
+                    "apart, at no regular step, so horizons count those periods and every revision "
+                    "is missing.",
+                    "If they are days, as in Stata's and R's dates, give months or quarters.",
+                )
             )
         return cls(surveys, targets, step)
 

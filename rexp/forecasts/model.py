@@ -1,15 +1,18 @@
 """Tests of a panel's forecasts at every horizon."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from rexp._checks import collected_warnings, warn
+from rexp._cautions import collected_warnings
 from rexp._typing import Progress, Seed
+from rexp.base.fitting import Model, checked, recorded
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.registry import REJECTS
 from rexp.forecasts.chain import Chain
 from rexp.forecasts.panel import ForecastPanel
 from rexp.forecasts.results import HorizonResults
@@ -22,7 +25,7 @@ from rexp.samples.sampling import Sampling
 _FEWEST_TARGETS = 12
 
 
-class HorizonTests:
+class HorizonTests(Model):
     """
     Test whether each horizon's forecasts are a mean-preserving spread of those made earlier.
 
@@ -50,6 +53,7 @@ class HorizonTests:
     True
     """
 
+    @recorded
     def __init__(
         self,
         panel: ForecastPanel,
@@ -86,16 +90,14 @@ class HorizonTests:
         later = [earlier[0].assign(forecast=earlier[0]["outcome"]), *earlier[:-1]]
         names = [f"{h} to {to}" for h, to in zip(chosen, ["outcome", *chosen], strict=False)]
         self._steps = dict(zip(names, zip(later, earlier, strict=True), strict=True))
-        with collected_warnings() as caught:
-            self._chain = Chain.of(self._steps, block_length=self._length, **self._options)
-        self._notes = [*panel.notes, *caught]
-        for message in caught:
-            warn(message)
+        self._chain = Chain.of(self._steps, block_length=self._length, **self._options)
+        self._notes = list(panel.notes)
         if left := frame["period"].nunique() - count:
             self._notes.append(
                 f"{left:,} target(s) that lack an outcome or a horizon are left out."
             )
 
+    @checked
     def fit(
         self,
         n_boot: int = 500,
@@ -137,6 +139,15 @@ class HorizonTests:
         return HorizonResults(
             test.statistic, test.bootstrap_distribution, test, table, tuple(notes)
         )
+
+    def _cases(self, res: HorizonResults) -> Iterator[Case]:
+        for horizon, step in res.table.query(f"pvalue <= {REJECTS}").iterrows():
+            rows = self._steps[step["step"]]
+            later, earlier = (side["forecast"].to_numpy() for side in rows)
+            weights = rows[0]["weight"].to_numpy(), rows[1]["weight"].to_numpy()
+            margin = step["statistic"] / res.critical_values[0.05]
+            claims = Claim.MEAN | Claim.SPREAD
+            yield Case(f"horizon {horizon}", later, earlier, claims, weights, margin=margin)
 
     def _block(self, overlap: int) -> int:
         """From an overlap in horizons to a block of targets."""

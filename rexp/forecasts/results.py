@@ -7,6 +7,7 @@ import pandas as pd
 
 from rexp._typing import Floats
 from rexp.base.drawn import BootstrapTest
+from rexp.base.fitting import Refittable
 from rexp.rationality.plots import draw_band
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class HorizonResults(BootstrapTest, Comparable):
+class HorizonResults(BootstrapTest, Refittable, Comparable):
     """
     What `HorizonTests.fit` returns.
 
@@ -99,6 +100,7 @@ class HorizonResults(BootstrapTest, Comparable):
         notes = [
             f"Null hypothesis: {self.null_hypothesis}",
             formats.verdict(self.pvalue, self.n_boot),
+            *self._warned,
         ]
         for step, kinds in (
             self.violations().sort_values("horizon").groupby("step", sort=False)["kind"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from rexp._checks import users_frame
+from rexp._caller import users_variables
 from rexp._typing import Bools, Columns
 from rexp.formulas.factors import Evaluation
 from rexp.formulas.functions import FUNCTIONS
@@ -29,9 +29,7 @@ class Evaluator:
 
     def __init__(self, data: Columns) -> None:
         self.data = as_table(data)
-        caller, _ = users_frame()
-        scopes = [caller.f_locals, caller.f_globals] if caller else []
-        self.namespace = ChainMap(*scopes, FUNCTIONS)
+        self.namespace = ChainMap(*users_variables().maps, FUNCTIONS)
 
     def formula(self, formula: str) -> tuple[pd.DataFrame, Terms]:
         """The variables on the left of ``~``, and the terms on its right."""
@@ -75,6 +73,13 @@ class Evaluator:
 
     def source(self, spec: Columns) -> Columns:
         """As `column`, but a row of unknown source is missing: false would make it a belief."""
+        if isinstance(spec, str) and spec == "D" and "D" not in self.data.columns:
+            raise ValueError(
+                "Column 'D' is not in the data. This test takes a row for each outcome and each "
+                "belief, with D = 1 for outcomes; rexp.stack builds that frame, and source= names "
+                "another such column. To regress outcomes on the beliefs in the same row, use "
+                "DirectTest."
+            )
         column, lacking = self.column_and_gaps(spec)
         if lacking.any():
             column = column.astype(object).mask(lacking)

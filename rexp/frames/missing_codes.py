@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import warn
+from rexp._cautions import Caution, warn
 from rexp._typing import Floats
 from rexp.frames.columns import is_numeric
 
@@ -47,8 +47,12 @@ def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> 
     ]
     if found:
         warn(
-            f"Column {column.name!r} has a heap at {' and '.join(found)}, apart from its other "
-            "values. If that is a code for a missing answer, set it to NaN."
+            Caution(
+                "missing code",
+                f"Column {column.name!r} has a heap at {' and '.join(found)}, apart from its other "
+                "values.",
+                "If that is a code for a missing answer, set it to NaN.",
+            )
         )
 
 

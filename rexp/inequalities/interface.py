@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from rexp._cautions import Caution
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.tuning import Tuning
@@ -130,9 +131,9 @@ class Method(ABC):
     def facts(self, tuning: Tuning) -> list[tuple[str, str]]:
         """The tuning, for the summary."""
 
-    def cautions(self, adjuster: Adjuster) -> list[str]:
-        """Warnings, where the method's size is in doubt."""
-        return []
+    def caution(self, adjuster: Adjuster) -> Caution | None:
+        """Report a sample on which the method's size is in doubt."""
+        return None
 
     def advice(self, adjuster: Adjuster) -> list[str]:
         """Notes for the summary, where the method is blind."""

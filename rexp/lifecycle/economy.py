@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_count, check_number, warn
+from rexp._cautions import Caution, warn
+from rexp._checks import check_count, check_number
 from rexp._typing import Columns, Floats
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_series
@@ -133,8 +134,12 @@ class Economy:
             )
         if self.survival_rates and (retiring := self.survival[self.working_years]) < 0.5:
             warn(
-                f"With these survival_rates, {retiring:.0%} live to retire. They are chances of "
-                "living one more year, not death rates or shares still alive."
+                Caution(
+                    "survival rates",
+                    f"With these survival_rates, {retiring:.0%} live to retire.",
+                    "They are chances of "
+                    "living one more year, not death rates or shares still alive.",
+                )
             )
 
     @property

@@ -1,5 +1,6 @@
 """Whether linked beliefs are rational as means, as medians or as modes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from rexp._checks import check_number, warn
+from rexp._cautions import Caution, warn
+from rexp._checks import check_number
 from rexp._typing import Columns, Floats
 from rexp.adjustments.quantiles import quantiles
-from rexp.base.traps import caveat, find_traps
+from rexp.base.fitting import Model, Refittable, checked, recorded
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.transformations import caveat
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.precision import nearly_equal
 from rexp.linked.null import linked_formula, regressors, warn_of_another_scale
@@ -26,7 +31,7 @@ _MANY_TIES = 0.02
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CentralTendencyResults(Comparable):
+class CentralTendencyResults(Refittable, Comparable):
     """
     What `CentralTendencyTest.fit` returns.
 
@@ -68,6 +73,7 @@ class CentralTendencyResults(Comparable):
             f"Null hypothesis: {self.null_hypothesis}{caveat([self._name], None)}",
             f"Rejected at the 5% level: {', '.join(rejected) or 'none'}.",
             f"Instruments: {', '.join(self.instruments)}.",
+            *self._warned,
             *self._notes,
             formats.STARS_NOTE,
         ]
@@ -83,7 +89,7 @@ class CentralTendencyResults(Comparable):
         return self._name, statistics, facts | {"N": self.nobs}
 
 
-class CentralTendencyTest:
+class CentralTendencyTest(Model):
     """
     Test whether linked beliefs are rational as the mean, the median or the mode of the outcome.
 
@@ -112,6 +118,7 @@ class CentralTendencyTest:
     [False, True, False]
     """
 
+    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -133,6 +140,7 @@ class CentralTendencyTest:
         warn_of_another_scale(self._pairs)
 
     @classmethod
+    @recorded
     def from_formula(
         cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
     ) -> "CentralTendencyTest":
@@ -150,6 +158,7 @@ class CentralTendencyTest:
         columns = linked_formula(evaluator, formula, belief)
         return cls(*columns, **Undated.into(evaluator.options(options), evaluator.data))
 
+    @checked
     def fit(self, bandwidth: float | None = None) -> CentralTendencyResults:
         """
         Run the three tests. They take no draws.
@@ -174,20 +183,16 @@ class CentralTendencyTest:
         else:
             right = f"{exact:.0%} of beliefs are exactly right"
             cause = right if exact >= 0.5 else "Most errors are equal"
-            notes.append(
-                f"{cause}, so the rule for the bandwidth gives zero and the mode is not tested. "
-                "Pass bandwidth= to test it."
+            finding = (
+                f"{cause}, so the rule for the bandwidth gives zero and the mode is not tested."
             )
-            warn(notes[-1])
+            warn(Caution("no bandwidth", finding, "Pass bandwidth= to test it."))
         if exact > _MANY_TIES:
             notes.append(
                 f"With {exact:.0%} of beliefs exactly right, the median's test asks more than a "
                 "median must do: that the others be too high as often as too low."
             )
         rows = [self._test(name, score) for name, score in scores.items()]
-        pvalues = {name: pvalue for name, (_, pvalue) in zip(scores, rows, strict=True)}
-        cases = [pairs.case(p, means=name == "mean") for name, p in pvalues.items()]
-        notes += map(str, find_traps(cases))
         return CentralTendencyResults(
             nobs=pairs.nobs,
             bandwidth=width,
@@ -197,6 +202,12 @@ class CentralTendencyTest:
             _facts=(*pairs.facts(), ("Bandwidth", formats.number(width))),
             _notes=tuple(notes),
         )
+
+    def _cases(self, res: CentralTendencyResults) -> Iterator[Case]:
+        for name, pvalue in res.table["pvalue"].items():
+            if pvalue <= REJECTS:
+                claims = Claim.SPREAD | Claim.MEAN if name == "mean" else Claim.SPREAD
+                yield self._pairs.case(claims, pvalue)
 
     def _test(self, target: str, score: Floats) -> tuple[float, float]:
         pairs, design = self._pairs, self._pairs.design

@@ -10,6 +10,7 @@ import pandas as pd
 from rexp._checks import check_number
 from rexp._typing import Columns, Floats, Inputs, Ints
 from rexp.adjustments.adjust import Adjusted
+from rexp.base.fitting import recorded
 from rexp.inequalities.cubes import WHOLE
 from rexp.inequalities.interface import Kind, Part, Variable, refuse_gaussian
 from rexp.inequalities.tuning import CAREFUL_KAPPA
@@ -183,6 +184,9 @@ class CombinedTest(RETest):
     True
     """
 
+    _lacks = ("bounds", "rounding")
+
+    @recorded
     def __init__(
         self,
         endog: Columns,

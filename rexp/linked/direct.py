@@ -1,6 +1,7 @@
 """The direct test, on data that links each belief to its outcome."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 from rexp._checks import check_choice
 from rexp._typing import Columns, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
-from rexp.base.traps import attempted, caveat, find_traps
+from rexp.base.fitting import Model, checked, recorded
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.transformations import caveat
 from rexp.formulas.evaluator import Evaluator
 from rexp.linked.null import (
-    BeliefTerms,
     linked_formula,
     rational_null,
     regressors,
@@ -60,7 +63,7 @@ class DirectTestResults(RegressionResults):
         return self._estimates["null"].copy()
 
 
-class DirectTest:
+class DirectTest(Model):
     """
     Regress outcomes on the beliefs linked to them, and test that E[Y | ψ, X] = ψ.
 
@@ -93,6 +96,7 @@ class DirectTest:
     True
     """
 
+    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -113,16 +117,15 @@ class DirectTest:
         inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
         sampling = Sampling(cluster, strata, time, block_length)
         pairs = Pairs.read(inputs, sampling, missing, winsorizing_levels(winsorize))
-        pairs = replace(pairs, dropped=pairs.dropped.remarking(warn_of_errors(pairs)))
-        self._shock, self._terms = (
-            shock,
-            (exog if isinstance(exog, BeliefTerms) else None, intercept),
-        )
-        self._regression = self._regression_on(pairs)
+        warn_of_errors(pairs)
+        matrix = regressors(pairs, exog, intercept)
+        null = rational_null(matrix, pairs.beliefs, pairs.belief_name, shock)
+        self._shock, self._regression = shock, Regression(pairs, pairs.outcomes, matrix, null)
         if shock is None:
             warn_of_another_scale(pairs)
 
     @classmethod
+    @recorded
     def from_formula(
         cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
     ) -> "DirectTest":
@@ -150,6 +153,7 @@ class DirectTest:
             endog, beliefs, terms, **Undated.into(evaluator.options(options), evaluator.data)
         )
 
+    @checked
     def fit(self, *, cov_type: str | None = None, maxlags: int | None = None) -> DirectTestResults:
         """
         Run the regression and the test.
@@ -164,26 +168,17 @@ class DirectTest:
         fields = self._regression.fields(cov_type, maxlags, beliefs)
         fields["_facts"] += (("Shock", shock or "none"),)
         fields["_notes"] += (pairs.compared.absorbed(),) * bool(shock)
-
-        def uncapped() -> float:
-            fit = self._regression_on(pairs.uncapped()).fields(cov_type, maxlags, beliefs)
-            return float(fit["pvalue"])
-
-        case = pairs.case(
-            fields["pvalue"], shock=shock, means=not shock, uncapped=attempted(uncapped)
-        )
         return DirectTestResults(
             **fields,
             null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}."
             + caveat([pairs.name], pairs.winsorize),
-            _traps=find_traps([case]),
             slope=_slope(pairs, fields["_estimates"]["params"]),
         )
 
-    def _regression_on(self, pairs: Pairs) -> Regression:
-        matrix = regressors(pairs, *self._terms)
-        null = rational_null(matrix, pairs.beliefs, pairs.belief_name, self._shock)
-        return Regression(pairs, pairs.outcomes, matrix, null)
+    def _cases(self, res: DirectTestResults) -> Iterator[Case]:
+        if res.pvalue <= REJECTS:
+            claims = Claim.SPREAD if self._shock else Claim.SPREAD | Claim.MEAN
+            yield self._regression.pairs.case(claims, res.pvalue)
 
 
 def _slope(pairs: Pairs, params: pd.Series) -> float:

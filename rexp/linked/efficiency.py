@@ -1,5 +1,6 @@
 """The test that nothing people knew predicts their errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,9 @@ import pandas as pd
 
 from rexp._checks import check_count, check_regression
 from rexp._typing import Columns
-from rexp.base.traps import find_traps, fixed_effects, rare_values, short_tails
+from rexp.base.fitting import Model, checked, recorded
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.registry import REJECTS
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats
@@ -43,7 +46,7 @@ class EfficiencyTestResults(RegressionResults):
     _advice = "Noise in forecasts pushes the slope on a revision below zero."
 
 
-class EfficiencyTest:
+class EfficiencyTest(Model):
     """
     Regress errors or revisions on what people knew, and test that every coefficient is zero.
 
@@ -80,6 +83,7 @@ class EfficiencyTest:
     True
     """
 
+    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -119,6 +123,7 @@ class EfficiencyTest:
         self._regression = regression if absorb is None else _within(regression)
 
     @classmethod
+    @recorded
     def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> "EfficiencyTest":
         """
         Build the test from a formula, whose coefficients are those of ``smf.ols``.
@@ -136,6 +141,7 @@ class EfficiencyTest:
         endog, terms = evaluator.formula(formula)
         return cls(endog, terms, **Undated.into(evaluator.options(options), evaluator.data))
 
+    @checked
     def fit(
         self, *, cov_type: str | None = None, maxlags: int | None = None
     ) -> EfficiencyTestResults:
@@ -155,10 +161,15 @@ class EfficiencyTest:
         slopes = [name for name in matrix if name != "Intercept"] or ["Intercept"]
         focus = next((name for name in slopes if name in pairs.exog), slopes[0])
         fields = self._regression.fields(cov_type, maxlags, matrix[focus])
-        case = pairs.case(fields["pvalue"], means="Intercept" in matrix, effects=pairs.effect_codes)
-        traps = find_traps([case], [short_tails, rare_values, fixed_effects])
         null = f"Nothing that people knew predicts {pairs.name}, so every coefficient is zero."
-        return EfficiencyTestResults(**fields, null_hypothesis=null, _traps=traps)
+        return EfficiencyTestResults(**fields, null_hypothesis=null)
+
+    def _cases(self, res: EfficiencyTestResults) -> Iterator[Case]:
+        if res.pvalue <= REJECTS:
+            claims = Claim.UNPREDICTABLE
+            if "Intercept" in self._regression.matrix:
+                claims |= Claim.MEAN
+            yield self._regression.pairs.case(claims, res.pvalue)
 
 
 def _within(regression: Regression) -> Regression:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_regression, warn
+from rexp._cautions import Caution, warn
+from rexp._checks import check_regression
 from rexp._typing import Bools, Columns, Floats
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.expressions import Expression, function_name, quote_with_q, try_reading
@@ -126,17 +127,18 @@ class Null(NamedTuple):
     words: str
 
 
-def warn_of_errors(pairs: Pairs) -> list[str]:
+def warn_of_errors(pairs: Pairs) -> None:
     """The names say that an error or a revision is on the left, whose null is no slope of one."""
     left = re.search(r"(?i)error|revision|(^|_)(fe|err)(_|\d|$)", pairs.name)
     if not left and not re.search(r"(?i)revision|^(fr|rev)(_|\d|$)", pairs.belief_name):
-        return []
-    message = (
+        return
+    caution = Caution(
+        "wrong test",
         f"This tests a slope of one, as if {pairs.belief_name!r} were a forecast of "
-        f"{pairs.name!r}. To test that nothing predicts errors or revisions, use EfficiencyTest."
+        f"{pairs.name!r}.",
+        "To test that nothing predicts errors or revisions, use EfficiencyTest.",
     )
-    warn(message)
-    return [message]
+    warn(caution)
 
 
 def warn_of_another_scale(pairs: Pairs) -> None:
@@ -144,9 +146,13 @@ def warn_of_another_scale(pairs: Pairs) -> None:
     gap = abs(pairs.outcomes.mean() - pairs.beliefs.mean())
     if gap > max(10 * pairs.beliefs.std(), 0.5 * pairs.outcomes.std()):
         warn(
-            f"{pairs.belief_name!r} is taken for the belief, but averages "
-            f"{pairs.beliefs.mean():.4g} against {pairs.outcomes.mean():.4g} for {pairs.name!r}. "
-            "Put the belief first in the formula, and in the units of the outcome."
+            Caution(
+                "scale",
+                f"{pairs.belief_name!r} is taken for the belief, but averages "
+                f"{pairs.beliefs.mean():.4g} against {pairs.outcomes.mean():.4g} for "
+                f"{pairs.name!r}.",
+                "Put the belief first in the formula, and in the units of the outcome.",
+            )
         )
 
 

@@ -1,24 +1,26 @@
 """The checked rows of a model in which each belief is linked to its outcome."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import warn
 from rexp._typing import Bools, Floats, Inputs, Ints
 from rexp.adjustments.probes import regression_terms
 from rexp.adjustments.quantiles import winsorized
 from rexp.base.dependence import checked_units
-from rexp.base.ignored import signs_of_dependence
 from rexp.base.info import Compared, describe_caps, mean_and_sd
-from rexp.base.traps import Case, margin_of
+from rexp.diagnostics.case import Case, Claim, margin_of
+from rexp.diagnostics.dates import ignored_dates
+from rexp.diagnostics.registry import cautions_on
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import is_numeric, to_floats, to_weights
 from rexp.resampling.designs import Design
 from rexp.resampling.registry import design_of
-from rexp.samples.ids import id_codes
+from rexp.samples.ids import id_codes, lie_within
 from rexp.samples.rows import Dropped
 from rexp.samples.sample import refuse_constant
 from rexp.samples.sampling import Sampling, read_rows
@@ -77,12 +79,16 @@ class Pairs:
             probes = regression_terms(errors * shares, next(iter(slopes), beliefs))
             units, messages = checked_units(units, probes)
         gaps = (shares * (errors - np.average(errors, weights=shares)))[:, None]
-        messages += signs_of_dependence((outcomes, beliefs), units, dates, gaps, name)
-        dropped = dropped.remarking(messages)
-        names, effects = (name, belief_name), frames.get("absorb")
-        return cls(
+        effects = frames.get("absorb")
+        if dates is not None and effects is not None:  # fixed effects of dates allow for them
+            dates = dates.loc[:, [not _is_absorbed(column, effects) for _, column in dates.items()]]
+        warn(ignored_dates(dates, gaps, units, name))
+        dropped, names = dropped.remarking(messages), (name, belief_name)
+        pairs = cls(
             outcomes, beliefs, exog, *names, weights, units, levels, keep, dropped, stated, effects
         )
+        warn(*cautions_on(pairs.case(Claim.SPREAD if belief_name else Claim.UNPREDICTABLE)))
+        return pairs
 
     @property
     def nobs(self) -> int:
@@ -104,14 +110,15 @@ class Pairs:
         columns = () if self.effects is None else self.effects.items()
         return {str(name): id_codes(column.to_frame()) for name, column in columns}
 
-    def uncapped(self) -> "Pairs":
-        return replace(self, outcomes=self.stated[0], beliefs=self.stated[1], winsorize=None)
-
-    def case(self, pvalue: float, **more: Any) -> Case:
-        """These rows, for the checks of `rexp.base.traps`."""
+    def case(self, claims: Claim, pvalue: float = 1.0) -> Case:
+        """Describe these rows for the checks."""
         weights = None if self.weights is None else (self.weights, self.weights)
-        more |= {"weights": weights, "units": self.units, "winsorize": self.winsorize}
-        return Case(pvalue, margin_of(pvalue), self.name, *self.stated, linked=True, **more)
+        more: dict[str, Any] = {
+            "linked": True,
+            "effects": self.effects,
+            "margin": margin_of(pvalue),
+        }
+        return Case(self.name, *self.stated, claims, weights, self.units, **more)
 
     def facts(self) -> list[tuple[str, str]]:
         return [
@@ -123,3 +130,9 @@ class Pairs:
             *describe_caps(self.winsorize),
             *(self.compared.facts() if self.belief_name else ()),
         ]
+
+
+def _is_absorbed(dates: pd.Series, effects: pd.DataFrame) -> bool:
+    """Say whether some set of fixed effects holds the dates fixed."""
+    codes = pd.factorize(dates, use_na_sentinel=False)[0]
+    return any(lie_within(id_codes(column.to_frame()), codes) for _, column in effects.items())

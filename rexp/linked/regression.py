@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from rexp._checks import check_choice, check_count
 from rexp._typing import Floats
-from rexp.base.traps import Trap
+from rexp.base.fitting import Refittable
 from rexp.linked.jackknife import jackknife
 from rexp.linked.null import Null
 from rexp.linked.pairs import Pairs
@@ -155,12 +155,11 @@ class Regression(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RegressionResults(Coefficients):
+class RegressionResults(Refittable, Coefficients):
     statistic: float
     pvalue: float
     null_hypothesis: str
     _binned: pd.DataFrame
-    _traps: tuple[Trap, ...]
 
     _title: ClassVar[str]
     _advice: ClassVar[str]
@@ -170,7 +169,7 @@ class RegressionResults(Coefficients):
         facts = [*self._facts, ("F statistic", formats.number(self.statistic))]
         facts.append(("p-value", formats.pvalue(self.pvalue)))
         notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
-        notes += [*map(str, self._traps), self._advice, *self._notes]
+        notes += [*self._warned, self._advice, *self._notes]
         return Summary(self._title, facts, [self._table()], notes)
 
     def plot(self, ax: Any = None) -> "Figure":

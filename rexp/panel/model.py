@@ -1,6 +1,6 @@
 """The FHHPS estimator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice, check_count, check_memory, check_number, warn
+from rexp._cautions import Caution, DesignWarning, warn
+from rexp._checks import check_choice, check_count, check_memory, check_number
 from rexp._typing import Columns, Floats, Progress, Seed
+from rexp.base.fitting import Model, checked, recorded
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_floats
 from rexp.panel.check import CHECKS, check_shocks, overall_pvalue
@@ -28,7 +30,7 @@ LEAST_UNITS, LEAST_STAYERS = 50, 5
 _ATTEMPTS = 20
 
 
-class RandomCoefficients:
+class RandomCoefficients(Model):
     """
     The moments of unit-specific intercepts and slopes that may be correlated with the regressor.
 
@@ -62,6 +64,7 @@ class RandomCoefficients:
     2
     """
 
+    @recorded
     def __init__(
         self,
         y1: Columns,
@@ -107,6 +110,7 @@ class RandomCoefficients:
         self._require_stayers(default_bandwidth(x2 - x1) / 4, "")
 
     @classmethod
+    @recorded
     def from_formula(
         cls,
         formula: str,
@@ -156,6 +160,7 @@ class RandomCoefficients:
         model._periods, model._notes = periods, notes
         return model
 
+    @checked
     def fit(
         self,
         n_boot: int = 200,
@@ -219,9 +224,7 @@ class RandomCoefficients:
             if failed := int(draws[:, 0].sum()):
                 notes.append(f"{failed:,} draw(s) had too few usable units, and were made again.")
         checks = check_shocks(units, default_bandwidth(units.x2 - units.x1))
-        for message in _cautions(params, checks):
-            notes.append(message)
-            warn(message)
+        warn(*_cautions(params, checks))
         a, b = estimate.conditional.T
         columns = {"x1": units.x1 + self._center, "x2": units.x2 + self._center}
         conditional = pd.DataFrame(columns | {"A": a - self._center * b, "B": b}, self._index)
@@ -263,21 +266,23 @@ def _params(
     return estimator(units, bandwidth=width).params(center)
 
 
-def _cautions(params: Floats, checks: Floats) -> list[str]:
-    messages = []
+def _cautions(params: Floats, checks: Floats) -> Iterator[Caution]:
     if (pvalue := overall_pvalue(checks)) <= 0.05:
         sign = list(CHECKS)[int(np.argmin(checks / np.array(list(CHECKS.values()))))]
-        messages.append(
+        yield Caution(
+            "dependent shocks",
             f"The shocks do not look independent of the regressor (p = {pvalue:.2g}). The data "
-            f"show {sign[0].lower()}{sign[1:]}. Do not believe the variances, nor the means if the "
-            "fault is in the mean."
+            f"show {sign[0].lower()}{sign[1:]}.",
+            "Do not believe the variances, nor the means if the fault is in the mean.",
+            DesignWarning,
         )
     if negative := [n for n, v in zip(MOMENTS, params, strict=False) if "var" in n and v < 0]:
-        messages.append(
+        yield Caution(
+            "negative variance",
             f"Negative variance: {', '.join(negative)}. Either it is small beside its sampling "
-            "error, or the shocks are not independent of the regressor."
+            "error, or the shocks are not independent of the regressor.",
+            category=DesignWarning,
         )
-    return messages
 
 
 def _draw(

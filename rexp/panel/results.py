@@ -139,7 +139,9 @@ class RandomCoefficientsResults(Drawn, Comparable):
             )
         widths = {width: formats.number(width) for width in self._by_bandwidth}
         tables = [Table.of(frame), Table.of(self.by_bandwidth, widths, "At bandwidth")]
-        return Summary("Correlated random coefficients", facts, tables, [*notes, *self._notes])
+        return Summary(
+            "Correlated random coefficients", facts, tables, [*notes, *self._notes, *self._warned]
+        )
 
     def plot(self, ax: Any = None) -> "Figure":
         """

@@ -1,31 +1,29 @@
 """The test of rational expectations."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rexp._checks import check_choice, warn
+from rexp._cautions import warn
+from rexp._checks import check_choice
 from rexp._typing import Columns, Floats, Inputs, Progress, Seed, ShockForm, Winsorize
-from rexp.adjustments.adjust import Adjustments
+from rexp.adjustments.adjust import Adjuster
+from rexp.base.fitting import checked, recorded
 from rexp.base.model import TwoSampleModel
-from rexp.base.traps import CHECKS, Trap, attempted, find_traps, heaps
+from rexp.diagnostics.case import Case
+from rexp.diagnostics.cells import one_sided_cells
+from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.scales import is_binary
 from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
 from rexp.inequalities.registry import find_method
-from rexp.rationality.cautions import advice, sample_cautions
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import bound_adjusters, with_bounds
 from rexp.rationality.results import RETestResults
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
-from rexp.resampling.seeds import root_seed
-from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
-
-#: The most draws of a test that is run again to look for a trap.
-_DRAWS_AGAIN = 500
 
 
 class RETest(TwoSampleModel):
@@ -86,6 +84,7 @@ class RETest(TwoSampleModel):
     True
     """
 
+    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -131,10 +130,9 @@ class RETest(TwoSampleModel):
         return with_bounds(inputs, sampling, *self._intervals)
 
     def _check(self) -> None:
-        self._cautions = sample_cautions(self._sample)
-        for message in self._cautions:
-            warn(message)
+        warn(one_sided_cells(self._sample))
 
+    @checked
     def fit(
         self,
         n_boot: int = 500,
@@ -199,29 +197,20 @@ class RETest(TwoSampleModel):
         chosen = find_method(method)
         request = Request(grid, spacing, r_max, bootstrap == "gaussian")
         given = {"p": p, "epsilon": epsilon, "b0": b0, "kappa": kappa, "eta": eta}
-
-        run = partial(self._run, method=chosen, given=given, request=request, seed=root_seed(seed))
-        res = run(self._sample, self._adjustments, n_boot, n_jobs, progress)
-        if res.pvalue > 0.10:
-            return res
-        again = partial(run, n_boot=min(n_boot, _DRAWS_AGAIN), n_jobs=n_jobs, progress=progress)
-        return replace(res, _traps=self._find_traps(res, again))
+        return self._run(chosen, given, request, n_boot, seed, n_jobs, progress)
 
     def _run(
         self,
-        sample: Sample,
-        adjustments: Adjustments,
-        n_boot: int,
-        n_jobs: int | None,
-        progress: Progress,
-        *,
         method: Method,
         given: dict[str, float | None],
         request: Request,
-        seed: np.random.SeedSequence,
+        n_boot: int,
+        seed: Seed,
+        n_jobs: int | None,
+        progress: Progress,
     ) -> RETestResults:
         # 1. Reweight, winsorize and remove the shock.
-        sample = sample.sorted()
+        sample, adjustments = self._sample.sorted(), self._adjustments
         intervals = sample.bounds is not None
         adjusters = (
             bound_adjusters(sample, adjustments) if intervals else adjustments.adjusters(sample)
@@ -231,14 +220,12 @@ class RETest(TwoSampleModel):
         # 2. Studentize the moments on each cube and grid point, and mark those that are slack.
         variables = method.variables(adjusters, method.tuning(adjusters[0], given), request)
         parts: list[Part] = [*variables, *self._other_parts(variables[0], request.gaussian)]
-        cautions = [message for adjuster in adjusters for message in method.cautions(adjuster)]
-        for message in cautions:
-            warn(message)
+        warn(*map(method.caution, adjusters))
         # 3. Draw the statistic under the null.
         draw, block = _draws(parts, variables, request.gaussian)
         draws, *band = run_draws(draw, n_boot, block, seed, n_jobs, progress).reshape(n_boot, -1).T
         # 4. The statistic is the largest violation; the results compare it with the draws.
-        notes = [note for adjuster in adjusters for note in advice(method, adjuster)]
+        notes = [note for adjuster in adjusters for note in _notes(method, adjuster)]
         return self._results(
             parts,
             statistic=max(part.statistic for part in parts),
@@ -247,39 +234,32 @@ class RETest(TwoSampleModel):
             tuning=variables[0].tuning,
             bootstrap="gaussian" if request.gaussian else "resample",
             _evidence=Evidence.of(variables, *band),
-            _notes=(*self._cautions, *cautions, *notes, *variables[0].notes()),
-            _traps=(),
+            _notes=(*notes, *variables[0].notes()),
         )
 
-    def _find_traps(
-        self, res: RETestResults, again: Callable[..., RETestResults]
-    ) -> tuple[Trap, ...]:
-        sample, adjustments = self._sample, self._adjustments
-
-        def rounded(step: float) -> float:
-            if len(sample.names) > 1:
-                raise ValueError("Interval beliefs take one variable.")
-            values = self._adjusters[0].observed.values  # any shock and caps are taken as given
-            reach = np.array([[-step], [step]]) / 2 * (np.arange(sample.nobs) >= sample.n_outcomes)
-            return again(
-                replace(sample, values=values, bounds=values + reach), Adjustments()
-            ).pvalue
-
-        retests = self._retests(lambda *model: again(*model).pvalue) | {
-            "rounded": attempted(rounded)
-        }
+    def _cases(self, res: RETestResults) -> Iterable[Case]:
+        if res.pvalue > REJECTS:
+            return ()
         margin = res.statistic / res.critical_values[0.05]
-        if res.tuning.method != "adaptive":
-            adaptive = partial(again, sample, adjustments, method=find_method("adaptive"), given={})
-            retests["adaptive"], margin = attempted(lambda: adaptive().pvalue), math.sqrt(margin)
-        checks = [check for check in CHECKS if check is not heaps or sample.bounds is None]
-        return find_traps(self._cases(res.pvalue, margin, **retests), checks)
+        return self._variables(margin if res.tuning.method == "adaptive" else math.sqrt(margin))
 
     def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:
         return []
 
     def _results(self, parts: list[Part], **fields: Any) -> RETestResults:
         return RETestResults(**fields)
+
+
+def _notes(method: Method, adjuster: Adjuster) -> list[str]:
+    """Return notes for the summary on what the test cannot see."""
+    sample = adjuster.sample
+    binary = is_binary(adjuster.values[sample.sides.outcomes])
+    if adjuster.shock or sample.bounds is not None or not binary:
+        return method.advice(adjuster)
+    return [
+        f"The outcome {adjuster.name!r} is binary, so the test reduces to equal means: "
+        "any beliefs between 0 and 1 with the right mean can be rational."
+    ]
 
 
 def _draws(

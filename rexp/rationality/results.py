@@ -9,7 +9,7 @@ from rexp._checks import check_choice, check_number
 from rexp._typing import Floats
 from rexp.base.drawn import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
-from rexp.base.traps import Trap, caveat
+from rexp.diagnostics.transformations import caveat
 from rexp.inequalities.registry import find_method
 from rexp.inequalities.tuning import Tuning
 from rexp.rationality.evidence import Evidence
@@ -57,7 +57,6 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     bootstrap: str
     _evidence: Evidence
     _notes: tuple[str, ...]
-    _traps: tuple[Trap, ...]
 
     _title = "Test of rational expectations"
 
@@ -167,7 +166,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
             f"Null hypothesis: {self.null_hypothesis}",
             formats.verdict(self.pvalue, self.n_boot),
         ]
-        notes += map(str, self._traps)
+        notes += self._warned
         notes += [*self._describe_evidence(), *self.info.notes(), *self._notes]
         return Summary(self._title, facts, [table], notes)
 

@@ -1,16 +1,19 @@
 """The tests of single implications of rational expectations: equal means, and variances."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import pandas as pd
 from scipy.special import stdtr
 
-from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
+from rexp.base.fitting import checked
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.model import TwoSampleModel
-from rexp.base.traps import Trap, caveat, find_traps, margin_of
+from rexp.diagnostics.case import Case, Claim, margin_of
+from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.transformations import caveat
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
@@ -41,7 +44,6 @@ class MomentTestResults(TwoSampleResults, Comparable):
     df: float
     moment: str
     info: SampleInfo
-    _traps: tuple[Trap, ...] = ()
 
     @property
     def estimate(self) -> float:
@@ -91,7 +93,7 @@ class MomentTestResults(TwoSampleResults, Comparable):
             title,
             facts,
             [Table.of(frame, columns)],
-            [*notes, *map(str, self._traps), *self.info.notes()],
+            [*notes, *self._warned, *self.info.notes()],
         )
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
@@ -100,6 +102,8 @@ class MomentTestResults(TwoSampleResults, Comparable):
 
 
 class _MomentTest(TwoSampleModel):
+    _lacks: ClassVar[tuple[str, ...]] = ("shock_by", "propensity")
+
     def _check(self) -> None:
         super()._check()
         sample = self._sample
@@ -111,16 +115,11 @@ class _MomentTest(TwoSampleModel):
                 "RETest conditions on covariates."
             )
 
-    def _fit(self, moment: str) -> MomentTestResults:
-        res = self._compare(moment, self._adjusters[0])
-        retests = self._retests(
-            lambda sample, own: self._compare(moment, *own.adjusters(sample)).pvalue
-        )
-        tested = {"means": moment == "mean", "spreads": moment == "variance"}
-        cases = self._cases(res.pvalue, margin_of(res.pvalue), **tested, **retests)
-        return replace(res, _traps=find_traps(cases))
+    def _cases(self, res: MomentTestResults) -> Iterable[Case]:
+        return self._variables(margin_of(res.pvalue)) if res.pvalue <= REJECTS else ()
 
-    def _compare(self, moment: str, adjuster: Adjuster) -> MomentTestResults:
+    def _fit(self, moment: str) -> MomentTestResults:
+        (adjuster,) = self._adjusters
         influence = Influence(adjuster)
         measure = getattr(influence, moment)
         (outcomes, first), (beliefs, second) = measure(OUTCOMES), measure(BELIEFS)
@@ -151,6 +150,8 @@ class NaiveTest(_MomentTest):
     True
     """
 
+    _lacks, _claims = (*_MomentTest._lacks, "shock"), Claim.MEAN
+
     def _check(self) -> None:
         super()._check()
         if self._adjustments.shock is not None:
@@ -158,6 +159,7 @@ class NaiveTest(_MomentTest):
                 "A shock absorbs any gap in means, so NaiveTest takes none. Leave it out."
             )
 
+    @checked
     def fit(self) -> MomentTestResults:
         """Run the test. It takes no draws."""
         return self._fit("mean")
@@ -185,6 +187,9 @@ class VarianceTest(_MomentTest):
     True
     """
 
+    _claims = Claim.SPREAD
+
+    @checked
     def fit(self) -> MomentTestResults:
         """Run the test. It takes no draws."""
         return self._fit("variance")

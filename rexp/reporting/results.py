@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import Caution
 from rexp.reporting import formats
 from rexp.reporting.summary import Summary, Table
 
 
 class Results:
     """The base of all results, which are frozen dataclasses with read-only arrays."""
+
+    #: All that building and fitting the model warned of.
+    cautions: tuple[Caution, ...] = ()
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -21,6 +25,11 @@ class Results:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+    @property
+    def _warned(self) -> list[str]:
+        """The cautions, as notes of a summary."""
+        return [caution.message for caution in self.cautions]
 
     def summary(self) -> Summary:
         raise NotImplementedError

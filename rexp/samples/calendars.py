@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import Caution
 from rexp._typing import Bools, Floats, Ints
 from rexp.frames.columns import holds_labels, plain, to_codes
 from rexp.frames.missing_codes import is_missing_code
@@ -24,6 +25,7 @@ _LEAST_REGULAR = 0.1
 _FEWEST = 12
 #: At most this many values at one end can be strays, and not a stretch of the series.
 _MOST_STRAYS = 3
+_DATE_NAMES = re.compile(r"(survey_?)?(wave|date|period|quarter|month|year|time)", re.I)
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Calendar:
     ticks: np.ndarray
     unit: str = ""
     labels: np.ndarray | None = None
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Caution, ...] = ()
 
     @cached_property
     def step(self) -> float:
@@ -151,9 +153,11 @@ def _of_ticks(codes: Ints, ticks: np.ndarray, unit: str, name: object) -> tuple[
             waves = ticks.astype(f"M8[{unit}]").astype(f"M8[{coarse}]").astype(np.int64)
             if len(np.unique(waves)) >= _FEWEST:
                 codes, calendar = _of_ticks(codes, waves, coarse, name)
-                doubt = f"{start}, so each {_UNITS[coarse]} is taken for a wave. {fix}"
+                doubt = Caution(
+                    "dates", f"{start}, so each {_UNITS[coarse]} is taken for a wave.", fix
+                )
                 return codes, replace(calendar, doubts=(*calendar.doubts, doubt))
-        doubts.append(f"{start}, so only their order counts. {fix}")
+        doubts.append(Caution("dates", f"{start}, so only their order counts.", fix))
     elif not unit and not doubts:
         doubts += _near_dates(distinct, name)
     return periods[codes], replace(calendar, doubts=tuple(doubts))
@@ -168,7 +172,7 @@ def _commonest(steps: np.ndarray) -> tuple[float, float]:
     return steps[first[counts.argmax()]], counts.max() / len(steps)
 
 
-def _strays(calendar: Calendar, name: object) -> list[str]:
+def _strays(calendar: Calendar, name: object) -> list[Caution]:
     """A few values at one end that lie far from the others, or are a usual code for a gap."""
     ticks, step = calendar.ticks, calendar.step
     for count in range(1, min(_MOST_STRAYS, len(ticks) // 4) + 1):
@@ -178,20 +182,28 @@ def _strays(calendar: Calendar, name: object) -> list[str]:
             negative = not calendar.unit and ticks[stray] < 0 < ticks[neighbour] and gap > step
             if gap > max(abs(ticks[end] - ticks[neighbour]), _FEWEST * step) or coded or negative:
                 return [
-                    f"In column {name!r}, {calendar.name(stray)} lies far from the other periods. "
-                    "If it is a code for a missing date, set it to NaN."
+                    Caution(
+                        "dates",
+                        f"In column {name!r}, {calendar.name(stray)} lies far from the other "
+                        "periods.",
+                        "If it is a code for a missing date, set it to NaN.",
+                    )
                 ]
     return []
 
 
-def _near_dates(numbers: Floats, name: object) -> list[str]:
+def _near_dates(numbers: Floats, name: object) -> list[Caution]:
     """Numbers that are read as counts, but look like months with a slip, or with the year last."""
     high, low = np.divmod(numbers, 100)
     months = spelled.is_year(high) & (low >= 1) & (low <= 12)
     if 0.8 < months.mean() < 1 and np.ptp(high[months]):
         return [
-            f"Column {name!r} holds months such as {numbers[months][0]:.0f}, but also "
-            f"{numbers[~months][0]:.12g}, which is none. Correct it, or set it to NaN."
+            Caution(
+                "dates",
+                f"Column {name!r} holds months such as {numbers[months][0]:.0f}, but also "
+                f"{numbers[~months][0]:.12g}, which is none.",
+                "Correct it, or set it to NaN.",
+            )
         ]
     years = np.unique(low)
     crossed = (
@@ -199,8 +211,12 @@ def _near_dates(numbers: Floats, name: object) -> list[str]:
     )
     if crossed and set(high) == set(range(1, 13)):
         return [
-            f"Column {name!r} may hold the month and then the year, as in {numbers[-1]:.0f}, "
-            "which does not sort in the order of time. If so, put the year first."
+            Caution(
+                "dates",
+                f"Column {name!r} may hold the month and then the year, as in {numbers[-1]:.0f}, "
+                "which does not sort in the order of time.",
+                "If so, put the year first.",
+            )
         ]
     return []
 
@@ -218,11 +234,19 @@ def dates_among(frame: pd.DataFrame) -> pd.DataFrame | None:
         found |= {
             "the index" + f" {level.name!r}" * (level.name is not None): level for level in levels
         }
-    named = re.compile(r"(survey_?)?(wave|date|period|quarter|month|year|time)", re.I)
-    dated = {k: c.array for k, c in found.items() if holds_dates(c) or named.fullmatch(str(c.name))}
+    dated = {label: column.array for label, column in found.items() if is_dated(column)}
     if {"survey", "target"} <= (by_name := {c.name: k for k, c in found.items()}).keys():
         dated[by_name["target"]] = found[by_name["target"]].array  # a panel of forecasts
     return pd.DataFrame(dated) if dated else None
+
+
+def is_dated(values: pd.Series | pd.Index) -> bool:
+    """Say whether a column holds dates, or is named as waves are."""
+    return holds_dates(values) or names_a_date(values.name)
+
+
+def names_a_date(name: object) -> bool:
+    return bool(_DATE_NAMES.fullmatch(str(name)))
 
 
 def holds_dates(values: pd.Series | pd.Index) -> bool:

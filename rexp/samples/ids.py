@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rexp._checks import warn
+from rexp._cautions import Caution, DesignWarning, warn
 from rexp._typing import Bools, Ints
 from rexp.frames.columns import complete, holds_labels, to_codes
 
@@ -23,10 +23,15 @@ def cluster_codes(frame: pd.DataFrame) -> Ints:
     finest = max(column.nunique() for _, column in frame.items()) if frame.shape[1] > 1 else np.inf
     if codes.max() + 1 > finest:
         warn(
-            f"The cluster columns {cluster_name(frame)} are crossed, not nested. Each "
-            "combination counts as an independent cluster, which is not two-way clustering and "
-            "can reject far too often. For people and waves, give cluster= the one and time= the "
-            "other. If the ids only restart within groups, combine them into one column."
+            Caution(
+                "crossed clusters",
+                f"The cluster columns {cluster_name(frame)} are crossed, not nested. Each "
+                "combination counts as an independent cluster, which is not two-way clustering and "
+                "can reject far too often.",
+                "For people and waves, give cluster= the one and time= the "
+                "other. If the ids only restart within groups, combine them into one column.",
+                category=DesignWarning,
+            )
         )
     return codes
 
@@ -52,7 +57,13 @@ def check_clusters(count: int, name: object) -> None:
             f"Column {name!r} puts a whole sample in one cluster. Cluster on people, not surveys."
         )
     if count < FEW_CLUSTERS:
-        warn(f"Column {name!r} gives a sample only {count} clusters; inference is unreliable.")
+        warn(
+            Caution(
+                "few clusters",
+                f"Column {name!r} gives a sample only {count} clusters; inference is unreliable.",
+                category=DesignWarning,
+            )
+        )
 
 
 def warn_of_look_alikes(column: pd.Series, is_outcome: Bools) -> None:
@@ -67,9 +78,12 @@ def warn_of_look_alikes(column: pd.Series, is_outcome: Bools) -> None:
     if pairs:
         example = min(pairs, key=repr)
         warn(
-            f"In column {column.name!r}, {len(pairs):,} value(s) look alike in the two samples "
-            f"but differ, as {example[0]!r} and {example[1]!r} do, so they link no one. Spell "
-            "them the same way in both."
+            Caution(
+                "ids",
+                f"In column {column.name!r}, {len(pairs):,} value(s) look alike in the two samples "
+                f"but differ, as {example[0]!r} and {example[1]!r} do, so they link no one.",
+                "Spell them the same way in both.",
+            )
         )
 
 
@@ -94,13 +108,15 @@ def check_digits(column: pd.Series, strict: bool = False) -> None:
     large = np.unique(np.abs(values[np.abs(values) >= exact_limit(values.dtype)]))
     if not len(large):
         return
-    message = (
+    caution = Caution(
+        "ids",
         f"Column {column.name!r} holds ids as large as {large[-1]:.0f} in {values.dtype}, which "
-        "rounds their last digits and can merge different people. Read it as integers or text."
+        "rounds their last digits and can merge different people.",
+        "Read it as integers or text.",
     )
     if strict or (np.diff(large) <= 4 * np.spacing(large[1:])).any():  # neighbours show that it did
-        raise ValueError(message)
-    warn(message)
+        raise ValueError(caution.message)
+    warn(caution)
 
 
 def combine(keys: list[Ints]) -> tuple[Ints, Ints]:

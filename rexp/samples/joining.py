@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import warn
+from rexp._cautions import Caution, warn
 from rexp.frames.columns import computable, holds_labels
 from rexp.frames.libraries import EXACT_IN_FLOATS
 from rexp.samples.ids import exact_limit
@@ -170,9 +170,12 @@ def _merged(
         raise _mismatch(column, cause) from error
     for lower, higher in (step for step in pairwise(merged) if step not in steps):
         warn(
-            f"Neither survey orders the levels {lower!r} and {higher!r} of column "
-            f"{column.name!r}, so it is stacked unordered. Give both surveys the same levels to "
-            "keep an order."
+            Caution(
+                "unordered levels",
+                f"Neither survey orders the levels {lower!r} and {higher!r} of column "
+                f"{column.name!r}, so it is stacked unordered.",
+                "Give both surveys the same levels to keep an order.",
+            )
         )
         return merged, False
     return merged, True

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import Caution
 from rexp.samples import dates as spelled
 
 
-def check_listing(labels: pd.Index, name: object) -> tuple[str, ...]:
+def check_listing(labels: pd.Index, name: object) -> tuple[Caution, ...]:
     """Ordered labels are taken at their word, unless it was the alphabet that ordered them."""
     check_years(labels, name)
     text = list(map(str, labels))
@@ -23,9 +24,13 @@ def check_listing(labels: pd.Index, name: object) -> tuple[str, ...]:
         first, last = (np.array([own[j] for own in numbers]) for j in (0, -1))
         if 1 <= first.min() < first.max() <= 31 and not np.isin(last, range(1, 13)).all():
             return (
-                f"The labels of {name!r} are ordered by the alphabet: {', '.join(text[:3])}, …. "
-                "If the year comes last in them, that is not the order of time. Convert them to "
-                "dates.",
+                Caution(
+                    "dates",
+                    f"The labels of {name!r} are ordered by the alphabet: {', '.join(text[:3])}, "
+                    "…. "
+                    "If the year comes last in them, that is not the order of time.",
+                    "Convert them to dates.",
+                ),
             )
     return ()
 

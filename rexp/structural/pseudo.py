@@ -1,6 +1,6 @@
 """Pseudo-beliefs: the beliefs closest to a model's own that have the observed distribution."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,14 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from rexp._cautions import warn
 from rexp._checks import check_count, check_memory
 from rexp._typing import Columns, Floats, Progress, Seed, Winsorize
 from rexp.adjustments.adjust import caps_of_draws, winsorizing_levels
 from rexp.base.dependence import checked_units
+from rexp.base.fitting import Model, checked, recorded
 from rexp.base.info import describe_levels
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.dates import ignored_dates
+from rexp.diagnostics.registry import REJECTS
 from rexp.frames.columns import to_finite, to_floats
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
+from rexp.resampling.inference import critical_value
 from rexp.resampling.registry import design_of
 from rexp.samples.rows import complete_rows, weights_of
 from rexp.samples.sampling import Sampling, read_rows
@@ -35,7 +41,7 @@ from rexp.structural.pseudo_results import SHOWN, PseudoBeliefsResults
 _KNOTS = 1000
 
 
-class PseudoBeliefs:
+class PseudoBeliefs(Model):
     """
     Map a structural model's rational expectations to beliefs with the observed distribution.
 
@@ -81,6 +87,7 @@ class PseudoBeliefs:
     array([10., 40., 90.])
     """
 
+    @recorded
     def __init__(
         self,
         beliefs: Columns,
@@ -105,7 +112,7 @@ class PseudoBeliefs:
             raise ValueError("age_range goes with age. Give both, or neither.")
         inputs = {"beliefs": beliefs, "weights": weights, "age": age}
         sampling = Sampling(cluster, strata, time, block_length)
-        frames, dropped, _, units, _ = read_rows(inputs, sampling, missing)
+        frames, dropped, _, units, dates = read_rows(inputs, sampling, missing)
         frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:
             raise ValueError(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
@@ -129,11 +136,12 @@ class PseudoBeliefs:
             [self._values, *(self._values <= np.quantile(self._values, [[0.25], [0.5], [0.75]]))]
         )
         probes = self._weights[:, None] * (terms - np.average(terms, 0, self._weights))
+        rows = frames["row"].to_numpy()[:, 0]
         if units:
-            units, messages = checked_units(
-                units.take(frames["row"].to_numpy()[:, 0]), probes[:, :1]
-            )
+            units, messages = checked_units(units.take(rows), probes[:, :1])
             self._notes += messages
+        if dates is not None:
+            warn(ignored_dates(dates.iloc[rows], probes[:, :1], units, self._name))
         self._design = design = design_of(units, len(values), self._weights)
         self._stretch = design.spread_of(probes).stretch.max()
         self._age = np.zeros(len(values)) if age is None else to_floats(frames["age"].iloc[:, 0])
@@ -165,6 +173,7 @@ class PseudoBeliefs:
             self._notes.append(f"{np.sum(~inside):,} row(s) dropped for an age outside the model.")
         return {role: frame.loc[inside] for role, frame in frames.items()}
 
+    @checked
     def fit(
         self,
         n_boot: int = 200,
@@ -226,6 +235,13 @@ class PseudoBeliefs:
             _facts=self._facts,
             _notes=tuple(self._notes),
         )
+
+    def _cases(self, res: PseudoBeliefsResults) -> Iterator[Case]:
+        if res.n_boot > 1 and res.pvalue <= REJECTS:
+            margin = res.statistic / max(critical_value(res._distances, 0.05), 1e-9)
+            weights = np.ones(len(res._knots)), self._weights
+            sides = res._knots, self._values
+            yield Case(self._name, *sides, Claim.DISTRIBUTION, weights, margin=margin)
 
     def _estimate(self, counts: Floats, laws: list[Any]) -> tuple[Quantiles, Floats]:
         """The quantiles of beliefs, and the gap between the two cdfs at and just below each."""

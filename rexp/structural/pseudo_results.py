@@ -10,6 +10,7 @@ import pandas as pd
 from rexp._checks import check_count, check_number
 from rexp._typing import Columns, Floats
 from rexp.base.drawn import Drawn
+from rexp.base.fitting import Refittable
 from rexp.base.points import Points
 from rexp.reporting import formats
 from rexp.reporting.plots import BLUE, draw_bands, finish, panels
@@ -32,7 +33,7 @@ SHOWN = (0.02, 0.25, 0.5, 0.75, 0.98)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PseudoBeliefsResults(Drawn, Comparable):
+class PseudoBeliefsResults(Drawn, Refittable, Comparable):
     """
     What `PseudoBeliefs.fit` returns. Calling it is calling `predict`, so it is a belief map.
 
@@ -147,7 +148,7 @@ class PseudoBeliefsResults(Drawn, Comparable):
             facts.append(("p-value", formats.pvalue(self.pvalue)))
             notes.append(formats.verdict(self.pvalue, self.n_boot))
         table = Table.of(pd.DataFrame(columns, [f"{q:.0%}" for q in SHOWN]), corner="Quantile")
-        return Summary("Pseudo-beliefs", facts, [table], [*notes, *self._notes])
+        return Summary("Pseudo-beliefs", facts, [table], [*notes, *self._warned, *self._notes])
 
     def plot(self, alpha: float = 0.05, ax: Any = None) -> "Figure":
         """

@@ -10,6 +10,7 @@ import pandas as pd
 from rexp._typing import Columns
 from rexp.adjustments.probes import regression_terms
 from rexp.base.dependence import checked_units
+from rexp.base.fitting import keeping_cautions
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_flags, to_floats
 from rexp.reporting import formats
@@ -57,9 +58,10 @@ class AttritionResults(Coefficients):
             formats.STARS_NOTE,
         ]
         tables = [self._table(), Table.of(self._ks, columns, "Kolmogorov-Smirnov")]
-        return Summary("Attrition", self._facts, tables, [*notes, *self._notes])
+        return Summary("Attrition", self._facts, tables, [*notes, *self._warned, *self._notes])
 
 
+@keeping_cautions
 def attrition(
     formula: str,
     data: pd.DataFrame,

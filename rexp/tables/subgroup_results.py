@@ -1,7 +1,7 @@
 """The results of `SubgroupTests`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import Caution, TrapWarning
 from rexp._checks import check_choice
 from rexp._typing import Floats
+from rexp.base.fitting import Refittable
 from rexp.base.info import SampleInfo, describe_levels
-from rexp.base.traps import Trap, caveat
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.diagnostics.transformations import caveat
 from rexp.inequalities.registry import find_method
 from rexp.linked.combined import CombinedTestResults
 from rexp.linked.direct import DirectTestResults
@@ -51,30 +53,29 @@ class GroupResults:
     deviation: MinimalDeviationResults | None = None
 
     @property
-    def traps(self) -> list[tuple[str, Trap]]:
+    def traps(self) -> list[tuple[str, Caution]]:
         """What could explain each test's rejection."""
         fits: dict[str, Any] = {
             name: getattr(self, name) for name in ("naive", "variance", "full", "direct")
         }
         fits |= {f"combined λ={bound:g}": fit for bound, fit in self.combined.items()}
-        return [(name, trap) for name, fit in fits.items() if fit for trap in fit._traps]
+        found = ((name, c) for name, fit in fits.items() if fit for c in fit.cautions)
+        return [(name, caution) for name, caution in found if caution.category is TrapWarning]
 
 
-def trap_notes(groups: Mapping[str, GroupResults]) -> list[str]:
-    """One note for each trap, with the rejections that it could explain."""
-    places: dict[tuple[str, str], list[str]] = {}
+def traps_of_table(groups: Mapping[str, GroupResults]) -> Iterator[Caution]:
+    """Yield one caution for each trap, with the rejections that it could explain."""
+    places: dict[Caution, list[str]] = {}
     for label, fits in groups.items():
-        for test, (cause, fix, pvalue) in fits.traps:
-            without = "" if pvalue is None else f", p = {formats.pvalue(pvalue)} without it"
-            places.setdefault((cause, fix), []).append(f"{label} ({test}{without})")
-    return [
-        f"{cause} That could explain the rejections in: {'; '.join(own)}. {fix}"
-        for (cause, fix), own in places.items()
-    ]
+        for test, trap in fits.traps:
+            then = "" if trap.pvalue is None else f", then p = {formats.pvalue(trap.pvalue)}"
+            places.setdefault(replace(trap, pvalue=None), []).append(f"{label} ({test}{then})")
+    for trap, own in places.items():
+        yield replace(trap, consequence=f"That could explain the rejections in: {'; '.join(own)}.")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SubgroupResults(Comparable):
+class SubgroupResults(Refittable, Comparable):
     """
     What `SubgroupTests.fit` returns.
 
@@ -230,7 +231,7 @@ class SubgroupResults(Comparable):
             )
         notes[0] += caveat(self.info.names, self.info.winsorize)
         notes += [self._settings(), *([formats.STARS_NOTE] if stars else [])]
-        notes += [*trap_notes(self._groups), *self._on_draws(table["p_full"].dropna())]
+        notes += [*self._warned, *self._on_draws(table["p_full"].dropna())]
         notes += [f"{label}: {' '.join(g.notes)}" for label, g in self._groups.items() if g.notes]
         notes += [*self._notes, *replace(self.info, compared=()).notes()]
         return Summary(title, [], [Table.of(table, columns)], notes)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice, check_count, check_number, collected_warnings, warn
+from rexp._cautions import collected_warnings, warn
+from rexp._checks import check_choice, check_count, check_number
 from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
+from rexp.base.fitting import Model, checked, recorded
 from rexp.deviations.model import MinimalDeviation
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align
@@ -24,10 +26,10 @@ from rexp.samples.rows import usable_rows
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling, Undated
 from rexp.tables.groups import By, check_groups, make_groups
-from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults, trap_notes
+from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults, traps_of_table
 
 
-class SubgroupTests:
+class SubgroupTests(Model):
     """
     Run the naive, variance and full tests on the whole sample and within groups.
 
@@ -59,6 +61,9 @@ class SubgroupTests:
     ['All', 'female = 0', 'female = 1', 'Tenure ≤ 6 months']
     """
 
+    _passes_options_to = RETest
+
+    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -108,6 +113,7 @@ class SubgroupTests:
             self._units = replace(units.take(places), block_length=block_length)
 
     @classmethod
+    @recorded
     def from_formula(
         cls,
         formula: str,
@@ -143,6 +149,7 @@ class SubgroupTests:
         model._notes = notes
         return model
 
+    @checked
     def fit(
         self,
         n_boot: int = 500,
@@ -187,8 +194,7 @@ class SubgroupTests:
         res = SubgroupResults(
             groups, adjust, self._whole._info, n_boot, bounds, tuple(self._notes), bool(distance)
         )
-        for note in trap_notes(groups):
-            warn(note)
+        warn(*traps_of_table(groups))
         return res
 
     def _test_group(
@@ -214,13 +220,13 @@ class SubgroupTests:
                 except ValueError as error:
                     notes.append(str(error))
                     return None
-            notes.extend(caught)
+            notes.extend(map(str, caught))
             return model
 
         def fitted(model: Any, **settings: Any) -> Any:
             with collected_warnings() as caught:
                 res = model and model.fit(**settings)
-            notes.extend(caught)
+            notes.extend(map(str, caught))
             return res
 
         plain = ("endog", "source", "weights", "cluster")

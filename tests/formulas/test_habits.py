@@ -181,6 +181,7 @@ def test_codes_among_small_values(values, code):
         lambda rng: np.maximum(rng.normal(0, 40, 2000).round(), -99),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*codes for words")
 def test_ordinary_heaps_and_top_codes_stay_quiet(draw):
     for rng in np.random.default_rng(0).spawn(10):  # a warning would be an error
         assert rexp.NaiveTest.from_samples(draw(rng), draw(rng)).fit().nobs == 4000

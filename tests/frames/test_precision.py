@@ -90,9 +90,8 @@ def test_ties_survive_single_precision():
 
 def test_wide_integers_and_dask_frames(survey):
     survey = survey.assign(y=survey.y.astype(int))
-    wide = pl.from_pandas(survey).with_columns(
-        pl.col("y", "userid").cast(getattr(pl, "Int128", pl.Int64))
-    )
+    widest = getattr(pl, "Int128", pl.Int64)  # Polars 1.0 has none
+    wide = pl.from_pandas(survey).with_columns(pl.col("y", "userid").cast(widest))
     expected, *others = (
         rexp.NaiveTest.from_formula("y ~ 1", data, cluster="userid").fit().pvalue
         for data in (survey, wide, dd.from_pandas(survey, npartitions=3))

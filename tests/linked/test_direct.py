@@ -107,7 +107,7 @@ def test_direct_matches_statsmodels(linked, formula, shock, null, cluster):
     assert res.slope == res.params["belief"]
 
 
-@pytest.mark.filterwarnings("ignore:A cap takes more")
+@pytest.mark.filterwarnings("ignore:Winsorizing takes more")
 def test_direct_on_the_sce(shared_data):
     pairs = pd.read_csv(shared_data("sce_linked.csv")).query("wave in (201503, 201507)")
     fits = [

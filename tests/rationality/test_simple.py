@@ -30,7 +30,7 @@ def test_naive_on_pairs_is_the_paired_test(linked):
         (rexp.VarianceTest, {"shock": "multiplicative", "winsorize": (0, 0.9)}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:A cap takes more")
+@pytest.mark.filterwarnings("ignore:Winsorizing takes more")
 def test_standard_errors_match_the_spread_over_samples(test, options):
     rng, gaps, errors = np.random.default_rng(0), [], []
     for _ in range(600):

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 import rexp
-from rexp._checks import collected_warnings
+from rexp._cautions import collected_warnings
 from rexp.resampling.registry import design_of
 from rexp.samples.calendars import Calendar
 from rexp.samples.units import Units

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import rexp
-from rexp._checks import collected_warnings
+from rexp._cautions import collected_warnings
 from rexp.resampling.registry import design_of
 from rexp.samples.sampling import Sampling
 from tests.reference.surveys import PANELS, panel, rates, stacked
@@ -152,7 +152,7 @@ def test_cluster_alone_warns_of_shared_outcomes():
 
 
 def test_a_handful_of_waves_gets_advice():
-    with pytest.raises(ValueError, match=r"shock_by='C\(wave\)'"):
+    with pytest.raises(ValueError, match="a shock for each wave"):
         rexp.RETest.from_formula("y ~ 1", stacked(draw(2, 50, 2, 0, 0)), **BOTH)
     with pytest.warns(rexp.RexpWarning, match=r"shock_by='C\(wave\)'"):
         rexp.RETest.from_formula("y ~ 1", stacked(draw(6, 50, 2, 0, 0)), **BOTH)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rexp._cautions import Caution, DesignWarning
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.squares.contrasts import Contrast, Line
@@ -63,16 +64,18 @@ class Centered(SumOfSquares):
     def caps_errors(self, adjuster: Adjuster) -> bool:
         return True
 
-    def cautions(self, adjuster: Adjuster) -> list[str]:
+    def caution(self, adjuster: Adjuster) -> Caution | None:
         sample = adjuster.sample
         if 2 * sample.n_outcomes > sample.n_beliefs:
-            return []
+            return None
         errors = adjuster.observed.values[0] - adjuster.observed.values.mean()
         skewness = np.mean(errors**3) / np.mean(errors**2) ** 1.5
         if abs(skewness) <= SKEWED_MEAN * np.sqrt(sample.n_outcomes):
-            return []
-        return [
+            return None
+        return Caution(
+            "skewness",
             f"The values of {adjuster.name!r} are skewed, and there are few outcomes beside "
-            "the beliefs. The centered method can then reject twice as often as it should. "
-            "Use method='adaptive'."
-        ]
+            "the beliefs. The centered method can then reject twice as often as it should.",
+            category=DesignWarning,
+            options={"method": "adaptive"},
+        )

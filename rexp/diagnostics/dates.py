@@ -1,15 +1,15 @@
-"""The signs that rows depend on each other over time, in a fit that has no ``time``."""
+"""Signs that rows depend on each other over time, in a fit that has no ``time``."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import fdtri
 
-from rexp._checks import warn
+from rexp._cautions import Caution, DesignWarning
 from rexp._typing import Floats
+from rexp.diagnostics.case import Case, Claim
 from rexp.frames.columns import is_missing
 from rexp.resampling.blocks import autocorrelations, choose_block_length
 from rexp.resampling.designs import Serial
@@ -25,44 +25,43 @@ _FALSE_ALARM = 0.002
 _LEAST_RATIO, _LEAST_CORRELATION = 1.3, 0.2
 
 
-def signs_of_dependence(
-    sides: Sequence[Floats],
-    units: Units | None,
-    dates: pd.DataFrame | None,
-    gaps: Floats,
-    name: str,
-) -> list[str]:
-    """
-    Warn of dates that matter, and of outcomes that many rows share.
-
-    ``sides`` holds the outcomes, which are the first rows, and the beliefs. ``gaps`` is a column
-    with each row's part in the gap in means, if there are ``dates``.
-    """
-    if units and units.calendar:
-        return []
-    messages = []
-    for label, column in () if dates is None else dates.items():
-        if ratio := _understated(column, gaps, units):
-            messages.append(
+def ignored_dates(
+    dates: pd.DataFrame | None, gaps: Floats, units: Units | None, name: str
+) -> Caution | None:
+    """Report dates over which errors move together. ``gaps`` is each row's part in the mean gap."""
+    if dates is None or (units and units.calendar):
+        return None
+    for label, column in dates.items():
+        if ratio := _variance_ratio(column, gaps, units):
+            return Caution(
+                "ignored dates",
                 f"The rows are dated by {label}, and errors in {name!r} move together over those "
                 f"dates: their mean varies {ratio:.1f} times as much as this fit allows, which "
-                "rejects far too often. Pass the dates as time=, beside any cluster. With a "
-                "handful of waves, allow a shock for each instead, with shock_by=."
+                "rejects far too often.",
+                "Pass the dates as time=, beside any cluster. With a handful of waves, allow a "
+                "shock for each instead, with shock_by=.",
+                DesignWarning,
             )
-            break
-    outcomes, beliefs = sides
-    if (distinct := _shared_outcomes(outcomes, beliefs)) and not _within_units(outcomes, units):
-        messages.append(
-            f"The {len(outcomes):,} outcomes in {name!r} take only {distinct:,} values. If many "
-            "rows share one event, as forecasters of one period do, they are not independent. "
-            "Pass the period as time=, beside any cluster."
-        )
-    for message in messages:
-        warn(message)
-    return messages
+    return None
 
 
-def _understated(dates: pd.Series, gaps: Floats, units: Units | None) -> float:
+def check_sample(case: Case) -> Caution | None:
+    """Report outcomes that many rows share, as the forecasters of one period do."""
+    if (case.units and case.units.calendar) or Claim.DISTRIBUTION in case.claims:
+        return None
+    distinct = _shared_outcomes(case.outcomes, case.beliefs)
+    if not distinct or _are_clustered(case.outcomes, case.units):
+        return None
+    return Caution(
+        "shared outcomes",
+        f"The {len(case.outcomes):,} outcomes in {case.name!r} take only {distinct:,} values. If "
+        "many rows share one event, as forecasters of one period do, they are not independent.",
+        "Pass the period as time=, beside any cluster.",
+        DesignWarning,
+    )
+
+
+def _variance_ratio(dates: pd.Series, gaps: Floats, units: Units | None) -> float:
     """How many times the variance over these dates is that of the fit; 0 if it may be chance."""
     known = ~is_missing(dates)
     try:
@@ -88,7 +87,7 @@ def _understated(dates: pd.Series, gaps: Floats, units: Units | None) -> float:
     return 0
 
 
-def _within_units(outcomes: Floats, units: Units | None) -> bool:
+def _are_clustered(outcomes: Floats, units: Units | None) -> bool:
     """Whether the rows that share an outcome mostly share a cluster too."""
     if units is None:
         return False

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import rexp
-from rexp._checks import collected_warnings
-from rexp.base.heaps import Rounding
-from rexp.base.traps import is_transformed
+from rexp._cautions import collected_warnings
+from rexp.diagnostics.transformations import is_transformed
+from rexp.samples.rounding import Rounding
 from tests.reference import surveys
 from tests.reference.surveys import TRAPS, rates, stacked
 
@@ -27,8 +27,8 @@ def test_few_samples_reject_in_silence(trap, test):
 @pytest.mark.parametrize(
     ("formula", "options", "cause", "caveat"),
     [
-        ("np.log(y) ~ 1", {}, "not one of np.log", "said of np.log(y)"),
-        ("y ~ 1", {"winsorize": 0.7}, "Leave out winsorize", "of the capped values"),
+        ("np.log(y) ~ 1", {}, "not one of np.log", "uses np.log(y)"),
+        ("y ~ 1", {"winsorize": 0.7}, "winsorize=None", "uses winsorized values"),
     ],
 )
 def test_the_summary_names_the_trap_and_the_pvalue_without_it(formula, options, cause, caveat):
@@ -40,7 +40,7 @@ def test_the_summary_names_the_trap_and_the_pvalue_without_it(formula, options, 
 
     with pytest.warns(rexp.RexpWarning, match=cause):
         res = fit(formula, **options)
-    assert f"That gives p = {fit('y ~ 1').pvalue:.3f}." in " ".join(res.summary().notes)
+    assert f") gives p = {fit('y ~ 1').pvalue:.3f}." in " ".join(res.summary().notes)
     assert caveat in res.null_hypothesis
 
 
@@ -64,10 +64,10 @@ def test_subgroup_tables_carry_the_warning():
     model = rexp.SubgroupTests.from_formula(
         "y ~ 1", data, by="person < 1500", id="person", winsorize=0.7
     )
-    with pytest.warns(rexp.RexpWarning, match="A cap takes more.*All \\(naive") as caught:
+    with pytest.warns(rexp.RexpWarning, match="Winsorizing takes more.*All \\(naive") as caught:
         res = model.fit(99, 0)
     assert len(caught) == 1 and str(caught[0].message) in res.summary("linked").notes
-    assert "Direct: A cap takes more" in res.table.note["All"]
+    assert "Direct: Winsorizing takes more" in res.table.note["All"]
 
 
 def test_a_generator_is_used_once_whatever_is_run_again():
@@ -83,9 +83,9 @@ def test_a_generator_is_used_once_whatever_is_run_again():
 def test_the_step_and_variance_of_rounding(step):
     exact = rng().normal(20, 4, 5000) * step
     found = Rounding.of((exact / step).round() * step)
-    assert found.step == pytest.approx(step)
+    assert found.steps == pytest.approx((step,))
     assert found.variance == pytest.approx(step**2 / 12, rel=0.1)
-    assert Rounding.of(exact) == Rounding.of(exact * (exact > 20 * step)) == (0, 0)
+    assert Rounding.of(exact) == Rounding.of(exact * (exact > 20 * step)) == ((), 0)
 
 
 def test_which_left_sides_change_the_null():

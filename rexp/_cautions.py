@@ -1,0 +1,139 @@
+"""Cautions, and the warnings by which they reach the user."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+from rexp._caller import setting, users_frame
+
+
+class RexpWarning(UserWarning):
+    """
+    A result was computed, but something weakens it. The base of the package's three warnings.
+
+    Examples
+    --------
+    >>> import warnings, rexp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rexp.RexpWarning)
+    """
+
+
+class DataWarning(RexpWarning):
+    """
+    Some values may not mean what they were read as, as when −99 is a code for a missing answer.
+
+    Examples
+    --------
+    >>> import warnings, rexp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", rexp.DataWarning)
+    """
+
+
+class DesignWarning(RexpWarning):
+    """
+    The way in which the rows were sampled weakens the inference, as few clusters do.
+
+    Examples
+    --------
+    >>> import warnings, rexp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rexp.DesignWarning)
+    """
+
+
+class TrapWarning(RexpWarning):
+    """
+    Something other than irrational beliefs, such as rounding, could explain the result.
+
+    Examples
+    --------
+    >>> import warnings, rexp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rexp.TrapWarning)
+    """
+
+
+@dataclass(frozen=True)
+class Caution:
+    """
+    One thing that a fit warned of. A result's ``cautions`` holds them all.
+
+    Attributes
+    ----------
+    kind : str
+        A short name for the trouble, such as ``"heaps"`` or ``"few clusters"``.
+    finding : str
+        What was seen in the data.
+    advice : str
+        What to do about it.
+    category : type
+        The class of the warning: `DataWarning`, `DesignWarning` or `TrapWarning`.
+    options : dict or None
+        The remedy, as arguments of the result's ``refit``. None if no option helps.
+    pvalue : float or None
+        The p-value of ``refit(**options)``.
+    consequence : str
+        What the finding may mean for the result.
+
+    Examples
+    --------
+    >>> import warnings, numpy as np, rexp
+    >>> outcomes, exact = np.random.default_rng(0).normal(0, 2, (2, 2000))
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", rexp.TrapWarning)
+    ...     res = rexp.RETest.from_samples(outcomes, 5 * (exact / 5).round()).fit(seed=0)
+    >>> (caution,) = res.cautions
+    >>> caution.kind, caution.options
+    ('heaps', {'rounding': 5})
+    >>> res.refit(**caution.options).pvalue == caution.pvalue
+    True
+    """
+
+    kind: str
+    finding: str
+    advice: str = ""
+    category: type[RexpWarning] = DataWarning
+    options: dict[str, Any] | None = field(default=None, hash=False)
+    pvalue: float | None = None
+    consequence: str = ""
+
+    @property
+    def message(self) -> str:
+        """The text of the warning: the finding, the advice, and the call that follows it."""
+        remedy = ""
+        if self.options is not None:
+            remedy = f"Use {refit_call(self.options)}."
+            if self.pvalue is not None:
+                shown = "< 0.001" if self.pvalue < 0.001 else f"= {self.pvalue:.3f}"
+                remedy = f"{refit_call(self.options)} gives p {shown}."
+        return " ".join(filter(None, [self.finding, self.consequence, self.advice, remedy]))
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def refit_call(options: Mapping[str, Any]) -> str:
+    """Write the call of ``refit`` with these options."""
+    return f"refit({', '.join(f'{name}={value!r}' for name, value in options.items())})"
+
+
+_collected: ContextVar[list[Caution] | None] = ContextVar("collected", default=None)
+
+
+def warn(*cautions: Caution | None) -> None:
+    """Warn of each caution at the user's own line, unless cautions are being collected."""
+    for caution in filter(None, cautions):
+        if (collected := _collected.get()) is not None:
+            collected.append(caution)
+        else:
+            warnings.warn(caution.message, caution.category, stacklevel=users_frame()[1])
+
+
+def collected_warnings() -> AbstractContextManager[list[Caution]]:
+    """Gather cautions in place of warning. Unlike ``catch_warnings``, this is safe in threads."""
+    return setting(_collected, [])

@@ -1,0 +1,68 @@
+"""What a check is told about one variable of a sample, and about the test of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Flag, auto
+from typing import Any
+
+import pandas as pd
+from scipy.special import ndtri
+
+from rexp._cautions import Caution, TrapWarning
+from rexp._typing import Floats
+from rexp.samples.units import Units
+
+#: A statistic this many times its critical value is beyond what a wrong tail can explain.
+OVERWHELMING = 2.0
+
+
+class Claim(Flag):
+    """What a null hypothesis says of the outcomes and the beliefs."""
+
+    #: They have the same mean.
+    MEAN = auto()
+    #: Beliefs are no more spread out. With linked rows, the slope on them is one.
+    SPREAD = auto()
+    #: They have the same distribution. The outcomes then stand for a model's expectations.
+    DISTRIBUTION = auto()
+    #: Stated chances of bins are the shares of outcomes in them.
+    CHANCES = auto()
+    #: Nothing predicts the outcomes, which are errors or revisions.
+    UNPREDICTABLE = auto()
+
+
+@dataclass(frozen=True)
+class Case:
+    """One variable of a checked sample, before any caps or shock."""
+
+    name: str
+    outcomes: Floats
+    beliefs: Floats
+    claims: Claim
+    #: For the outcomes, then the beliefs.
+    weights: tuple[Floats, Floats] | None = None
+    units: Units | None = None
+    #: Whether each belief is linked to the outcome in the same position.
+    linked: bool = False
+    #: The labels of any fixed effects.
+    effects: pd.DataFrame | None = None
+    #: The test's t-ratio over its 5% critical value.
+    margin: float = 0.0
+    #: Every option that the user could have given, with the value that it had.
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def compares_values(self) -> bool:
+        """Whether the null is about the means or spreads of outcomes and of stated amounts."""
+        return not self.claims & (Claim.DISTRIBUTION | Claim.CHANCES | Claim.UNPREDICTABLE)
+
+
+def trap(kind: str, finding: str, advice: str = "", /, **remedy: Any) -> Caution:
+    """Return a caution of something that could explain a rejection."""
+    consequence = "That could explain the rejection."
+    return Caution(kind, finding, advice, TrapWarning, remedy or None, consequence=consequence)
+
+
+def margin_of(pvalue: float) -> float:
+    """Return the normal ratio with this two-sided p-value, over the one with 5%."""
+    return float(ndtri(max(pvalue, 1e-300) / 2) / ndtri(0.025))

@@ -1,0 +1,43 @@
+"""A variance that a few rows or clusters carry, and that is too noisy for normal tails."""
+
+from typing import Any
+
+import numpy as np
+
+from rexp._cautions import Caution
+from rexp.diagnostics.case import OVERWHELMING, Case, trap
+from rexp.samples.units import Units
+
+#: Weights are too unequal if a sample is worth fewer rows than this, and under a third of its own.
+_FEW_ROWS = 100
+#: Below this many degrees of freedom, the published rule's normal tails are too short.
+_FEW_DEGREES = 30
+
+
+def check_rejection(case: Case) -> Caution | None:
+    """Report very unequal weights, or few and unlike clusters under the published rule."""
+    published = case.options.get("method") in ("dgm", "centered")
+    worth = [(w.sum() ** 2 / (w @ w), len(w)) for w in case.weights or ()]
+    if few := [rows for rows, size in worth if rows < min(_FEW_ROWS, size / 3)]:
+        finding = f"The weights are so unequal that a sample is worth only {min(few):.0f} rows."
+        if published:
+            return trap("unequal weights", finding, **_adaptive(case))
+        if case.margin < OVERWHELMING:
+            return trap("unequal weights", finding, "Trim the largest weights.")
+    elif published and case.units and _rests_on_few(case.units):
+        finding = "The published rule does not allow for inequalities that rest on few clusters."
+        return trap("few clusters", finding, **_adaptive(case))
+    return None
+
+
+def _adaptive(case: Case) -> dict[str, Any]:
+    """Return the options of the adaptive method, which takes none of the published tuning."""
+    tuned = [name for name in ("p", "epsilon", "b0", "kappa") if case.options.get(name) is not None]
+    return {"method": "adaptive", **dict.fromkeys(tuned)}
+
+
+def _rests_on_few(units: Units) -> bool:
+    if units.calendar:  # its draws have Student's tails
+        return False
+    squares = np.bincount(units.codes).astype(float) ** 2
+    return units.strata is not None or squares.sum() ** 2 / (squares @ squares) < _FEW_DEGREES

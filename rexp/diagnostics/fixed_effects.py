@@ -1,0 +1,45 @@
+"""Fixed effects, which rational errors do not have, and which can bias a slope."""
+
+import pandas as pd
+
+from rexp._cautions import Caution
+from rexp._typing import Ints
+from rexp.diagnostics.case import Case, trap
+from rexp.samples.calendars import is_dated, names_a_date
+from rexp.samples.ids import id_codes, lie_within
+from rexp.samples.units import Units
+
+#: N fixed effects of T rows each bias a slope by up to 2·√(N/T) standard errors, on four-step
+#: forecasts. That is half of one where T/N is this.
+_LONG_PANEL = 16
+
+
+def check_rejection(case: Case) -> Caution | None:
+    """
+    Report effects of periods that forecasters share, or of people in a short panel.
+
+    A person's mean holds their later revisions, which earlier errors predict, as in Nickell.
+    """
+    for name, column in () if case.effects is None else case.effects.items():
+        codes, units = id_codes(column.to_frame()), case.units
+        count = codes.max() + 1
+        if units and units.calendar and lie_within(codes, units.codes):
+            finding = f"Effects of {name!r} remove the outcome that a period's forecasters share."
+        elif _are_people(column, codes, units) and len(codes) / count < _LONG_PANEL * count:
+            rows = f"{len(codes) / count:.0f} rows"
+            finding = f"With {rows} for each {name!r}, fixed effects bias the slopes."
+        else:
+            continue
+        advice = "Rational errors have no such effects, so leave them out of absorb."
+        return trap("fixed effects", finding, advice)
+    return None
+
+
+def _are_people(column: pd.Series, codes: Ints, units: Units | None) -> bool:
+    """Say whether effects may be of people: not dates, and not groups that cut across people."""
+    if is_dated(column):
+        return False
+    people = units and units.ways[-1]
+    if not people or people.calendar or names_a_date(people.name):
+        return True
+    return lie_within(codes, people.codes) or lie_within(people.codes, codes)
