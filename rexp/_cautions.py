@@ -79,6 +79,8 @@ class Caution:
         The p-value of ``refit(**options)``.
     consequence : str
         What the finding may mean for the result.
+    rows, positions : tuple
+        The rows to look at, if any: their labels in the data's index, and their positions.
 
     Examples
     --------
@@ -89,7 +91,7 @@ class Caution:
     ...     res = rexp.RETest.from_samples(outcomes, 5 * (exact / 5).round()).fit(seed=0)
     >>> (caution,) = res.cautions
     >>> caution.kind, caution.options
-    ('heaps', {'rounding': 5})
+    ('heaps', {'rounding': 'auto'})
     >>> res.refit(**caution.options).pvalue == caution.pvalue
     True
     """
@@ -101,6 +103,8 @@ class Caution:
     options: dict[str, Any] | None = field(default=None, hash=False)
     pvalue: float | None = None
     consequence: str = ""
+    rows: tuple[Any, ...] = ()
+    positions: tuple[int, ...] = ()
 
     @property
     def message(self) -> str:

@@ -26,6 +26,12 @@ fits = {
 }
 print(rexp.compare(fits, "SCE, all waves"), fits["People and waves"], "", sep="\n\n")
 
+# Most beliefs are whole thousands. Without caps, the verdict as they stand and as intervals:
+exact = rexp.RETest.from_formula("y ~ 1", data, shock="multiplicative", cluster="userid")
+fits = {"As they stand": exact.fit(5000, seed=0, method="adaptive")}
+fits["rounding='auto'"] = fits["As they stand"].refit(rounding="auto")
+print(rexp.compare(fits, "SCE, rounded answers"), fits["rounding='auto'"], "", sep="\n\n")
+
 # The papers' two waves. The last sample's deviations are Figure 6 of the 2018 paper.
 paper = data[data["wave"].isin([201503, 201507])]
 for name, rows in ("2015", paper), ("2015_no_degree", paper.query("degree == 0")):

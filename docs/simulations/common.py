@@ -1,12 +1,20 @@
 """The command line and the table format that the simulation scripts share."""
 
 import argparse
+import os
+import sys
 import warnings
+from functools import cache
+from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 
 import rexp
+
+# For tests/reference, here and in the workers.
+sys.path.append(str(Path(__file__).parents[2]))
 
 
 def main(description, sections):
@@ -34,6 +42,13 @@ def repeat(experiment, n_samples):
     size = max(n_samples // 40, 1)
     batches = (streams[start : start + size] for start in range(0, n_samples, size))
     return np.array([result for done in joblib.Parallel(-1)(map(work, batches)) for result in done])
+
+
+@cache
+def sce_earnings():
+    """The SCE's earnings from 1,000 to 1,000,000, from the folder that REXP_DATA names."""
+    earnings = pd.read_csv(Path(os.environ["REXP_DATA"], "sce_linked.csv"))["earnings"]
+    return earnings[earnings.between(1000, 1_000_000)].to_numpy()
 
 
 def row(*cells):

@@ -64,7 +64,10 @@ class Call:
     def again(self, changes: Mapping[str, Any]) -> Any:
         """Build and fit the model with some options changed, and return the results."""
         known = self.options
-        for name in changes.keys() - known.keys():
+        takes_any = any(
+            p.kind is p.VAR_KEYWORD for p in _signature(self.cls.fit).parameters.values()
+        )
+        for name in () if takes_any else changes.keys() - known.keys():
             raise TypeError(f"{self.cls.__name__} has no option {name!r}.{suggest(name, known)}")
         for name in set(self.lost) - changes.keys():
             raise ValueError(f"{name} could not be pickled with this result. Give it to refit.")

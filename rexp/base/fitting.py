@@ -16,6 +16,7 @@ from rexp.base.calls import Call, named_arguments
 from rexp.diagnostics.case import Case
 from rexp.diagnostics.registry import traps_in
 from rexp.resampling.seeds import root_seed
+from rexp.samples.sampling import LEFT_OUT
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Fit = TypeVar("Fit", bound="Refittable")
@@ -44,6 +45,8 @@ class Refittable:
     """Results that can be fitted again."""
 
     _call: Call
+    #: What a trap could explain.
+    _finding: ClassVar[str] = "rejection"
 
     def refit(self: Fit, **options: Any) -> Fit:
         """
@@ -68,6 +71,11 @@ class Refittable:
         'adaptive'
         """
         return cast(Fit, self._call.again(options))
+
+    @property
+    def _is_significant(self) -> bool:
+        """Whether there is a finding to explain. Tests ask for checks only if there is."""
+        return True
 
     def _is_overturned_by(self, other: Any) -> bool:
         """Say whether another fit fails to reject at the level at which this one rejects."""
@@ -147,28 +155,51 @@ def _within(caution: Caution, known: Mapping[str, Any]) -> Caution:
 
 
 def _upheld(traps: list[Caution], res: Refittable) -> Iterator[Caution]:
-    """Yield the traps whose remedy overturns the result, and those that have none to try."""
-    for trap in dict.fromkeys(traps):
-        if trap.options is None or (other := _tried(trap.options, res)) is None:
+    """
+    Yield the traps that could explain a result.
+
+    Those are the traps that have no remedy to try, and those whose remedy overturns the result. If
+    no remedy does so alone, all are tried together.
+    """
+    consequence = f"That could explain the {res._finding}."
+    standing, explained = [], False
+    for trap in dict.fromkeys(replace(trap, consequence=consequence) for trap in traps):
+        if not trap.positions and not res._is_significant:
+            continue
+        if (other := _tried(res, trap.options, trap.positions)) is None:
             yield replace(trap, options=None)
         elif res._is_overturned_by(other):
-            yield replace(trap, pvalue=getattr(other, "pvalue", None))
+            explained = True
+            yield replace(trap, pvalue=getattr(other, "pvalue", None) if trap.options else None)
+        else:
+            standing.append(trap)
+    if explained or len(standing) < 2:
+        return
+    options = {name: value for trap in standing for name, value in (trap.options or {}).items()}
+    other = _tried(res, options, tuple(row for trap in standing for row in trap.positions))
+    if other is not None and res._is_overturned_by(other):
+        consequence = f"With the other cautions, that could explain the {res._finding}."
+        for trap in standing:
+            jointly = replace(trap, options=trap.options and options, consequence=consequence)
+            yield _with_pvalue(jointly, res)
 
 
 def _with_pvalue(caution: Caution, res: Refittable) -> Caution:
     """Give a caution the p-value of its remedy, or take away a remedy that is refused."""
     if caution.options is None or not hasattr(res, "pvalue"):
         return caution
-    other = _tried(caution.options, res)
+    other = _tried(res, caution.options)
     return replace(caution, pvalue=other.pvalue) if other else replace(caution, options=None)
 
 
-def _tried(options: Mapping[str, Any], res: Refittable) -> Any:
-    """Return ``refit(**options)``, or None if the model lacks or refuses them."""
-    if not set(options) <= set(res._call.options):
+def _tried(
+    res: Refittable, options: Mapping[str, Any] | None, without: tuple[int, ...] = ()
+) -> Any:
+    """Return ``refit(**options)`` without some rows; None if the model lacks or refuses them."""
+    if not (options or without) or not set(options or ()) <= set(res._call.options):
         return None
-    with collected_warnings(), setting(_trying, True):
+    with collected_warnings(), setting(_trying, True), setting(LEFT_OUT, without):
         try:
-            return res.refit(**options)
+            return res.refit(**options or {})
         except ValueError:
             return None

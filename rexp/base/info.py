@@ -85,6 +85,10 @@ class SampleInfo:
     shock_by: tuple[str, ...] = ()
     winsorize: tuple[float, float] | None = None
     compared: tuple[Compared, ...] = ()
+    #: With interval beliefs, the least and the greatest shock that their means allow.
+    shock_range: tuple[float, float] | None = None
+    #: Lines of the summary on any rounding and codes.
+    recording: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(cls, sample: Sample) -> "SampleInfo":
@@ -110,6 +114,7 @@ class SampleInfo:
             ("Weights", "yes" if self.weighted else "no"),
             *self.units,
             *describe_caps(self.winsorize),
+            *self.recording,
         ]
 
     def moment_facts(self) -> list[tuple[str, str]]:
@@ -124,6 +129,8 @@ class SampleInfo:
         return sizes | {"N": sum(sizes.values())}
 
     def describe_shock(self) -> str:
+        if self.shock_range:
+            return f"{self.shock}, {self.shock_range[0]:.4g} to {self.shock_range[1]:.4g}"
         if not isinstance(estimate := self.shock_estimate, float):
             return self.shock
         noise = self.shock == "additive" and abs(estimate) < 1e-10 * self.compared[0].outcomes[1]
@@ -131,6 +138,11 @@ class SampleInfo:
 
     def notes(self) -> list[str]:
         notes = [own.absorbed(name) for name, own in self._named() if self.shock != "none"]
+        if self.shock_range:
+            notes.append(
+                f"The beliefs' intervals allow any shock from {self.shock_range[0]:.4g} to "
+                f"{self.shock_range[1]:.4g}, and the p-value is the largest over the shock."
+            )
         notes += self.dropped.notes()
         if self.covariates:
             notes.append(f"Covariates: {', '.join(self.covariates)}.")
@@ -187,6 +199,7 @@ class TwoSampleResults(Refittable):
         The estimated shock c, or None.
 
         It is a number if common, and a Series if it varies by cell or by row of outcomes.
-        With several variables, it is a dict of those.
+        With several variables, it is a dict of those. With interval beliefs, it is the one that
+        equates the mean outcome with that of their answers or midpoints.
         """
         return copy.deepcopy(self.info.shock_estimate)

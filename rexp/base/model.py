@@ -64,7 +64,9 @@ class TwoSampleModel(Model):
                 labelled = isinstance(exog, pd.Series | pd.DataFrame)
                 inputs[role] = columns if labelled else _by_position(columns, endog)
         inputs, sampling = self._inputs(inputs, Sampling(cluster, strata, time, block_length))
-        sample, dates, self._index, self._source = build_sample(inputs, sampling, missing)
+        sample, dates, self._origin = build_sample(inputs, sampling, missing)
+        assert self._origin.source is not None
+        self._index, self._source = self._origin.labels, self._origin.source
         absorbed = shock is not None and (sample.shock_by or sample.covariates).names
         self._sample = sample = with_dependence_checked(sample, None if absorbed else dates)
         degree = default_degree(sample.covariates) if sample.shock_by is None else 1
@@ -128,7 +130,9 @@ class TwoSampleModel(Model):
             values, own = adjuster.values, adjuster.observed.weights[0]
             weights = (own[outcomes], own[beliefs]) if adjuster.is_weighted else None
             sides = values[outcomes], values[beliefs]
-            yield Case(adjuster.name, *sides, self._claims, weights, sample.units, margin=margin)
+            varies = bool(adjuster.shock and adjuster.shock.terms.names)
+            case = Case(adjuster.name, *sides, self._claims, weights, sample.units)
+            yield replace(case, margin=margin, origin=self._origin, shock_varies=varies)
 
     def __repr__(self) -> str:
         info = self._info
@@ -185,7 +189,8 @@ class TwoSampleModel(Model):
         **options
             The constructor's options. Those with a value for each row (``exog``,
             ``weights``, ``cluster``, ``strata``, ``time``) are pairs: the outcomes' and then the
-            beliefs'. ``bounds`` is the beliefs' lower and upper ends.
+            beliefs'. ``bounds`` is the beliefs' lower and upper ends. A top or bottom code may be
+            a pair too, with None for a sample that has none.
 
         Examples
         --------
@@ -202,6 +207,13 @@ class TwoSampleModel(Model):
             options["bounds"] = [
                 stack_pair("bounds", (unused, b), sides) for b in options["bounds"]
             ]
+        for role in "top_code", "bottom_code":
+            if isinstance(pair := options.get(role), tuple | list) and len(pair) == 2:
+                halves = [
+                    np.full(size, np.nan if code is None else code) if np.ndim(code) == 0 else code
+                    for code, size in zip(pair, sizes, strict=True)
+                ]
+                options[role] = stack_pair(role, halves, sides)
         source = np.repeat([True, False], sizes)
         return cls(endog, source, **options)
 

@@ -1,5 +1,6 @@
 """Minimal deviations from rational expectations."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from rexp.base.model import TwoSampleModel
 from rexp.deviations.distance import QuantileGap, rank_edges
 from rexp.deviations.projection import in_order, mean_quantiles, project
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.diagnostics.case import Case, Claim
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
 
 #: Draws are kept at this many beliefs of a cell at most, evenly spaced in rank.
@@ -126,6 +128,9 @@ class MinimalDeviation(TwoSampleModel):
             _index=self._index,
             _source=self._source,
         )
+
+    def _cases(self, res: MinimalDeviationResults) -> Iterator[Case]:
+        return (replace(case, claims=Claim.SPREAD) for case in self._variables())
 
 
 Rows = slice | Ints

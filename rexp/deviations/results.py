@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -74,6 +75,8 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
     _belief_cells: Ints | None
     _index: pd.Index
     _source: Bools
+
+    _finding = "distance"
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -222,6 +225,14 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         notes += [*self._warned, *self.info.notes()]
         title = "Minimal deviations from rational expectations"
         return Summary(title, facts, tables, notes, lead + caveat(self.info.names, None))
+
+    @cached_property
+    def _is_significant(self) -> bool:
+        return self.n_boot >= _LEAST_DRAWS and bool((self.distance()["lower"] > 0).any())
+
+    def _is_overturned_by(self, other: "MinimalDeviationResults") -> bool:
+        """Say whether another fit halves the largest distance."""
+        return bool(other.table["rms"].max() < self.table["rms"].max() / 2)
 
     def _in_words(self, distances: pd.DataFrame, show: Callable[[float], str]) -> str:
         limits = [

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from rexp._cautions import Caution, TrapWarning
 from rexp._typing import Floats
+from rexp.samples.rows import Origin
 from rexp.samples.units import Units
 
 #: A statistic this many times its critical value is beyond what a wrong tail can explain.
@@ -48,6 +49,9 @@ class Case:
     effects: pd.DataFrame | None = None
     #: The test's t-ratio over its 5% critical value.
     margin: float = 0.0
+    origin: Origin | None = None
+    #: Whether a shock differs between cells, or with a covariate.
+    shock_varies: bool = False
     #: Every option that the user could have given, with the value that it had.
     options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -59,8 +63,7 @@ class Case:
 
 def trap(kind: str, finding: str, advice: str = "", /, **remedy: Any) -> Caution:
     """Return a caution of something that could explain a rejection."""
-    consequence = "That could explain the rejection."
-    return Caution(kind, finding, advice, TrapWarning, remedy or None, consequence=consequence)
+    return Caution(kind, finding, advice, TrapWarning, remedy or None)
 
 
 def margin_of(pvalue: float) -> float:

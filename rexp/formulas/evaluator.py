@@ -102,7 +102,7 @@ class Evaluator:
                 values[role] = self.labels(spec, role)
             elif role in ("shock_by", "propensity"):
                 values[role] = self.regressors(spec)
-            elif role == "weights":
+            elif role in ("weights", "top_code", "bottom_code"):
                 values[role] = self.column(spec)
             elif role == "bounds" and isinstance(spec, tuple | list):
                 values[role] = [self.column(bound) for bound in spec]

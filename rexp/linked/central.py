@@ -80,6 +80,10 @@ class CentralTendencyResults(Refittable, Comparable):
         table = Table.of(self.table.rename(index=str.title), columns)
         return Summary("Rationality of means, medians and modes", self._facts, [table], notes)
 
+    def _is_overturned_by(self, other: "CentralTendencyResults") -> bool:
+        rejected = self._table["pvalue"] <= 0.05
+        return bool((rejected & (other._table["pvalue"].reindex(rejected.index) > 0.05)).any())
+
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         table = self._table
         statistics = estimates(

@@ -169,7 +169,7 @@ class CombinedTest(RETest):
         By default ``id``, less any column of ``time``. A pair must lie within one cluster and
         one period.
     **options
-        The other options of `RETest`, except interval beliefs.
+        The other options of `RETest`, except ``bounds``, ``rounding`` and the codes.
 
     References
     ----------
@@ -184,7 +184,7 @@ class CombinedTest(RETest):
     True
     """
 
-    _lacks = ("bounds", "rounding")
+    _lacks = ("bounds", "rounding", "top_code", "bottom_code")
 
     @recorded
     def __init__(
@@ -210,8 +210,8 @@ class CombinedTest(RETest):
 
     def _check(self) -> None:
         sample = self._sample
-        if len(sample.names) > 1 or sample.bounds is not None:
-            raise ValueError("CombinedTest takes one variable, and no interval beliefs.")
+        if len(sample.names) > 1 or self._recording:
+            raise ValueError("CombinedTest takes one variable, and no bounds, rounding or codes.")
         if sample.links is None or sample.units is None:
             raise ValueError("CombinedTest needs an id that links beliefs to outcomes.")
         outcomes, beliefs = linked_rows(sample)

@@ -106,7 +106,7 @@ class EfficiencyTest(Model):
         inputs = {"endog": endog, "exog": exog, "weights": weights, "absorb": absorb}
         pairs = Pairs.read(inputs, Sampling(cluster, strata, time, block_length), missing, None)
         if isinstance(exog, Terms):
-            matrix = (exog if absorb is None else exog.with_intercept()).matrix(pairs.keep)
+            matrix = (exog if absorb is None else exog.with_intercept()).matrix(pairs.origin.keep)
         else:
             check_regression(pairs.nobs, pairs.exog.shape[1] + 1)
             matrix = pd.DataFrame({"Intercept": np.ones(pairs.nobs)} if intercept else {})

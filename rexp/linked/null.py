@@ -43,7 +43,7 @@ class BeliefTerms(Terms):
 def regressors(pairs: Pairs, exog: Columns, intercept: bool) -> pd.DataFrame:
     """The formula's matrix or, without one, the intercept, the belief and the other variables."""
     if isinstance(exog, BeliefTerms):
-        design = exog.design(pairs.keep, pairs.outcomes, pairs.beliefs)
+        design = exog.design(pairs.origin.keep, pairs.outcomes, pairs.beliefs)
     else:
         check_regression(pairs.nobs, pairs.exog.shape[1] + 2)
         columns = [("Intercept", np.ones(pairs.nobs))] * intercept

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import warn
-from rexp._typing import Bools, Floats, Inputs, Ints
+from rexp._typing import Floats, Inputs, Ints
 from rexp.adjustments.probes import regression_terms
 from rexp.adjustments.quantiles import winsorized
 from rexp.base.dependence import checked_units
@@ -21,7 +21,7 @@ from rexp.frames.columns import is_numeric, to_floats, to_weights
 from rexp.resampling.designs import Design
 from rexp.resampling.registry import design_of
 from rexp.samples.ids import id_codes, lie_within
-from rexp.samples.rows import Dropped
+from rexp.samples.rows import Dropped, Origin
 from rexp.samples.sample import refuse_constant
 from rexp.samples.sampling import Sampling, read_rows
 from rexp.samples.units import Units, describe_units
@@ -30,7 +30,7 @@ from rexp.samples.units import Units, describe_units
 @dataclass(frozen=True)
 class Pairs:
     """
-    ``keep`` marks the rows used among those given. ``exog`` holds the other variables.
+    ``exog`` holds the other variables.
 
     Where the outcomes are errors, the beliefs are zeros and have no name.
     """
@@ -43,7 +43,7 @@ class Pairs:
     weights: Floats | None
     units: Units | None
     winsorize: tuple[float, float] | None
-    keep: Bools
+    origin: Origin
     dropped: Dropped
     #: The outcomes and the beliefs before any caps.
     stated: tuple[Floats, Floats]
@@ -85,7 +85,17 @@ class Pairs:
         warn(ignored_dates(dates, gaps, units, name))
         dropped, names = dropped.remarking(messages), (name, belief_name)
         pairs = cls(
-            outcomes, beliefs, exog, *names, weights, units, levels, keep, dropped, stated, effects
+            outcomes,
+            beliefs,
+            exog,
+            *names,
+            weights,
+            units,
+            levels,
+            Origin(endog.index, keep),
+            dropped,
+            stated,
+            effects,
         )
         warn(*cautions_on(pairs.case(Claim.SPREAD if belief_name else Claim.UNPREDICTABLE)))
         return pairs
@@ -115,6 +125,7 @@ class Pairs:
         weights = None if self.weights is None else (self.weights, self.weights)
         more: dict[str, Any] = {
             "linked": True,
+            "origin": self.origin,
             "effects": self.effects,
             "margin": margin_of(pvalue),
         }

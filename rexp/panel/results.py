@@ -11,6 +11,7 @@ import pandas as pd
 
 from rexp._typing import Floats
 from rexp.base.drawn import Drawn
+from rexp.base.fitting import Refittable
 from rexp.panel.check import CHECKS, overall_pvalue
 from rexp.panel.entities import MOMENTS, NotIdentified
 from rexp.reporting import formats
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RandomCoefficientsResults(Drawn, Comparable):
+class RandomCoefficientsResults(Drawn, Refittable, Comparable):
     """
     What `RandomCoefficients.fit` returns.
 

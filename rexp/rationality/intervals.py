@@ -1,74 +1,253 @@
 """
-Beliefs known only to lie between two bounds (IZA appendix B).
+Values known only to lie in an interval: by bounds, by rounding, or by a top or bottom code.
 
-Proposition 6 compares outcomes with ψᵇ, the belief closest to b, for the b that equates the
-means. Below b, ψᵇ has the shortfalls of the upper bound U; above b, the excesses of the lower
-bound L. So its condition is that, for every y,
+For beliefs in [L, U], IZA appendix B compares outcomes with ψᵇ, the belief closest to b, for the b
+that equates the means. Below b, ψᵇ has the shortfalls of U; above b, the excesses of L. So the
+condition of its Proposition 6 is that, for every y,
 
     E(y − Y)⁺ ≥ E(y − U)⁺  and  E(Y − y)⁺ ≥ E(L − y)⁺,
 
-whose limits are E L ≤ E Y ≤ E U. Nothing is left to estimate, and the second family is the
-first one on negated values.
+whose limits are E L ≤ E Y ≤ E U. The second family is the first one on negated values. An outcome
+in an interval counts at its lower end in the first family, and at its upper end in the second. If
+that end is infinite, the family cannot fail.
 """
 
+import numbers
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import check_number
-from rexp._typing import Inputs
+from rexp._typing import Bools, Floats, Inputs
 from rexp.adjustments.adjust import Adjuster, Adjustments
 from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import to_pandas
+from rexp.samples.rounding import Rounding, coarsest_steps, scale_of_chances
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
 
+#: The code of a row that has none. A missing value would have the row dropped.
+_NO_CODE = 1e300
+_CODES = {"bottom_code": -1, "top_code": 1}
 
-def with_bounds(
-    inputs: Inputs, sampling: Sampling, bounds: Any, rounding: float | None
-) -> tuple[Inputs, Sampling]:
-    """Add the bounds to the inputs. Outcomes bound themselves; beliefs become midpoints."""
-    if bounds is None and rounding is None:
-        return inputs, sampling
-    if bounds is not None and rounding is not None:
-        raise ValueError("Give bounds or rounding, not both.")
-    given = {}
-    if bounds is not None:
-        bounds = to_pandas(bounds)
-        if isinstance(bounds, pd.DataFrame | np.ndarray) and np.ndim(bounds) == 2:
-            bounds = [column for _, column in pd.DataFrame(bounds).items()]
-        if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-            raise ValueError("bounds must be a pair: the lower and the upper bound of beliefs.")
-        given = {"lower": bounds[0], "upper": bounds[1]}
-    frames, sampling = sampling.aligned(inputs | given)
-    endog, source = frames["endog"], frames["source"].iloc[:, 0]
-    if endog.shape[1] != 1:
-        raise ValueError("Interval beliefs take one variable. Fit the variables one at a time.")
-    values, is_belief = to_floats(endog.iloc[:, 0]), belief_rows(source)
-    if given:
-        columns = [frames.pop(end).iloc[:, 0] for end in given]
-        names, ends = [column.name for column in columns], [to_floats(c) for c in columns]
-    else:
-        half = check_number("rounding", rounding, 0) / 2
-        names, ends = [endog.columns[0]] * 2, [values - half, values + half]
-    lower, upper = (np.where(is_belief, end, values) for end in ends)
+
+@dataclass(frozen=True)
+class Recording:
+    """The options that say how values were recorded, and what they turned out to mean."""
+
+    bounds: Any = None
+    rounding: Any = None
+    bottom_code: Any = None
+    top_code: Any = None
+    #: For the summary, once `applied` to a sample.
+    facts: tuple[tuple[str, str], ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def codes(self) -> dict[str, Any]:
+        """The bottom and top codes that were given."""
+        return {name: getattr(self, name) for name in _CODES if getattr(self, name) is not None}
+
+    def __bool__(self) -> bool:
+        return self.bounds is not None or self.rounding is not None or bool(self.codes)
+
+    def check_shock(self, shock: Any) -> None:
+        """Refuse a shock that intervals leave nothing to test against, or cannot be searched."""
+        if shock is not None and self.codes:
+            raise ValueError(
+                f"{next(iter(self.codes))} cannot be combined with a shock. Censoring hides the "
+                "mean, so a large enough shock could make any beliefs rational, and nothing would "
+                "be left to test. Remove a shock of known size from the values and the code "
+                "yourself, or leave out shock."
+            )
+        if callable(shock) and self:
+            raise ValueError(
+                "With bounds or rounding, the test searches over the shock, which must be "
+                "'additive' or 'multiplicative'. Give one of those."
+            )
+
+    def columns(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
+        """Add the bounds and the codes to a model's inputs."""
+        if not self:
+            return inputs, sampling
+        if self.bounds is not None and self.rounding is not None:
+            raise ValueError("Give bounds or rounding, not both.")
+        given = {name: c for name, c in self.codes.items() if not isinstance(c, numbers.Real)}
+        frames, sampling = sampling.aligned(inputs | given | _ends(self.bounds))
+        endog = frames["endog"]
+        if endog.shape[1] != 1:
+            raise ValueError(
+                "bounds, rounding and codes take one variable. Fit the variables one at a time."
+            )
+        if self.bounds is not None:
+            frames["endog"], frames["bounds"] = _between(frames)
+        if self.codes:
+            values = to_floats(frames["endog"].iloc[:, 0])
+            codes = {n: _code(n, frames.pop(n, getattr(self, n)), values) for n in _CODES}
+            frames["codes"] = pd.DataFrame(codes, endog.index)
+        return frames, sampling
+
+    def applied(self, sample: Sample) -> tuple[Sample, "Recording"]:
+        """Return the sample with its bounds, and these options with any steps that were found."""
+        if not self:
+            return sample, self
+        outcomes, beliefs = sample.sides
+        lower, upper = np.array([sample.values[0]] * 2) if sample.bounds is None else sample.bounds
+        below, above = _censored(sample, lower, upper)
+        found = Recording(rounding=self.rounding)
+        if self.rounding is not None:
+            answers = sample.values[0, beliefs]
+            scale = scale_of_chances(sample.values[0, outcomes], answers)
+            found = _with_steps(self.rounding, answers[~(below | above)[beliefs]], scale)
+            lower[beliefs], upper[beliefs] = _unrounded(answers, found.rounding, scale)
+            if np.size(found.rounding) == 0 and not self.codes:
+                return sample, found
+        if sample.codes is not None:
+            bottom, top = sample.codes
+            lower = np.where(below, -np.inf, np.minimum(lower, top))
+            upper = np.where(above, np.inf, np.maximum(upper, bottom))
+            for name, rows in zip(_CODES, (below, above), strict=True):
+                if name in self.codes:
+                    found = _describing_code(found, sample, name, rows)
+        return replace(sample, bounds=np.array([lower, upper]), codes=None), found
+
+
+def bound_adjusters(sample: Sample, adjustments: Adjustments) -> list[Adjuster]:
+    """Return the families that can fail: against the upper bound, and negated against the lower."""
+    assert sample.bounds is not None
+    (lower, upper), (outcomes, beliefs), levels = sample.bounds, sample.sides, adjustments.winsorize
+    mirrored = levels and (1 - levels[1], 1 - levels[0])
+    adjusters = []
+    for name, sign, of_outcomes, of_beliefs, caps in (
+        ("upper bound", 1, lower, upper, levels),
+        ("lower bound", -1, upper, lower, mirrored),
+    ):
+        values = sign * np.concatenate([of_outcomes[outcomes], of_beliefs[beliefs]])
+        if np.isfinite(values[outcomes]).all():
+            # An infinite belief has no shortfall below any y, and nor has the greatest value.
+            np.minimum(values, values[np.isfinite(values)].max(), out=values)
+            adjusters.append(Adjuster(sample, values, name, Adjustments(caps), sign))
+    if len(adjusters) == 1:
+        adjusters[0].name = sample.names[0]
+    return adjusters
+
+
+def _ends(bounds: Any) -> Inputs:
+    """Return the columns of the lower and the upper bound, by those names."""
+    if bounds is None:
+        return {}
+    bounds = to_pandas(bounds)
+    if isinstance(bounds, pd.DataFrame | np.ndarray) and np.ndim(bounds) == 2:
+        bounds = [column for _, column in pd.DataFrame(bounds).items()]
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise ValueError("bounds must be a pair: the lower and the upper bound of beliefs.")
+    return {"lower": bounds[0], "upper": bounds[1]}
+
+
+def _between(frames: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the values, with beliefs at their midpoints, and the bounds of each."""
+    endog, is_belief = frames["endog"], belief_rows(frames["source"].iloc[:, 0])
+    columns = [frames.pop(end).iloc[:, 0] for end in ("lower", "upper")]
+    names, values = [column.name for column in columns], to_floats(endog.iloc[:, 0])
+    lower, upper = (np.where(is_belief, to_floats(column), values) for column in columns)
     if crossed := np.count_nonzero(lower > upper):
         raise ValueError(
             f"The lower bound {names[0]!r} exceeds the upper bound {names[1]!r} in {crossed:,} "
             "row(s). Give them as (lower, upper)."
         )
-    frames["endog"] = pd.DataFrame({endog.columns[0]: (lower + upper) / 2}, index=endog.index)
-    frames["bounds"] = pd.DataFrame(np.column_stack([lower, upper]), endog.index, names)
-    return frames, sampling
+    return (
+        pd.DataFrame({endog.columns[0]: (lower + upper) / 2}, endog.index),
+        pd.DataFrame(np.column_stack([lower, upper]), endog.index, names),
+    )
 
 
-def bound_adjusters(sample: Sample, adjustments: Adjustments) -> list[Adjuster]:
-    """Outcomes against the upper bound, then negated outcomes against the negated lower one."""
-    assert sample.bounds is not None
-    (lower, upper), levels = sample.bounds, adjustments.winsorize
-    mirrored = Adjustments(levels and (1 - levels[1], 1 - levels[0]))
-    return [
-        Adjuster(sample, upper, "upper bound", adjustments),
-        Adjuster(sample, -lower, "lower bound", mirrored, sign=-1),
-    ]
+def _code(name: str, given: Any, values: Floats) -> Floats:
+    """Return each row's code, from a number, a column of codes, or a column of flags."""
+    if not isinstance(given, pd.DataFrame):
+        codes = np.full(len(values), np.nan if given is None else check_number(name, given))
+    elif given.shape[1] != 1:
+        raise ValueError(f"{name} must be a number or one column; it has {given.shape[1]}.")
+    else:
+        codes = to_floats(given.iloc[:, 0])
+        known = codes[~np.isnan(codes)]
+        if given.dtypes.iloc[0].kind == "b" or set(np.unique(known)) == {0, 1}:
+            codes = np.where(codes == 1, values, np.nan)
+    return np.nan_to_num(codes, nan=_CODES[name] * _NO_CODE)
+
+
+def _censored(sample: Sample, lower: Floats, upper: Floats) -> tuple[Bools, Bools]:
+    """Mark the rows that reach the bottom code, and those that reach the top code."""
+    bottom, top = (-np.inf, np.inf) if sample.codes is None else sample.codes
+    if np.any(bottom >= top):
+        raise ValueError("bottom_code must lie below top_code in every row. Swap or correct them.")
+    below, above, (outcomes, beliefs) = lower <= bottom, upper >= top, sample.sides
+    for name, rows in zip(_CODES, (below, above), strict=True):
+        if rows[outcomes].all() or rows[beliefs].all():
+            raise ValueError(
+                f"{name} censors a whole sample of {sample.names[0]!r}. Give the code in the units "
+                "of the left-hand side."
+            )
+    if below[outcomes].any() and above[outcomes].any():
+        raise ValueError(
+            f"The outcomes in {sample.names[0]!r} reach both bottom_code and top_code. With both "
+            "tails unknown they could have any mean and spread, so any beliefs could be rational. "
+            "If one code is close to the true values, as a floor near zero is, leave it out."
+        )
+    return below, above
+
+
+def _with_steps(rounding: Any, answers: Floats, scale: float | None) -> Recording:
+    """Check the steps, or find them. One number stays a number, since it means another thing."""
+    if isinstance(rounding, str):
+        if rounding != "auto":
+            raise ValueError(
+                f"rounding must be a step, a list of them or 'auto'; got {rounding!r}."
+            )
+        steps = Rounding.of(answers, scale / 2 if scale else np.inf).steps
+    elif np.ndim(rounding) == 0:
+        step = check_number("rounding", rounding, 0)
+        return Recording(rounding=step, facts=(("Rounding", f"{step:,.10g}"),))
+    else:
+        steps = tuple(sorted({check_number("rounding", s, 0, strict=True) for s in rounding}))
+    if not steps:
+        note = "The beliefs show no steps of rounding, so they are taken as exact."
+        return Recording(rounding=(), facts=(("Rounding", "none"),), notes=(note,))
+    note = (
+        f"Beliefs are taken to be rounded to multiples of {Rounding(steps)}: each lies within half "
+        "of the coarsest step that divides it"
+    )
+    note += f", and from 0 to {scale:g}." if scale else "."
+    if exact := np.count_nonzero(coarsest_steps(answers, steps) == 0):
+        note += f" The {exact:,} that no step divides are taken as exact."
+    shown = f"{len(steps)} steps" if len(str(Rounding(steps))) > 20 else str(Rounding(steps))
+    return Recording(rounding=steps, facts=(("Rounding", shown),), notes=(note,))
+
+
+def _unrounded(answers: Floats, rounding: Any, scale: float | None) -> tuple[Floats, Floats]:
+    """Return the least and the greatest belief that each answer can stand for."""
+    if np.ndim(rounding) == 0:
+        return answers - rounding / 2, answers + rounding / 2
+    half, ends = coarsest_steps(answers, rounding) / 2, (0, scale) if scale else (-np.inf, np.inf)
+    return np.clip(answers - half, *ends), np.clip(answers + half, *ends)
+
+
+def _describing_code(found: Recording, sample: Sample, name: str, rows: Bools) -> Recording:
+    """Add to the summary how many values a code hides, and what can then not be tested."""
+    assert sample.codes is not None
+    top, label = name == "top_code", name.replace("_", " ")
+    outcomes, beliefs = (int(rows[side].sum()) for side in sample.sides)
+    codes = np.unique(sample.codes[int(top)][rows])
+    shown = f"{codes[0]:,.10g}" if len(codes) == 1 else "varies" if len(codes) else "not reached"
+    high, low, beyond = ("high", "low", "above") if top else ("low", "high", "below")
+    note = f"{outcomes:,} outcome(s) and {beliefs:,} belief(s) are censored at the {label}."
+    if outcomes:
+        note += (
+            f" So beliefs that are too {high}, on average or {beyond} the code, can no longer be "
+            f"detected. The test sees only too many {low} beliefs, as too much spread gives."
+        )
+    elif beliefs:
+        note += f" Those beliefs may lie anywhere {beyond} it, which the test cannot see."
+    facts = (*found.facts, (label.capitalize(), shown))
+    return replace(found, facts=facts, notes=(*found.notes, note))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,8 +21,9 @@ from rexp.diagnostics.scales import is_binary
 from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
-from rexp.rationality.intervals import bound_adjusters, with_bounds
+from rexp.rationality.intervals import Recording, bound_adjusters
 from rexp.rationality.results import RETestResults
+from rexp.rationality.shock_search import ShockSearch
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
 from rexp.samples.sampling import Sampling
 
@@ -54,7 +56,8 @@ class RETest(TwoSampleModel):
         The periods in a block. By default it is chosen from the data.
     shock : {None, "additive", "multiplicative"} or callable
         An aggregate shock that nobody could foresee. A callable is the paper's q(y, c): it
-        takes two arrays and returns the outcomes net of the shock c.
+        takes two arrays and returns the outcomes net of the shock c. With ``bounds`` or
+        ``rounding``, the p-value is the largest over one additive or multiplicative shock.
     shock_by : str or array_like, optional
         What the shock varies with; ``"1"`` for one common shock. By default, the cells of
         the categorical covariates plus a polynomial in the continuous ones.
@@ -65,8 +68,13 @@ class RETest(TwoSampleModel):
         The terms of a logit for the source, when the samples differ in their covariates.
     bounds : (array_like, array_like), optional
         The lower and upper ends of interval beliefs. Rows of outcomes ignore them.
-    rounding : float, optional
-        Beliefs were rounded to this step, so lie within half of it of the answer.
+    rounding : float, list of float or "auto", optional
+        With a list of steps, each belief lies within half of the coarsest step that divides it,
+        and a chance stays within its scale. ``"auto"`` finds the steps from the heaps. With one
+        number, every belief lies within half of it of the answer.
+    top_code, bottom_code : float or array_like, optional
+        An outcome or belief at or beyond its code is known only to be so. A column gives each
+        row's code, with NaN for none, or is true for the censored rows. There can be no shock.
     missing : {"drop", "raise"}
         What to do with incomplete rows. The summary counts those dropped.
 
@@ -101,15 +109,13 @@ class RETest(TwoSampleModel):
         winsorize: Winsorize = None,
         propensity: Columns = None,
         bounds: Columns = None,
-        rounding: float | None = None,
+        rounding: float | Sequence[float] | str | None = None,
+        top_code: Columns = None,
+        bottom_code: Columns = None,
         missing: str = "drop",
     ) -> None:
-        if shock is not None and (bounds is not None or rounding is not None):
-            raise ValueError(
-                "Interval beliefs have no known mean, so they do not identify a shock. Leave out "
-                "shock, or leave out bounds and rounding."
-            )
-        self._intervals = bounds, rounding
+        self._recording = Recording(bounds, rounding, bottom_code, top_code)
+        self._recording.check_shock(shock)
         super().__init__(
             endog,
             source,
@@ -127,10 +133,19 @@ class RETest(TwoSampleModel):
         )
 
     def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
-        return with_bounds(inputs, sampling, *self._intervals)
+        return self._recording.columns(inputs, sampling)
 
     def _check(self) -> None:
-        warn(one_sided_cells(self._sample))
+        self._sample, self._recording = self._recording.applied(self._sample)
+        sample = self._sample
+        varying = (sample.shock_by or sample.covariates).names if self._adjustments.shock else ()
+        if varying and sample.bounds is not None:
+            raise ValueError(
+                f"With bounds or rounding, the shock cannot vary with {', '.join(varying)}. "
+                "Intervals do not identify it, so the test searches over it, and can search only "
+                "one number. Give shock_by='1', or test each cell by itself with SubgroupTests."
+            )
+        warn(one_sided_cells(sample))
 
     @checked
     def fit(
@@ -209,32 +224,39 @@ class RETest(TwoSampleModel):
         n_jobs: int | None,
         progress: Progress,
     ) -> RETestResults:
-        # 1. Reweight, winsorize and remove the shock.
-        sample, adjustments = self._sample.sorted(), self._adjustments
-        intervals = sample.bounds is not None
-        adjusters = (
-            bound_adjusters(sample, adjustments) if intervals else adjustments.adjusters(sample)
-        )
-        if request.gaussian and len(adjusters) > 1:
-            raise refuse_gaussian("several outcomes or interval beliefs")
-        # 2. Studentize the moments on each cube and grid point, and mark those that are slack.
-        variables = method.variables(adjusters, method.tuning(adjusters[0], given), request)
+        # 1. Reweight, winsorize and remove the shock; then studentize the moments on each cube.
+        sample, adjustments, info = self._sample.sorted(), self._adjustments, self._info
+
+        def variables_of(adjusters: list[Adjuster]) -> Sequence[Variable]:
+            if request.gaussian and len(adjusters) > 1:
+                raise refuse_gaussian("several outcomes or interval beliefs")
+            return method.variables(adjusters, method.tuning(adjusters[0], given), request)
+
+        if sample.bounds is None:
+            variables = variables_of(adjustments.adjusters(sample))
+        elif adjustments.shock is None:
+            variables = variables_of(bound_adjusters(sample, adjustments))
+        else:
+            search = ShockSearch(sample, adjustments)
+            variables = search.least_violated(variables_of)
+            info = replace(info, shock_range=search.range)
+        adjusters = [variable.adjuster for variable in variables]
         parts: list[Part] = [*variables, *self._other_parts(variables[0], request.gaussian)]
         warn(*map(method.caution, adjusters))
-        # 3. Draw the statistic under the null.
+        # 2. Draw the statistic under the null.
         draw, block = _draws(parts, variables, request.gaussian)
         draws, *band = run_draws(draw, n_boot, block, seed, n_jobs, progress).reshape(n_boot, -1).T
-        # 4. The statistic is the largest violation; the results compare it with the draws.
+        # 3. The statistic is the largest violation; the results compare it with the draws.
         notes = [note for adjuster in adjusters for note in _notes(method, adjuster)]
         return self._results(
             parts,
             statistic=max(part.statistic for part in parts),
             bootstrap_distribution=draws.copy(),
-            info=self._info,
+            info=replace(info, recording=self._recording.facts),
             tuning=variables[0].tuning,
             bootstrap="gaussian" if request.gaussian else "resample",
             _evidence=Evidence.of(variables, *band),
-            _notes=(*notes, *variables[0].notes()),
+            _notes=(*self._recording.notes, *notes, *variables[0].notes()),
         )
 
     def _cases(self, res: RETestResults) -> Iterable[Case]:

@@ -77,6 +77,11 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         return self._evidence.frame()
 
     @property
+    def shock_range(self) -> tuple[float, float] | None:
+        """With interval beliefs, the least and the greatest shock that the sample's means allow."""
+        return self.info.shock_range
+
+    @property
     def null_hypothesis(self) -> str:
         """The null, in words."""
         info = self.info
@@ -84,6 +89,8 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
             "outcomes" if info.shock == "none" else f"outcomes, net of the {info.shock} shock,"
         )
         beliefs = "some beliefs within the bounds" if self._evidence.intervals else "beliefs"
+        if any(label.endswith("code") for label, _ in info.recording):
+            beliefs = "beliefs, for some values of the censored rows"
         scope = ", given the covariates" if info.covariates else ""
         scope += ", for every variable" if len(info.names) > 1 else ""
         claim = f"{outcomes} are a mean-preserving spread of {beliefs}{scope}"

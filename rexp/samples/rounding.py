@@ -108,6 +108,10 @@ def _share_heaped(tally: Tallied, step: float, beside: float) -> float:
     evidence, since it may be a focal answer, or a natural zero.
     """
     multiples, exact = step * np.unique(np.rint(tally.values / step)), 1e-5 * step
+    if f"{step:e}".startswith("2"):  # on multiples of five, steps of 2 and 2.5 borrow others' heaps
+        multiples = multiples[~divides(5 * 10.0 ** math.floor(math.log10(step)), multiples)]
+    if len(multiples) < 2:
+        return 0.0
     own, below, above = (tally.within(multiples + shift, exact) for shift in (0, -beside, beside))
     # Zero is often the end of the scale, where only one side has answers.
     at_end = (multiples == 0) & (tally.values[0] >= 0 or tally.values[-1] <= 0)

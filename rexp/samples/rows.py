@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import check_choice
-from rexp._typing import Bools, Columns, Floats
+from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.alignment import align, remarks_on
 from rexp.frames.columns import is_missing, to_weights
 from rexp.frames.missing_codes import warn_of_missing_codes
@@ -41,6 +42,24 @@ class Dropped:
         if self.zero_weight:
             notes.append(f"{self.zero_weight:,} row(s) dropped for a weight of zero.")
         return [*notes, *self.remarks]
+
+
+class Origin(NamedTuple):
+    """
+    Where a model's rows came from: their ``labels``, and which of the rows given to ``keep``.
+
+    ``source`` marks the outcomes among them. It is None if each row has an outcome and a belief.
+    """
+
+    labels: pd.Index
+    keep: Bools
+    source: Bools | None = None
+
+    def locate(self, outcomes: bool, rows: Ints) -> tuple[pd.Index, Ints]:
+        """Return the labels of some outcomes or beliefs, and their positions among those given."""
+        if self.source is not None:
+            rows = np.flatnonzero(self.source == outcomes)[rows]
+        return self.labels[rows], np.flatnonzero(self.keep)[rows]
 
 
 def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools, Dropped]:

@@ -11,7 +11,7 @@ from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.columns import to_flags, to_floats, to_weights
 from rexp.samples.covariates import Covariates, check_rank
 from rexp.samples.ids import id_codes, warn_of_look_alikes
-from rexp.samples.rows import Dropped
+from rexp.samples.rows import Dropped, Origin
 from rexp.samples.sampling import Sampling, read_rows
 from rexp.samples.units import Units
 
@@ -32,8 +32,9 @@ class Sample:
     Complete rows, the outcomes first and then the beliefs.
 
     ``values`` has one line for each outcome variable. Each side's ``weights`` sum to its
-    size. ``bounds`` holds the lower and upper ends of interval beliefs, and repeats the
-    outcomes. Rows that share a code in ``links`` are one person's belief and outcome.
+    size. ``bounds`` holds the least and the greatest that each value can be, and ``codes`` its
+    bottom and top code.
+    Rows that share a code in ``links`` are one person's belief and outcome.
     ``stated`` has a line for each bin, if beliefs are chances of bins.
     """
 
@@ -47,6 +48,7 @@ class Sample:
     shock_by: Covariates | None = None
     propensity: Covariates | None = None
     bounds: Floats | None = None
+    codes: Floats | None = None
     links: Ints | None = None
     stated: Floats | None = None
 
@@ -102,9 +104,9 @@ class Sample:
 
 def build_sample(
     inputs: Mapping[str, Columns], sampling: Sampling, missing: str
-) -> tuple[Sample, pd.DataFrame | None, pd.Index, Bools]:
-    """Check the inputs. Also gives the rows' ignored dates, and their index and source."""
-    frames, dropped, _, units, dates = read_rows(inputs, sampling, missing)
+) -> tuple[Sample, pd.DataFrame | None, Origin]:
+    """Check the inputs. Also gives the rows' ignored dates, and where the rows came from."""
+    frames, dropped, keep, units, dates = read_rows(inputs, sampling, missing)
     column = frames["source"].iloc[:, 0]
     source = to_flags(column)
     n_outcomes = int(np.count_nonzero(source))
@@ -148,6 +150,7 @@ def build_sample(
         shock_by=covariates("shock_by"),
         propensity=covariates("propensity"),
         bounds=floats("bounds") if "bounds" in frames else None,
+        codes=floats("codes") if "codes" in frames else None,
         stated=floats("stated") if "stated" in frames else None,
         links=_outcomes_first(id_codes(frames["id"]), source) if "id" in frames else None,
     )
@@ -155,7 +158,7 @@ def build_sample(
         refuse_constant(values[sides.outcomes], name)
     check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
     dates = None if dates is None else dates.iloc[_outcomes_first(np.arange(len(source)), source)]
-    return sample, dates, frames["endog"].index, source
+    return sample, dates, Origin(frames["endog"].index, keep, source)
 
 
 def _outcomes_first(values: np.ndarray, source: Bools, out: np.ndarray | None = None) -> np.ndarray:

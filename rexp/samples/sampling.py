@@ -1,6 +1,7 @@
 """How the rows were sampled, from the user's options to the units of the usable rows."""
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +17,9 @@ from rexp.samples.covariates import describe_cell
 from rexp.samples.ids import cluster_codes, cluster_name, id_codes
 from rexp.samples.rows import Dropped, keep_rows, usable_rows
 from rexp.samples.units import Units
+
+#: While a fit is tried without some wild values, their positions among the rows given.
+LEFT_OUT: ContextVar[tuple[int, ...]] = ContextVar("left_out", default=())
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,8 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
     frames, sampling = sampling.aligned(inputs)
     sampling.check()
     keep, dropped = usable_rows(frames | sampling.columns, missing)
+    if positions := LEFT_OUT.get():
+        keep[list(positions)] = False
     kept, dates = keep_rows(frames | sampling.columns, keep), sampling.dates
     if dates is None and sampling.time is None:
         dates = dates_among(next(iter(frames.values())).iloc[:, :0])

@@ -18,12 +18,12 @@ from rexp.frames.alignment import align
 from rexp.frames.columns import to_flags
 from rexp.linked.combined import CombinedTest, linked_rows
 from rexp.linked.direct import DirectTest
+from rexp.rationality.intervals import Recording
 from rexp.rationality.model import RETest
 from rexp.rationality.simple import NaiveTest, VarianceTest
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import root_seed
 from rexp.samples.rows import usable_rows
-from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling, Undated
 from rexp.tables.groups import By, check_groups, make_groups
 from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults, traps_of_table
@@ -41,6 +41,9 @@ class SubgroupTests(Model):
         As in `RETest`. Covariates enter the full and combined tests only.
     strata, time, block_length
         As in `RETest`. Each group keeps the whole survey's strata and primary units.
+    bounds, rounding, top_code, bottom_code
+        As in `RETest`, for the full test; the others take values as they stand, and warn where
+        that matters. ``rounding="auto"`` finds the steps in the whole sample.
     groups : dict
         Each group's label, and a boolean array that marks its rows.
     id : array_like, optional
@@ -79,6 +82,10 @@ class SubgroupTests(Model):
         shock: ShockForm | None = None,
         shock_by: Columns = None,
         winsorize: Winsorize = None,
+        bounds: Columns = None,
+        rounding: float | Sequence[float] | str | None = None,
+        top_code: Columns = None,
+        bottom_code: Columns = None,
         id: Columns = None,
         signal_to_noise: float | Sequence[float] = (5, 20),
         min_size: int = 20,
@@ -87,12 +94,15 @@ class SubgroupTests(Model):
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
         check_groups(len(groups))
         sampling = Sampling(cluster, strata, time, block_length)
+        recording = Recording(bounds, rounding, bottom_code, top_code)
+        recording.check_shock(shock)
         frames, sampling = sampling.aligned(inputs | {"shock_by": shock_by})
+        frames, sampling = recording.columns(frames, sampling)
         self._frames = {role: frame.copy() for role, frame in frames.items()}
         self._options: dict[str, Any] = {"shock": shock, "winsorize": winsorize}
         self._min_size = check_count("min_size", min_size, 2)
-        bounds = np.atleast_1d(signal_to_noise).tolist()
-        self._bounds = [check_number("signal_to_noise", bound, 0) for bound in bounds]
+        ratios = np.atleast_1d(signal_to_noise).tolist()
+        self._bounds = [check_number("signal_to_noise", ratio, 0) for ratio in ratios]
         self._notes: list[str] = []
         everyone = np.ones(len(self._frames["endog"]), bool)
         self._groups = {"All": everyone}
@@ -101,7 +111,16 @@ class SubgroupTests(Model):
             self._groups[str(label)] = to_flags(column.rename(label), "true for its members")
         # A fault of the whole sample is an error. One of a single group is a note in its row.
         whole = RETest if id is None else CombinedTest
-        self._whole = whole(**self._frames, **self._options, **sampling.options, missing=missing)
+        shared: dict[str, Any] = self._options | sampling.options | {"missing": missing}
+        plain = {role: f for role, f in self._frames.items() if role not in ("bounds", "codes")}
+        self._whole = whole(**plain, **shared)
+        self._recording = recording
+        if recording:
+            plain.pop("id", None)
+            with collected_warnings():  # they were given just above
+                found = RETest(**plain, **shared, **self._recorded(self._frames))._recording
+            self._recording = replace(recording, rounding=found.rounding)
+            self._notes += found.notes
         if len(self._whole._sample.names) > 1:
             raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
         self._usable = usable_rows(self._frames | sampling.columns, missing)[0]
@@ -146,7 +165,7 @@ class SubgroupTests(Model):
         groups, notes = make_groups(evaluator, by, labels or {})
         options = Undated.into(evaluator.options(options), evaluator.data)
         model = cls(endog, evaluator.source(source), exog, groups=groups, **options)
-        model._notes = notes
+        model._notes += notes
         return model
 
     @checked
@@ -197,6 +216,11 @@ class SubgroupTests(Model):
         warn(*traps_of_table(groups))
         return res
 
+    def _recorded(self, frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+        """Return the options of the full test that say how some rows were recorded."""
+        codes = {name: frames["codes"][name] for name in self._recording.codes}
+        return codes | {"bounds": frames.get("bounds"), "rounding": self._recording.rounding}
+
     def _test_group(
         self, seed: np.random.SeedSequence, distance: bool, options: dict[str, Any], label: str
     ) -> GroupResults:
@@ -232,14 +256,24 @@ class SubgroupTests(Model):
         plain = ("endog", "source", "weights", "cluster")
         naive = attempt(NaiveTest, *plain, winsorize=self._options["winsorize"])
         variance = attempt(VarianceTest, *plain, **self._options)
-        full = attempt(RETest, *plain, "exog", "shock_by", **self._options)
+        full = attempt(
+            RETest, *plain, "exog", "shock_by", **self._options, **self._recorded(frames)
+        )
         direct, combined = None, {}
         if "id" in frames and full:
             for bound in self._bounds:
-                if model := attempt(CombinedTest, *frames, signal_to_noise=bound, **self._options):
+                if model := attempt(
+                    CombinedTest,
+                    *plain,
+                    "exog",
+                    "shock_by",
+                    "id",
+                    signal_to_noise=bound,
+                    **self._options,
+                ):
                     combined[bound] = fitted(model, seed=seed, **options)
             if linked := attempt(CombinedTest, *plain, "id"):
-                direct = attempt(partial(_direct, linked._sample, self._options["winsorize"]))
+                direct = attempt(partial(_direct, linked, self._options["winsorize"]))
         marginal = fitted(naive), fitted(variance), fitted(full, seed=seed, **options)
         least = attempt(MinimalDeviation, *plain, "shock_by", **self._options) if distance else None
         deviation = fitted(least, n_boot=options["n_boot"], seed=seed, progress=False)
@@ -250,13 +284,15 @@ class SubgroupTests(Model):
         )
 
 
-def _direct(sample: Sample, winsorize: Winsorize) -> Any:
+def _direct(linked: CombinedTest, winsorize: Winsorize) -> Any:
     """The regression through the origin of Table 3, with each pair at its belief's weight."""
+    sample = linked._sample
     outcomes, beliefs = linked_rows(sample)
+    labels, _ = linked._origin.locate(False, beliefs - sample.n_outcomes)
     assert sample.units is not None
     units = sample.units.take(beliefs)
     return DirectTest(
-        pd.Series(sample.values[0, outcomes], name=sample.names[0]),
+        pd.Series(sample.values[0, outcomes], labels, name=sample.names[0]),
         sample.values[0, beliefs],
         intercept=False,
         weights=None if sample.weights is None else sample.weights[beliefs],

@@ -194,6 +194,24 @@ def two_way():
     table(("Test", "3,000 pairs", "200,000 pairs", "Peak MB"), *lines)
 
 
+def rounding():
+    """Rounded beliefs with a shock, against the plain fit with that shock on exact beliefs."""
+    lines = []
+    for size in 1500, 50_000:
+        for label, spread in ("holds", 1), ("fails", 2):
+            outcomes, exact = RNG.normal(3, 1.5, (2, size))
+            step = RNG.choice([1, 5], size)
+            heaped = ((3 + spread * (exact - 3)) / step).round() * step
+            plain, rounded = (
+                pd.DataFrame({"y": np.r_[1.2 * outcomes, beliefs], "D": np.repeat([1, 0], size)})
+                for beliefs in (exact, heaped)
+            )
+            job = partial(fit, "y ~ 1", method="adaptive", shock="additive")
+            name = f"{size:,} rows a side, the null {label}"
+            lines.append(against(name, partial(job, rounded, rounding="auto"), partial(job, plain)))
+    table(("Job", "Seconds", "Plain fit", "Ratio"), *lines)
+
+
 def peer():
     try:
         from pysdtest import test_sd
@@ -418,6 +436,7 @@ if __name__ == "__main__":
             floors,
             designs,
             two_way,
+            rounding,
             peer,
             scaling,
             large,

@@ -87,7 +87,7 @@ def test_the_worst_rounding_of_chances_gives_the_stated_pvalue():
 
 def test_heaps_with_a_shock_quote_the_call_that_they_name():
     data = stacked(answers.inflation(np.random.default_rng(0)))
-    data["y"] -= data["D"]
+    data["y"] += 2 * data["D"]
     res = rexp.RETest.from_formula("y ~ 1", data, shock="additive").fit(seed=0, method="adaptive")
     (caution,) = res.cautions
     advised = rexp.RETest.from_formula("y ~ 1", data, **{"shock": "additive"} | caution.options)

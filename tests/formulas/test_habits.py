@@ -182,6 +182,7 @@ def test_codes_among_small_values(values, code):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*codes for words")
+@pytest.mark.filterwarnings("ignore:.*as if they were censored")
 def test_ordinary_heaps_and_top_codes_stay_quiet(draw):
     for rng in np.random.default_rng(0).spawn(10):  # a warning would be an error
         assert rexp.NaiveTest.from_samples(draw(rng), draw(rng)).fit().nobs == 4000

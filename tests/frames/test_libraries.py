@@ -59,6 +59,7 @@ def test_long_ids_and_ordered_levels_survive():
 
 
 @pytest.mark.filterwarnings("ignore:Winsorizing takes more")
+@pytest.mark.filterwarnings("ignore:.*far from all the others")
 def test_the_sce_table_is_the_same_from_every_format(shared_data, tmp_path):
     def table(pairs, women="female == 1"):
         by = ["numeracy", "degree", {"Women": women, "New": "tenure_months <= 6"}]

@@ -44,6 +44,7 @@ def test_one_model_has_one_statistic_however_it_is_written(pairs, formula, same,
     assert first == pytest.approx(second, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*far from all the others")
 def test_a_spline_is_tested_against_the_identity(pairs):
     rng, pvalues = np.random.default_rng(0), []
     for _ in range(100):
@@ -59,6 +60,7 @@ def test_a_shock_that_moves_several_coefficients_is_stated(pairs):
     assert res.pvalues.index.tolist() == ["Intercept"]
 
 
+@pytest.mark.filterwarnings("ignore:.*as if they were censored")
 def test_caps_reach_the_interactions(pairs):
     capped = pairs.assign(
         **{n: pairs[n].clip(upper=pairs[n].quantile(0.9)) for n in ("y", "belief")}

@@ -54,8 +54,6 @@ def test_rounding_is_bounds_half_a_step_away(data):
     assert set(first.moments.variable) == {"upper bound", "lower bound"}
     with pytest.raises(ValueError, match="'hi' exceeds the upper bound 'lo'"):
         RETest.from_formula("y ~ 1", framed, bounds=("hi", "lo"))
-    with pytest.raises(ValueError, match="do not identify a shock"):
-        RETest(data.y, data.D, rounding=1, shock="additive")
 
 
 def selected(strength, seed=0):

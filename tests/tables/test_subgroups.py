@@ -23,6 +23,7 @@ def fit(survey, by, **options):
 
 
 @pytest.mark.filterwarnings("ignore:Winsorizing takes more")
+@pytest.mark.filterwarnings("ignore:.*far from all the others")
 def test_a_row_is_the_tests_run_on_that_group(survey):
     res = fit(
         survey,

@@ -187,6 +187,7 @@ def test_long_samples_get_numpys_quantiles(sizes):
     np.testing.assert_allclose(grid, np.quantile(np.concatenate(sides), np.linspace(0, 1, 30)))
 
 
+@pytest.mark.filterwarnings("ignore:.*far from all the others")
 def test_size_with_few_skewed_outcomes_and_a_shock():
     def test(_, rng):
         sides = (rng.lognormal(0, 1.2, n) for n in (100, 1000))

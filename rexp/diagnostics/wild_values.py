@@ -1,0 +1,71 @@
+"""A few values far from all the others, as a zero too many gives."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rexp._cautions import Caution
+from rexp._typing import Bools, Floats
+from rexp.diagnostics.case import Case, Claim, trap
+
+#: A value is wild if it is this many times as far from the median as the outer quantile is.
+_FENCE = 2.5
+#: That quantile leaves this share of the rows outside, or this many rows if that is more.
+_OUTER_SHARE, _OUTER_ROWS = 0.025, 4
+#: Wild values matter if they move a sample's mean by this many standard errors of the gap in means.
+_MATTERS = 1.0
+_LEAST_ROWS, _LISTED, _PROBES = 30, 10, 20_000
+
+
+def check_rejection(case: Case) -> Caution | None:
+    """Report wild values that move a mean. The model checks that they carry its result."""
+    sides = case.outcomes, case.beliefs
+    if case.origin is None or Claim.CHANCES in case.claims or min(map(len, sides)) < _LEAST_ROWS:
+        return None
+    wild = list(map(_are_wild, sides))
+    if not any(rows.any() for rows in wild):
+        return None
+    others = [values[~rows] for values, rows in zip(sides, wild, strict=True)]
+    error = math.sqrt(sum(values.var() / len(values) for values in others))
+    if case.linked:
+        errors = (case.outcomes - case.beliefs)[~(wild[0] | wild[1])]
+        error = errors.std() / math.sqrt(len(errors))
+    weights = case.weights or (None, None)
+    shifts = (
+        np.average(np.abs(values - own.mean()) * rows, weights=w)
+        for values, own, rows, w in zip(sides, others, wild, weights, strict=True)
+    )
+    if max(shifts) < _MATTERS * error:
+        return None
+    found: list[tuple[Any, ...]] = []
+    for is_outcome, values, rows, own in zip((True, False), sides, wild, others, strict=True):
+        labels, positions = case.origin.locate(is_outcome, np.flatnonzero(rows))
+        words = ["outcome" if is_outcome else "belief"] * len(labels)
+        distances = np.abs(values[rows] - own.mean())
+        found += zip(
+            distances, words, values[rows], labels.tolist(), positions.tolist(), strict=True
+        )
+    found.sort(key=lambda row: -row[0])
+    listed = "; ".join(
+        f"{word} {value:,.10g} in row {label!r}" for _, word, value, label, _ in found[:_LISTED]
+    )
+    more = f"; and {len(found) - _LISTED:,} more in the caution's rows" * (len(found) > _LISTED)
+    caution = trap(
+        "wild values",
+        f"{len(found):,} value(s) of {case.name!r} lie far from all the others, and the result "
+        "rests on them.",
+        f"Look at them for typos: {listed}{more}. Nothing was dropped or changed.",
+    )
+    rows_by_position = {position: label for *_, label, position in found}
+    return replace(
+        caution, rows=tuple(rows_by_position.values()), positions=tuple(rows_by_position)
+    )
+
+
+def _are_wild(values: Floats) -> Bools:
+    share = max(_OUTER_SHARE, _OUTER_ROWS / len(values))
+    low, median, high = np.quantile(values[:: len(values) // _PROBES + 1], [share, 0.5, 1 - share])
+    reach = _FENCE * max(high - median, median - low)
+    return np.abs(values - median) > reach if reach else np.zeros(len(values), bool)

@@ -1,0 +1,94 @@
+"""
+A shock to outcomes, when beliefs are intervals.
+
+Their mean is then unknown, and so is the shock. The null says that some shock makes the
+inequalities hold, so its p-value is the largest over the shock. As the shock rises, the outcomes
+net of it fall: violations of the upper bound fade, and those of the lower bound grow. The statistic
+is least where the two meet.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rexp.adjustments.adjust import Adjuster, Adjustments
+from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
+from rexp.inequalities.interface import Variable
+from rexp.rationality.intervals import bound_adjusters
+from rexp.samples.sample import Sample
+
+#: The search goes this many standard errors beyond the shocks that the sample's means allow.
+_BEYOND = 4
+#: It stops once the shock is known within this share of a standard error.
+_TOLERANCE = 0.05
+
+
+class ShockSearch:
+    """Shocks are indexed by the mean that they give to the outcomes, net of the shock."""
+
+    def __init__(self, sample: Sample, adjustments: Adjustments) -> None:
+        self.sample, self.adjustments = sample, adjustments
+        self.multiplies = adjustments.shock == "multiplicative"
+        upper, lower = map(Influence, bound_adjusters(sample, adjustments))
+        outcomes, highest, lowest = upper.mean(OUTCOMES), upper.mean(BELIEFS), lower.mean(BELIEFS)
+        self.mean_outcome, self.means = outcomes.estimate, (-lowest.estimate, highest.estimate)
+        ratio = sum(self.means) / 2 / self.mean_outcome if self.multiplies else 1
+        gap = ratio * outcomes.influence - highest.influence
+        self.error = max(standard_error(gap, upper.adjuster)[0], 1e-9 * np.ptp(sample.values))
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The least and the greatest shock that put the mean outcome within those of the bounds."""
+        least, greatest = sorted(map(self._shock, self.means))
+        return least, greatest
+
+    def least_violated(
+        self, variables_of: Callable[[list[Adjuster]], Sequence[Variable]]
+    ) -> Sequence[Variable]:
+        """Return the two families of inequalities, at the shock that is kindest to the null."""
+        from scipy.optimize import brentq, minimize_scalar
+
+        tried: dict[float, Sequence[Variable]] = {}
+
+        def statistics(mean: float) -> list[float]:
+            if mean not in tried:
+                tried[mean] = variables_of(self._adjusters(mean))
+            return [variable.statistic for variable in tried[mean]]
+
+        def imbalance(mean: float) -> float:
+            of_upper, of_lower = statistics(mean)
+            return math.sqrt(of_upper) - math.sqrt(of_lower) if squared else of_upper - of_lower
+
+        middle, step = sum(self.means) / 2, _TOLERANCE * self.error
+        low, high = self.means[0] - _BEYOND * self.error, self.means[1] + _BEYOND * self.error
+        if self.multiplies:  # the shock must stay positive
+            low, high = (
+                (max(low, middle / 100), high) if middle > 0 else (low, min(high, middle / 100))
+            )
+        violated = max(statistics(middle)) > 0
+        squared = tried[middle][0].tuning.method != "adaptive"
+        outcomes = self.sample.values[0, self.sample.sides.outcomes]
+        if violated and self.multiplies and outcomes.min() < 0 < outcomes.max():
+            # Such outcomes spread out as they rise, which can help both families at once.
+            minimize_scalar(
+                lambda mean: max(statistics(mean)), bounds=(low, high), options={"xatol": step}
+            )
+        elif violated:
+            end = low if imbalance(middle) > 0 else high
+            if imbalance(end) * imbalance(middle) < 0:
+                brentq(imbalance, middle, end, xtol=step)
+        return tried[min(tried, key=lambda mean: max(statistics(mean)))]
+
+    def _shock(self, mean: float) -> float:
+        if not self.multiplies:
+            return self.mean_outcome - mean
+        return self.mean_outcome / mean if self.mean_outcome * mean > 0 else math.inf
+
+    def _adjusters(self, mean: float) -> list[Adjuster]:
+        assert self.sample.bounds is not None
+        bounds, shock = self.sample.bounds.copy(), self._shock(mean)
+        outcomes = bounds[:, self.sample.sides.outcomes]
+        outcomes[:] = outcomes / shock if self.multiplies else outcomes - shock
+        return bound_adjusters(replace(self.sample, bounds=bounds), self.adjustments)
