@@ -12,7 +12,7 @@ import pytest
 import rexp
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(python|text)\n(.*?)^```", re.M | re.S)
 PAGES = [
     p
     for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -23,13 +23,14 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(BLOCK.findall(page.read_text("utf-8"))), page.name, "exec"), {})
-    printed = capsys.readouterr().out
-    assert printed.strip()
-    for excerpt in re.findall(
-        r"^```text\n\.\.\.\n(.*?)\n```", page.read_text("utf-8"), re.M | re.S
-    ):
-        assert all(part in printed for part in excerpt.split("\n...\n"))
+    variables, printed = {}, ""
+    for language, block in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), variables)
+            printed = " ".join(capsys.readouterr().out.split())
+        else:  # an output, in which a line of three dots stands for what is left out
+            parts = (re.escape(" ".join(p.split())) for p in re.split(r"(?m)^\.\.\.$", block))
+            assert re.fullmatch(".*".join(parts), printed), f"{block}\nis not\n{printed}"
 
 
 @pytest.mark.filterwarnings(

@@ -55,6 +55,7 @@ def test_released_names_keep_their_arguments(name):
 
 
 def untied(survey):
+    """The order of tied rows, and so their draws, depends on the processor and on NumPy."""
     return survey.assign(y=survey.y + np.arange(len(survey)) / len(survey))
 
 
@@ -82,11 +83,8 @@ def seeded_results(survey, pairs):
     return found | {"direct": [res.statistic, res.df]}
 
 
-@pytest.mark.parametrize("ties", [False, True])
-def test_a_seed_gives_the_released_results(survey, pairs, ties):
-    if ties and np.__version__.startswith("1."):
-        pytest.skip("NumPy 1 sorts tied rows in another order, which gives them other draws")
+@pytest.mark.filterwarnings("ignore:The two samples weight the periods")
+def test_a_seed_gives_the_released_results(survey, pairs):
     released = json.loads((REFERENCE / "released_results.json").read_text())
-    found = seeded_results(survey if ties else untied(survey), pairs)
-    for name, values in found.items():
-        assert values == pytest.approx(released["tied" if ties else "untied"][name], rel=1e-7), name
+    for name, values in seeded_results(untied(survey), pairs).items():
+        assert values == pytest.approx(released[name], rel=1e-7), name

@@ -18,6 +18,8 @@ from rexp.adjustments.shocks import Shock
 from rexp.resampling.registry import design_for
 from rexp.samples.sample import Sample, refuse_constant
 
+_ROWS_FOR_CAPS = 100
+
 
 @dataclass(frozen=True)
 class Adjustments:
@@ -104,6 +106,11 @@ class Adjuster:
         return np.concatenate([values == values.max() for values in sides])
 
     def check(self) -> None:
+        if self.winsorize and self.sample.is_census and self.sample.n_outcomes < _ROWS_FOR_CAPS:
+            raise ValueError(
+                f"A census of {self.sample.n_outcomes} rows is a table of shares, which has no "
+                "quantiles to winsorize at. Leave out winsorize."
+            )
         if self.winsorize:
             refuse_constant(
                 self.capped[0, self.sample.sides.outcomes], self.name, " once winsorized"

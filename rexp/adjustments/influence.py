@@ -39,6 +39,8 @@ class Influence:
         """The variance of side j, with the error of the shock."""
         values = self.values[self.sample.sides[j]]
         errors, correction = values - self.shares[j] @ values, len(values) / (len(values) - 1)
+        if j == OUTCOMES and self.sample.is_census:
+            correction = 1
         variance, influence = self._linearize(j, errors**2, 2 * errors)
         if j == OUTCOMES and (shock := self.adjuster.shock):
             slope = shock.slope(self.adjuster.capped[0, : len(values)], shock.by_row()[0])
@@ -53,7 +55,7 @@ class Influence:
         own = np.array([influence[side] @ influence[side] for side in self.sample.sides])
         sizes = np.array([1 / (shares @ shares) for shares in self.shares])
         pooled = own @ sizes**2 / sizes.prod()
-        return math.sqrt(pooled / own.sum()) if own.any() else 1.0
+        return math.sqrt(pooled / own.sum()) if own.any() and not self.sample.is_census else 1.0
 
     def _linearize(self, j: int, terms: Floats, derivatives: Floats) -> Linearized:
         side, shares = self.sample.sides[j], self.shares[j]

@@ -5,7 +5,8 @@ import numpy as np
 from rexp._typing import Bools, Floats, Ints, ShockForm
 from rexp.adjustments.newton import solve_series
 from rexp.samples.covariates import Covariates
-from rexp.samples.sample import SIDE_NAMES, Sample
+from rexp.samples.one_sided import SIDE_NAMES
+from rexp.samples.sample import Sample
 
 #: A multiplicative shock needs both means this many standard errors from zero.
 LEAST_T_RATIO = 3.0

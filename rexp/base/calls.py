@@ -102,11 +102,9 @@ class Call:
 
     def _columns_used(self, data: pd.DataFrame) -> list[int]:
         text = f"{self._text} D"  # DistributionTest looks for D unasked
-        return [
-            position
-            for position, name in enumerate(data.columns)
-            if re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", text)
-        ]
+        words = set(re.findall(r"\w+", text))
+        names = enumerate(map(str, data.columns))
+        return [j for j, name in names if name in (words if name.isidentifier() else text)]
 
 
 def named_arguments(function: Callable[..., Any], given: tuple, named: dict) -> dict[str, Any]:
@@ -157,9 +155,13 @@ def _texts(value: Any) -> Iterator[str]:
         yield value
     elif isinstance(value, Mapping):
         yield from _texts(list(value.values()))
-    elif isinstance(value, list | tuple) and not (value and isinstance(value[0], int | float)):
+    elif isinstance(value, list | tuple | pd.Index) and not (len(value) and _is_number(value[0])):
         for item in value:
             yield from _texts(item)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number)
 
 
 def _can_pickle(value: Any) -> bool:

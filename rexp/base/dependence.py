@@ -14,12 +14,15 @@ from rexp.resampling.blocks import choose_block_length, degrees_of_freedom
 from rexp.resampling.two_way import TwoWay
 from rexp.samples.ids import check_clusters
 from rexp.samples.sample import Sample
-from rexp.samples.units import Units
+from rexp.samples.units import Replicates, TwoSurveys, Units, surveys_in
 
 #: More rows a month than a daily series has, on its two sides, may be interviews of a wave.
 _DAILY = 62
 #: With this many rows a period, rows are people.
 _MANY_ROWS = 2
+#: Two samples may hold the same people, whose belief and outcome mostly cancel. The rows' own
+#: variance then overstates what is new in each wave, and only this share of it counts.
+_OF_UNPAIRED_ROWS = 0.5
 
 
 def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, list[str]]:
@@ -28,6 +31,12 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
 
     A block length is chosen, if need be, from ``probes``: rows × terms like those tested.
     """
+    if isinstance(units, TwoSurveys):
+        for own in surveys_in(units):
+            checked_units(own, probes)
+        return units, []
+    if isinstance(units, Replicates):
+        return units, []
     present = [np.bincount(units.codes[s], None, units.size) > 0 for s in sides or [slice(None)]]
     fewest = min(int(own.sum()) for own in present)
     if not (calendar := units.calendar):
@@ -43,11 +52,11 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
     for people in units.ways[1:]:
         checked_units(people, probes, *sides)
     length, crowded = units.block_length, len(units.codes) >= _MANY_ROWS * len(present) * fewest
+    n_months = 0 if calendar.months is None else calendar.months.max()
+    interviews = len(units.codes) > _DAILY * n_months > 0
     if length is None:
         sums = np.column_stack([np.bincount(units.codes, probe) for probe in probes.T])
-        months = calendar.months
-        waves = months is not None and len(units.codes) > _DAILY * months.max()
-        length = choose_block_length(sums.astype(float), months if waves else None)
+        length = choose_block_length(sums.astype(float), calendar.months if interviews else None)
     elif length > max(units.size // 2, 1):
         raise ValueError(
             f"block_length={length} is over half of the {units.size:,} periods in "
@@ -66,7 +75,11 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
             "Rows of different periods are taken to be different people. If the same people "
             "answer again, pass them as cluster= too."
         )
-    return replace(units, calendar=replace(calendar, doubts=()), block_length=length), notes
+    own_share, rows = None, min(len(units.codes[side]) for side in sides or [slice(None)])
+    if rows >= _MANY_ROWS * (min(fewest, n_months) if interviews else fewest):
+        own_share = _OF_UNPAIRED_ROWS if sides else 1.0
+    calendar = replace(calendar, doubts=())
+    return replace(units, calendar=calendar, block_length=length, own_share=own_share), notes
 
 
 def with_dependence_checked(sample: Sample, dates: pd.DataFrame | None) -> Sample:

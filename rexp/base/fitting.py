@@ -16,7 +16,7 @@ from rexp.base.calls import Call, named_arguments
 from rexp.diagnostics.case import Case
 from rexp.diagnostics.registry import traps_in
 from rexp.resampling.seeds import root_seed
-from rexp.samples.sampling import LEFT_OUT
+from rexp.samples.reading import LEFT_OUT
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Fit = TypeVar("Fit", bound="Refittable")
@@ -31,6 +31,8 @@ class Model:
     _call: Call
     #: What building the model warned of.
     _cautions: tuple[Caution, ...] = ()
+    #: What it found, and has an option for. The fit warns of these, once it has tried the option.
+    _untried: tuple[Caution, ...] = ()
     #: Options that a shared constructor has, and that this model refuses.
     _lacks: ClassVar[tuple[str, ...]] = ()
     #: The model whose ``fit`` receives the other options of this one's.
@@ -93,7 +95,10 @@ def recorded(constructor: Method) -> Method:
             call = call.detached()
         with _warning_afterwards(call.options) as cautions:
             built = constructor(owner, *given, **named)
-        model = owner if built is None else built
+            model = owner if built is None else built
+            cautions[:] = [_within(caution, call.options) for caution in cautions]
+            model._untried += tuple(caution for caution in cautions if caution.options)
+            cautions[:] = [caution for caution in cautions if not caution.options]
         model._call, model._cautions = call, tuple(cautions)
         return built
 
@@ -114,7 +119,8 @@ def checked(fit: Method) -> Method:
             vars(res)["_call"] = call
             if not _trying.get():
                 found = [c for case in model._cases(res) for c in traps_in(case, call.options)]
-                cautions[:] = [*(_with_pvalue(c, res) for c in cautions), *_upheld(found, res)]
+                tried = [_with_pvalue(caution, res) for caution in (*model._untried, *cautions)]
+                cautions[:] = [*tried, *_upheld(found, res)]
         vars(res)["cautions"] = (*model._cautions, *cautions)
         return res
 

@@ -34,6 +34,9 @@ class Compared(NamedTuple):
             adjuster.observed.weights[0, side] if adjuster.is_weighted else None for side in sides
         ]
         outcomes, beliefs = map(mean_and_sd, (values[side] for side in sides), own)
+        if adjuster.sample.is_census:  # a population has no correction for its size
+            size = adjuster.sample.n_outcomes
+            outcomes = outcomes[0], outcomes[1] * math.sqrt(1 - 1 / size)
         shocked = (
             mean_and_sd(adjuster.capped[0, sides.outcomes], own[0]) if adjuster.shock else outcomes
         )
@@ -76,7 +79,8 @@ class SampleInfo:
     n_clusters: int | None
     units: list[tuple[str, str]]
     block_length: int | None
-    weighted: bool
+    #: Which samples have weights, in words.
+    weights: str
     covariates: tuple[str, ...]
     propensity: bool
     dropped: Dropped
@@ -99,11 +103,15 @@ class SampleInfo:
             n_clusters=sample.units.size if sample.units else None,
             units=describe_units(sample.units),
             block_length=sample.units.block_length if sample.units else None,
-            weighted=sample.weights is not None,
+            weights=_weighted_samples(sample),
             covariates=sample.covariates.names,
             propensity=sample.propensity is not None,
             dropped=sample.dropped,
         )
+
+    @property
+    def weighted(self) -> bool:
+        return self.weights != "no"
 
     def facts(self) -> list[tuple[str, str]]:
         return [
@@ -111,7 +119,7 @@ class SampleInfo:
             ("Outcomes", f"{self.nobs_outcomes:,}"),
             ("Beliefs", f"{self.nobs_beliefs:,}"),
             ("Rows dropped", f"{self.dropped.total:,}"),
-            ("Weights", "yes" if self.weighted else "no"),
+            ("Weights", self.weights),
             *self.units,
             *describe_caps(self.winsorize),
             *self.recording,
@@ -151,6 +159,13 @@ class SampleInfo:
         if self.propensity:
             notes.append("Rows are reweighted by a logit propensity score.")
         return notes
+
+
+def _weighted_samples(sample: Sample) -> str:
+    if sample.weights is None:
+        return "no"
+    outcomes, beliefs = (bool(np.ptp(sample.weights[side]) > 1e-12) for side in sample.sides)
+    return "yes" if outcomes == beliefs else "outcomes only" if outcomes else "beliefs only"
 
 
 def describe_caps(levels: tuple[float, float] | None) -> list[tuple[str, str]]:

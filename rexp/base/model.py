@@ -21,12 +21,25 @@ from rexp.diagnostics.registry import cautions_on
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, side_by_side
 from rexp.frames.libraries import as_frame
+from rexp.samples.balance import balanced
 from rexp.samples.joining import join
 from rexp.samples.sample import build_sample
 from rexp.samples.sampling import Sampling, Undated
 
 Built = TypeVar("Built", bound="TwoSampleModel")
-_PAIRED = ("exog", "weights", "cluster", "strata", "time", "shock_by", "propensity", "id")
+_PAIRED = (
+    "exog",
+    "weights",
+    "cluster",
+    "strata",
+    "replicates",
+    "time",
+    "shock_by",
+    "propensity",
+    "id",
+)
+#: The parts of a design that one sample may lack.
+_OPTIONAL = ("cluster", "strata", "replicates")
 
 
 class TwoSampleModel(Model):
@@ -44,6 +57,10 @@ class TwoSampleModel(Model):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
+        census: bool = False,
+        balance: bool = False,
         shock: ShockForm | None = None,
         shock_by: Columns = None,
         winsorize: Winsorize = None,
@@ -63,8 +80,15 @@ class TwoSampleModel(Model):
                 columns = Evaluator(data).regressors(inputs[role])
                 labelled = isinstance(exog, pd.Series | pd.DataFrame)
                 inputs[role] = columns if labelled else _by_position(columns, endog)
-        inputs, sampling = self._inputs(inputs, Sampling(cluster, strata, time, block_length))
+        sampling = Sampling(
+            cluster, strata, time, block_length, replicates, replicate_scale, census
+        )
+        inputs, sampling = self._inputs(inputs, sampling)
         sample, dates, self._origin = build_sample(inputs, sampling, missing)
+        check_choice("balance", balance, (False, True))
+        self._balance = balance
+        if balance:
+            sample, self._origin = balanced(sample, self._origin)
         assert self._origin.source is not None
         self._index, self._source = self._origin.labels, self._origin.source
         absorbed = shock is not None and (sample.shock_by or sample.covariates).names
@@ -188,8 +212,9 @@ class TwoSampleModel(Model):
             What happened, and what people expected. Their lengths may differ.
         **options
             The constructor's options. Those with a value for each row (``exog``,
-            ``weights``, ``cluster``, ``strata``, ``time``) are pairs: the outcomes' and then the
-            beliefs'. ``bounds`` is the beliefs' lower and upper ends. A top or bottom code may be
+            ``weights``, ``cluster``, ``strata``, ``replicates``, ``time``) are pairs: the outcomes'
+            and then the beliefs'. None marks a sample that lacks that part of a design.
+            ``bounds`` is the beliefs' lower and upper ends. A top or bottom code may be
             a pair too, with None for a sample that has none.
 
         Examples
@@ -234,6 +259,14 @@ def stack_options(options: dict[str, Any], sides: tuple[Columns, Columns]) -> di
             raise ValueError(f"{role} must be a pair: (for the outcomes, for the beliefs).")
         if role == "weights":
             pair = [np.ones(n) if w is None else w for w, n in zip(pair, sizes, strict=True)]
+        if role in _OPTIONAL and sum(half is None for half in pair) == 1:
+            given = as_frame(pair[0] if pair[1] is None else pair[1], role)
+            pair = [
+                pd.DataFrame(np.nan, as_frame(sample, "y").index, given.columns)
+                if half is None
+                else half
+                for half, sample in zip(pair, sides, strict=True)
+            ]
         if any(half is None for half in pair):
             raise ValueError(f"{role} must be given for both the outcomes and the beliefs.")
         options[role] = stack_pair("x" if role == "exog" else role, pair, sides)

@@ -87,7 +87,7 @@ class Comparison:
         own = spread.variance + 1e-20
         # A bin in which almost no outcome fell still has the variance that the null gives it.
         under_null = self.stated @ (functions - stated) ** 2 * (self.shares[outcomes] ** 2).sum()
-        lacking = np.maximum(under_null - squares[0], 0)
+        lacking = np.maximum(under_null - squares[0], 0) * (not self.sample.is_census)
         inflation = np.maximum(own / sum(squares), self._design_effect)
         return Gaps(
             realized - stated, influence, np.sqrt(own), np.sqrt(own + inflation * lacking), spread
@@ -120,7 +120,8 @@ class Comparison:
             (beliefs, means, -1),
         ):
             shares = self.shares[side]
-            terms[side] = sign * (values - shares @ values) ** 2 / (1 - shares @ shares)
+            correction = 1 if sign > 0 and self.sample.is_census else 1 - shares @ shares
+            terms[side] = sign * (values - shares @ values) ** 2 / correction
         stated, implied = float(self.shares[beliefs] @ variances), float(self.shares @ terms)
         terms[beliefs] -= variances
         for side in self.sample.sides:

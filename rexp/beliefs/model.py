@@ -25,6 +25,7 @@ from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import as_frame
 from rexp.frames.precision import nearly_equal
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
+from rexp.samples.balance import balanced
 from rexp.samples.sample import build_sample
 from rexp.samples.sampling import Sampling, Undated
 
@@ -44,6 +45,8 @@ class DistributionTest(Model):
         As in `fit_bins`. Rows of outcomes ignore ``probabilities``.
     weights, cluster, strata, time, block_length, missing
         As in `RETest`. An answer that cannot be used counts as missing.
+    replicates, replicate_scale, census, balance
+        As in `RETest`.
     closed : {"left", "right"}
         Whether an outcome on an edge is in the bin above it, or in the one below.
 
@@ -71,12 +74,19 @@ class DistributionTest(Model):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
+        census: bool = False,
+        balance: bool = False,
         closed: str = "left",
         missing: str = "drop",
     ) -> None:
         check_choice("closed", closed, ("left", "right"))
         inputs = {"endog": endog, "source": source, "stated": probabilities, "weights": weights}
-        frames, sampling = Sampling(cluster, strata, time, block_length).aligned(inputs)
+        sampling = Sampling(
+            cluster, strata, time, block_length, replicates, replicate_scale, census
+        )
+        frames, sampling = sampling.aligned(inputs)
         if frames["endog"].shape[1] != 1:
             raise ValueError("DistributionTest takes one outcome. Fit them one at a time.")
         outcomes, is_answer = frames["endog"].iloc[:, 0], belief_rows(frames["source"].iloc[:, 0])
@@ -92,7 +102,10 @@ class DistributionTest(Model):
         values[is_answer] = np.nan_to_num(answers.shares @ self._middles)
         frames["endog"] = pd.DataFrame({outcomes.name: values}, outcomes.index)
         frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
-        self._sample = with_dependence_checked(*build_sample(frames, sampling, missing)[:2])
+        sample, dates, origin = build_sample(frames, sampling, missing)
+        if balance:
+            sample, _ = balanced(sample, origin)
+        self._sample = with_dependence_checked(sample, dates)
         self._notes = (*answers.notes(), *layout.notes())
         warn(*cautions_on(self._case()))
 
@@ -156,7 +169,7 @@ class DistributionTest(Model):
             return cls(endog, source, chances, edges, **Undated.into(options, evaluator.data))
         if all(options.get(role) is None for role in ("cluster", "time")):
             options["cluster"] = pd.Series(range(len(endog)), endog.index, name="row")
-        for role in ("weights", "cluster", "strata", "time"):
+        for role in ("weights", "cluster", "strata", "replicates", "time"):
             if options.get(role) is not None:
                 options[role] = options[role], options[role]
         return cls.from_samples(endog, chances, edges, **options)

@@ -144,7 +144,8 @@ def fit_bins(
     ]
     warn(*cautions)
     result = BinMoments(values, answers.index, list(_HEADINGS))
-    result.status, result.cautions = status, tuple(cautions)
+    result._fitted = pd.DataFrame(result, copy=True).assign(status=status)
+    result.cautions = tuple(cautions)
     result._notes = (f"Method: {METHODS[method]}.", *layout.notes())
     result.attrs["left_out"] = answers.left_out()
     return result

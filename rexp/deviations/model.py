@@ -39,6 +39,8 @@ class MinimalDeviation(TwoSampleModel):
         Categorical covariates. Each cell gets its own ĝ*.
     weights, cluster, strata, time, block_length, shock, shock_by, winsorize, propensity, missing
         As in `RETest`. With a shock, beliefs are compared with outcomes net of it.
+    replicates, replicate_scale, census, balance
+        As in `RETest`.
 
     References
     ----------

@@ -9,14 +9,14 @@ from scipy.special import fdtri
 
 from rexp._cautions import Caution, DesignWarning
 from rexp._typing import Floats
-from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.case import Case
 from rexp.frames.columns import is_missing
 from rexp.resampling.blocks import autocorrelations, choose_block_length
 from rexp.resampling.designs import Serial
 from rexp.resampling.registry import design_of
 from rexp.samples.calendars import read_calendar
 from rexp.samples.ids import combine
-from rexp.samples.units import Units
+from rexp.samples.units import Units, is_census
 
 _PROBES = 20_000
 #: The chance of seeing dependence in the dates where there is none.
@@ -47,7 +47,7 @@ def ignored_dates(
 
 def check_sample(case: Case) -> Caution | None:
     """Report outcomes that many rows share, as the forecasters of one period do."""
-    if (case.units and case.units.calendar) or Claim.DISTRIBUTION in case.claims:
+    if (case.units and case.units.calendar) or is_census(case.units):
         return None
     distinct = _shared_outcomes(case.outcomes, case.beliefs)
     if not distinct or _are_clustered(case.outcomes, case.units):

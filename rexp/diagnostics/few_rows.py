@@ -6,7 +6,7 @@ import numpy as np
 
 from rexp._cautions import Caution
 from rexp.diagnostics.case import OVERWHELMING, Case, trap
-from rexp.samples.units import Units
+from rexp.samples.units import Units, is_census, surveys_in
 
 #: Weights are too unequal if a sample is worth fewer rows than this, and under a third of its own.
 _FEW_ROWS = 100
@@ -17,14 +17,16 @@ _FEW_DEGREES = 30
 def check_rejection(case: Case) -> Caution | None:
     """Report very unequal weights, or few and unlike clusters under the published rule."""
     published = case.options.get("method") in ("dgm", "centered")
-    worth = [(w.sum() ** 2 / (w @ w), len(w)) for w in case.weights or ()]
+    worth = [
+        (w.sum() ** 2 / (w @ w), len(w)) for w in (case.weights or ())[is_census(case.units) :]
+    ]
     if few := [rows for rows, size in worth if rows < min(_FEW_ROWS, size / 3)]:
         finding = f"The weights are so unequal that a sample is worth only {min(few):.0f} rows."
         if published:
             return trap("unequal weights", finding, **_adaptive(case))
         if case.margin < OVERWHELMING:
             return trap("unequal weights", finding, "Trim the largest weights.")
-    elif published and case.units and _rests_on_few(case.units):
+    elif published and any(map(_rests_on_few, surveys_in(case.units))):
         finding = "The published rule does not allow for inequalities that rest on few clusters."
         return trap("few clusters", finding, **_adaptive(case))
     return None

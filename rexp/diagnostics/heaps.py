@@ -8,6 +8,7 @@ from rexp._cautions import Caution
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
 from rexp.samples.rounding import Rounding, coarsest_steps, scale_of_chances
+from rexp.samples.units import is_census
 
 #: Rounding matters from this variance, as a share of that of beliefs, times the root of their
 #: number.
@@ -56,7 +57,8 @@ def _effect(case: Case, own: Rounding, are_chances: bool) -> float:
         return float(3 * largest / 2 * math.sqrt(size) / _KOLMOGOROV)
     if are_chances or (own.steps[0] > beliefs.std() and 1.25 * beliefs.var() < outcomes.var()):
         # Chances, and expected counts of rare events, mostly round down. Their mean moves.
-        error = math.sqrt(outcomes.var() / len(outcomes) + beliefs.var() / size)
+        of_outcomes = 0 if is_census(case.units) else outcomes.var() / len(outcomes)
+        error = math.sqrt(of_outcomes + beliefs.var() / size)
         return float(coarsest_steps(beliefs, own.steps).mean() / 2 / (2 * error))
     # Outcomes that are rounded alike have as much spread added.
     added = own.variance - (0 if case.linked else Rounding.of(outcomes).variance)

@@ -4,6 +4,7 @@ import numpy as np
 
 from rexp._cautions import Caution
 from rexp.diagnostics.case import Case, Claim, trap
+from rexp.samples.units import is_census
 
 #: The skewness of a gap in means from which its t-ratio has a long tail.
 _SKEWED = 0.15
@@ -18,9 +19,8 @@ def check_rejection(case: Case) -> Caution | None:
     sides = [case.outcomes - case.beliefs] if case.linked else [case.outcomes, -case.beliefs]
     weights = [np.ones(len(side)) for side in sides] if case.weights is None else case.weights
     means = [np.average(side, weights=w) for side, w in zip(sides, weights, strict=False)]
-    terms = np.concatenate(
-        [w / w.sum() * (s - m) for s, w, m in zip(sides, weights, means, strict=False)]
-    )
+    parts = [w / w.sum() * (s - m) for s, w, m in zip(sides, weights, means, strict=False)]
+    terms = np.concatenate(parts[is_census(case.units) :])
     if not (error := float(np.linalg.norm(terms))):
         return None
     skewness = np.sum((terms / error) ** 3)

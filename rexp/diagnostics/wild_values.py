@@ -16,15 +16,20 @@ _FENCE = 2.5
 _OUTER_SHARE, _OUTER_ROWS = 0.025, 4
 #: Wild values matter if they move a sample's mean by this many standard errors of the gap in means.
 _MATTERS = 1.0
+#: They also matter if the few that are listed carry this share of its variance.
+_OF_VARIANCE = 1 / 3
+#: A smooth tail beyond the fence weighs up to this share of the Pareto tail through two quantiles.
+#: That of a lognormal weighs about a quarter. Only the excess counts.
+_OF_PARETO, _HEAVIEST_TAIL = 0.5, 1.5
 _LEAST_ROWS, _LISTED, _PROBES = 30, 10, 20_000
 
 
 def check_rejection(case: Case) -> Caution | None:
-    """Report wild values that move a mean. The model checks that they carry its result."""
+    """Report wild values that move a mean or a variance. The model then tries without them."""
     sides = case.outcomes, case.beliefs
     if case.origin is None or Claim.CHANCES in case.claims or min(map(len, sides)) < _LEAST_ROWS:
         return None
-    wild = list(map(_are_wild, sides))
+    wild, usual = zip(*map(_beyond_fence, sides), strict=True)
     if not any(rows.any() for rows in wild):
         return None
     others = [values[~rows] for values, rows in zip(sides, wild, strict=True)]
@@ -37,7 +42,8 @@ def check_rejection(case: Case) -> Caution | None:
         np.average(np.abs(values - own.mean()) * rows, weights=w)
         for values, own, rows, w in zip(sides, others, wild, weights, strict=True)
     )
-    if max(shifts) < _MATTERS * error:
+    moves_mean = max(np.subtract(list(shifts), usual)) >= _MATTERS * error
+    if not moves_mean and max(map(_share_of_variance, sides, wild)) < _OF_VARIANCE:
         return None
     found: list[tuple[Any, ...]] = []
     for is_outcome, values, rows, own in zip((True, False), sides, wild, others, strict=True):
@@ -64,8 +70,22 @@ def check_rejection(case: Case) -> Caution | None:
     )
 
 
-def _are_wild(values: Floats) -> Bools:
-    share = max(_OUTER_SHARE, _OUTER_ROWS / len(values))
-    low, median, high = np.quantile(values[:: len(values) // _PROBES + 1], [share, 0.5, 1 - share])
-    reach = _FENCE * max(high - median, median - low)
-    return np.abs(values - median) > reach if reach else np.zeros(len(values), bool)
+def _share_of_variance(values: Floats, wild: Bools) -> float:
+    """Return the share of the variance that the few wildest values carry."""
+    squares = (values - values.mean()) ** 2
+    return float(np.sort(squares[wild])[-_LISTED:].sum() / max(squares.sum(), 1e-300))
+
+
+def _beyond_fence(values: Floats) -> tuple[Bools, float]:
+    """Mark the wild values. Also return how far a smooth tail beyond them would move the mean."""
+    probes, share = (
+        values[:: len(values) // _PROBES + 1],
+        max(_OUTER_SHARE, _OUTER_ROWS / len(values)),
+    )
+    median = np.median(probes)
+    inner, outer = np.quantile(np.abs(probes - median), [1 - 4 * share, 1 - share])
+    if not 0 < inner < outer:  # mostly one value, beside which any other is a rare event
+        return np.zeros(len(values), bool), 0.0
+    index = max(math.log(4) / math.log(outer / inner), _HEAVIEST_TAIL)
+    pareto = share * _FENCE**-index * _FENCE * outer * index / (index - 1)
+    return np.abs(values - median) > _FENCE * outer, float(_OF_PARETO * pareto)

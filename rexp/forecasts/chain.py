@@ -1,6 +1,7 @@
 """The adaptive test of several steps at once, each a cell of one stacked sample."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,11 @@ class Chain(RETest):
             {"step": pd.CategoricalDtype(list(steps))}
         )
         return cls.from_formula("forecast ~ step", data, weights="weight", **options)
+
+    def _check(self) -> None:
+        # Many rows in a period are here many steps, whose overlap the blocks already hold.
+        units = self._sample.units
+        self._sample = replace(self._sample, units=units and replace(units, own_share=None))
 
     def test(
         self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress

@@ -104,6 +104,8 @@ class Evaluator:
                 values[role] = self.regressors(spec)
             elif role in ("weights", "top_code", "bottom_code"):
                 values[role] = self.column(spec)
+            elif role == "replicates":
+                values[role] = self._table([spec] if isinstance(spec, str) else spec)
             elif role == "bounds" and isinstance(spec, tuple | list):
                 values[role] = [self.column(bound) for bound in spec]
         return values
@@ -122,6 +124,17 @@ class Evaluator:
         if saturated and not any(factor.is_numeric for factor in terms.factors.values()):
             return terms.variables
         return terms.regressors()
+
+    def _table(self, spec: Columns) -> Columns:
+        """Return the columns that a list names. Anything else is returned as it is."""
+        listed = isinstance(spec, list | tuple | pd.Index) and len(spec) and np.ndim(spec) == 1
+        if not listed:
+            return spec
+        for name in (name for name in spec if name not in self.data.columns):
+            self.column(str(name))  # which says why it is absent
+            raise ValueError(f"Column {name!r} is not in the data. List the columns by name.")
+        columns = {name: lookup(self.data, name).array for name in spec}
+        return pd.DataFrame(columns, self.data.index, copy=False)
 
     def _terms(self, terms: list[patsy.Term]) -> Terms:
         codes = [tuple(factor.code for factor in term.factors) for term in terms]

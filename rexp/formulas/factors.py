@@ -22,7 +22,7 @@ from rexp.formulas import habits
 from rexp.formulas.expressions import Expression, function_name
 from rexp.formulas.functions import FUNCTIONS
 from rexp.formulas.terms import Factor
-from rexp.frames.alignment import align, remark
+from rexp.frames.alignment import LEFT_BEHIND, align, remark
 from rexp.frames.columns import computable, is_missing, is_numeric, plain, refuse_numbers_as_text
 from rexp.frames.libraries import lookup, to_pandas
 from rexp.frames.missing_codes import warn_of_missing_codes
@@ -176,6 +176,11 @@ class Evaluation:
                 hint = f" Write np.{name}." if hasattr(np, name) else " Define or import it."
                 return ValueError(f"{self.text!r} calls {name!r}, which is no function here.{hint}")
             name = self.expression.quoted.get(name, name)
+            if name in self.data.attrs.get(LEFT_BEHIND, "").split("\n"):
+                return ValueError(
+                    f"Column {name!r} is not in the data: only one survey has it, so stack left it "
+                    f"behind. Pass keep=[{name!r}] to stack."
+                )
             hint = suggest(self.text, self.data.columns) or suggest(name, self.data.columns)
             return ValueError(f"Column {name!r} is not in the data.{hint}")
         for column in self.columns.values():

@@ -9,6 +9,8 @@ from rexp.frames.libraries import as_frame, as_series
 
 _ONE_COLUMN = ("source", "weights")
 _REMARKS = "rexp_remarks"
+#: The key, in a stacked frame's ``attrs``, of the columns that only one survey had.
+LEFT_BEHIND = "rexp_left_behind"
 
 
 def align(inputs: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:

@@ -104,7 +104,7 @@ class CentralTendencyTest(Model):
     ----------
     endog, belief, exog, intercept
         As in `DirectTest`.
-    weights, cluster, strata, time, block_length, missing
+    weights, cluster, strata, time, block_length, replicates, replicate_scale, missing
         As in `RETest`.
 
     References
@@ -135,10 +135,12 @@ class CentralTendencyTest(Model):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
         missing: str = "drop",
     ) -> None:
         inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
-        sampling = Sampling(cluster, strata, time, block_length)
+        sampling = Sampling(cluster, strata, time, block_length, replicates, replicate_scale)
         self._pairs = Pairs.read(inputs, sampling, missing, None)
         self._instruments = regressors(self._pairs, exog, intercept)
         warn_of_another_scale(self._pairs)

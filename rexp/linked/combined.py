@@ -20,6 +20,7 @@ from rexp.reporting import formats
 from rexp.samples.ids import as_one_column, combine
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
+from rexp.samples.units import Replicates, TwoSurveys
 
 LEAST_PAIRS = 10
 
@@ -184,7 +185,7 @@ class CombinedTest(RETest):
     True
     """
 
-    _lacks = ("bounds", "rounding", "top_code", "bottom_code")
+    _lacks = ("bounds", "rounding", "top_code", "bottom_code", "census", "balance")
 
     @recorded
     def __init__(
@@ -210,6 +211,8 @@ class CombinedTest(RETest):
 
     def _check(self) -> None:
         sample = self._sample
+        if self._balance:
+            raise ValueError("CombinedTest keeps each pair, so it takes no balance. Use RETest.")
         if len(sample.names) > 1 or self._recording:
             raise ValueError("CombinedTest takes one variable, and no bounds, rounding or codes.")
         if sample.links is None or sample.units is None:
@@ -220,7 +223,13 @@ class CombinedTest(RETest):
                 f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "
                 "beliefs that differ. Check the column, or use RETest."
             )
-        if any((way.codes[outcomes] != way.codes[beliefs]).any() for way in sample.units.ways):
+        if isinstance(sample.units, TwoSurveys):
+            raise ValueError(
+                "CombinedTest needs one design for both samples, since they share people. Give "
+                "both the same cluster, strata or replicates and no census, or use RETest."
+            )
+        ways = [] if isinstance(sample.units, Replicates) else sample.units.ways
+        if any((way.codes[outcomes] != way.codes[beliefs]).any() for way in ways):
             raise ValueError(
                 "Some pairs of id straddle two clusters, strata or periods. Cluster on the "
                 "person, and date a belief by the period of its outcome."

@@ -78,7 +78,7 @@ class DirectTest(Model):
     exog : array_like, optional
         Other things that people knew, which should not predict their errors.
     intercept : bool
-    weights, cluster, strata, time, block_length, missing
+    weights, cluster, strata, time, block_length, replicates, replicate_scale, missing
         As in `RETest`.
     shock : {None, "additive", "multiplicative"}
         An additive shock leaves the intercept free, and a multiplicative one the slope.
@@ -109,13 +109,15 @@ class DirectTest(Model):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
         shock: str | None = None,
         winsorize: Winsorize = None,
         missing: str = "drop",
     ) -> None:
         check_choice("shock", shock, (None, "additive", "multiplicative"))
         inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
-        sampling = Sampling(cluster, strata, time, block_length)
+        sampling = Sampling(cluster, strata, time, block_length, replicates, replicate_scale)
         pairs = Pairs.read(inputs, sampling, missing, winsorizing_levels(winsorize))
         warn_of_errors(pairs)
         matrix = regressors(pairs, exog, intercept)

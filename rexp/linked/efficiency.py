@@ -66,7 +66,7 @@ class EfficiencyTest(Model):
     horizon : int, optional
         The periods of ``time`` from survey to target. Rational errors overlap over one more, so
         this sets ``block_length``, which persistent errors would otherwise make very long.
-    weights, cluster, strata, time, block_length, missing
+    weights, cluster, strata, time, block_length, replicates, replicate_scale, missing
         As in `RETest`.
 
     References
@@ -96,6 +96,8 @@ class EfficiencyTest(Model):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
         horizon: int | None = None,
         missing: str = "drop",
     ) -> None:
@@ -104,7 +106,12 @@ class EfficiencyTest(Model):
                 raise ValueError("horizon needs time, and takes the place of block_length.")
             block_length = block_for_overlap(check_count("horizon", horizon, 0) + 1)
         inputs = {"endog": endog, "exog": exog, "weights": weights, "absorb": absorb}
-        pairs = Pairs.read(inputs, Sampling(cluster, strata, time, block_length), missing, None)
+        pairs = Pairs.read(
+            inputs,
+            Sampling(cluster, strata, time, block_length, replicates, replicate_scale),
+            missing,
+            None,
+        )
         if isinstance(exog, Terms):
             matrix = (exog if absorb is None else exog.with_intercept()).matrix(pairs.origin.keep)
         else:

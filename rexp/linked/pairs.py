@@ -21,9 +21,10 @@ from rexp.frames.columns import is_numeric, to_floats, to_weights
 from rexp.resampling.designs import Design
 from rexp.resampling.registry import design_of
 from rexp.samples.ids import id_codes, lie_within
+from rexp.samples.reading import read_rows
 from rexp.samples.rows import Dropped, Origin
 from rexp.samples.sample import refuse_constant
-from rexp.samples.sampling import Sampling, read_rows
+from rexp.samples.sampling import Sampling
 from rexp.samples.units import Units, describe_units
 
 

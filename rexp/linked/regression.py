@@ -85,7 +85,7 @@ class Regression(NamedTuple):
                 "no standard errors. Check the columns, or use fewer."
             )
         # The jackknife needs no correction for the number of units, so the design's is undone.
-        factor = (1 - 1 / design.n_units) * (1 if self.nested else self._for_effects)
+        factor = (1 if self.nested else self._for_effects) / design.correction
         covariance = design.covariance(influence) * factor
         gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
         # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
@@ -108,8 +108,10 @@ class Regression(NamedTuple):
 
         units, null, rows = self.pairs.units, self.null, np.arange(len(self.endog))
         options: dict[str, Any] = {}
-        if units and units.strata is not None:
-            raise ValueError("statsmodels has no errors for strata. Leave out cov_type.")
+        if units and not units.are_clusters and not units.calendar:
+            raise ValueError(
+                "statsmodels has no errors for strata or replicates. Leave out cov_type."
+            )
         if cov_type == "cluster":
             if not units:
                 raise ValueError("cov_type='cluster' needs cluster=, time= or both.")

@@ -44,7 +44,8 @@ class RETest(TwoSampleModel):
     exog : array_like, optional
         Covariates that people knew. Numeric columns are continuous; the others form cells.
     weights : array_like, optional
-        Survey weights. Their scale, within each sample, is irrelevant.
+        Survey weights. Their scale, within each sample, is irrelevant. Weights, clusters, strata
+        and replicates may each be missing for one whole sample, which then has none.
     cluster : array_like, optional
         Rows with the same label are drawn together. Use it when people are in both samples.
     strata : array_like, optional
@@ -54,6 +55,16 @@ class RETest(TwoSampleModel):
         together, and adjacent periods in blocks. In a panel, give the people as ``cluster`` too.
     block_length : int, optional
         The periods in a block. By default it is chosen from the data.
+    replicates : array_like, optional
+        A survey's replicate weights, a column for each, on the scale of ``weights``. They take the
+        place of its strata and clusters, and need ``fit(method="adaptive")``.
+    replicate_scale : {"bootstrap", "brr", "sdr", "jk1"} or float, optional
+        The s of the variance s·Σ(θᵣ − θ)²: with R replicates 1/(R − 1), 1/R, 4/R or (R − 1)/R.
+    census : bool
+        The outcomes are a whole population or a published table, and have no sampling error.
+    balance : bool
+        With ``time``, give every period the same weight in both samples, and leave out those that
+        one sample lacks. An outcome that all the rows of a period repeat then counts once.
     shock : {None, "additive", "multiplicative"} or callable
         An aggregate shock that nobody could foresee. A callable is the paper's q(y, c): it
         takes two arrays and returns the outcomes net of the shock c. With ``bounds`` or
@@ -104,6 +115,10 @@ class RETest(TwoSampleModel):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
+        census: bool = False,
+        balance: bool = False,
         shock: ShockForm | None = None,
         shock_by: Columns = None,
         winsorize: Winsorize = None,
@@ -125,6 +140,10 @@ class RETest(TwoSampleModel):
             strata=strata,
             time=time,
             block_length=block_length,
+            replicates=replicates,
+            replicate_scale=replicate_scale,
+            census=census,
+            balance=balance,
             shock=shock,
             shock_by=shock_by,
             winsorize=winsorize,

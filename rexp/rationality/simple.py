@@ -140,7 +140,8 @@ class NaiveTest(_MomentTest):
     Parameters
     ----------
     endog, source, weights, cluster, strata, time, block_length, winsorize, missing
-        As in `RETest`. There is no ``shock``, which would absorb any gap in means.
+        As in `RETest`, as are ``replicates``, ``replicate_scale``, ``census`` and ``balance``.
+        There is no ``shock``, which would absorb any gap in means.
 
     Examples
     --------
@@ -172,7 +173,8 @@ class VarianceTest(_MomentTest):
     Parameters
     ----------
     endog, source, weights, cluster, strata, time, block_length, shock, winsorize, missing
-        As in `RETest`. The standard error allows for the estimated shock and caps.
+        As in `RETest`, as are ``replicates``, ``replicate_scale``, ``census`` and ``balance``.
+        The standard error allows for the estimated shock and caps.
 
     Notes
     -----

@@ -55,6 +55,10 @@ class Design:
     student_draws = False
     #: Whether the draws lack the design's variance, so that even the published rule scales them.
     needs_scale = False
+    #: The share of their full size to which the draws' departures are cut.
+    damping = 1.0
+    #: The number of `parts`.
+    n_parts = 1
 
     def __init__(self, n_rows: int, units: Units | None, shares: Floats | None = None) -> None:
         self.n_rows, self.codes, self.shares = n_rows, units.codes if units else None, shares
@@ -76,10 +80,15 @@ class Design:
         """Ways to cluster the rows, whose squared sums are near the design's squares."""
         return [] if self.codes is None else [self.codes]
 
+    @property
+    def correction(self) -> float:
+        """The factor by which the variance allows for an estimated mean."""
+        return self.n_units / (self.n_units - 1)
+
     @cached_property
     def roots(self) -> list[sparse.csr_array]:
         """The matrices that take the units' sums to the parts."""
-        scale = math.sqrt(self.n_units / (self.n_units - 1))
+        scale = math.sqrt(self.correction)
         return [sparse.eye_array(self.n_units, format="csr") * scale]
 
     @cached_property
@@ -170,6 +179,8 @@ class Design:
 
 class Stratified(Design):
     """Rao and Wu's bootstrap: of a stratum's n units draw n − 1, and weight them by n/(n − 1)."""
+
+    n_parts = 2
 
     def __init__(self, n_rows: int, units: Units) -> None:
         super().__init__(n_rows, units)

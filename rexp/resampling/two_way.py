@@ -1,5 +1,6 @@
-"""The design of a panel: rows are alike within a person, and within nearby waves."""
+"""The designs of waves of a survey: rows are alike in nearby waves, and perhaps in a person."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -20,6 +21,31 @@ _MOST_DRAWN = 500
 _OUTLASTING = 0.55
 
 
+class Waves(Serial):
+    """New people in each wave. The squares are T, over waves, and B, by row, as in `TwoWay`."""
+
+    n_parts = 2
+
+    def __init__(self, n_rows: int, units: Units) -> None:
+        super().__init__(n_rows, units)
+        assert units.own_share is not None
+        self.own_share = units.own_share
+
+    def parts(self, rows: Any) -> list[Any]:
+        return [*super().parts(rows), rows * math.sqrt(self.own_share)]
+
+    def variance(self, squares: Sequence[Floats]) -> Floats:
+        waves, rows = squares
+        return _with_lasting_shocks([rows, waves, rows])[1]
+
+    def drawn(self, squares: Sequence[Floats]) -> Floats:
+        return squares[0]
+
+    def covariance(self, influence: Floats) -> Floats:
+        waves, rows = (part.T @ part for part in self.parts(influence))
+        return waves + _OUTLASTING * (_larger(rows, waves) - rows)
+
+
 class TwoWay(Design):
     """
     The squares are P, by person; T, over waves; and B, by person within each block of waves.
@@ -31,7 +57,7 @@ class TwoWay(Design):
     draw costs no more than the people and the waves. Draws then have the variance (P + T)/4.
     """
 
-    needs_scale = True
+    needs_scale, n_parts = True, 3
 
     def __init__(self, n_rows: int, units: Units, shares: Floats | None = None) -> None:
         super().__init__(n_rows, units)

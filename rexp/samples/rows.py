@@ -26,10 +26,12 @@ class Dropped:
     zero_weight: int = 0
     columns: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    #: The rows of periods that only one sample has.
+    unmatched: int = 0
 
     @property
     def total(self) -> int:
-        return self.missing + self.zero_weight
+        return self.missing + self.zero_weight + self.unmatched
 
     def remarking(self, notes: Sequence[str]) -> "Dropped":
         return replace(self, remarks=(*self.remarks, *notes))
@@ -41,6 +43,8 @@ class Dropped:
             notes.append(f"{self.missing:,} row(s) dropped for missing values in: {where}.")
         if self.zero_weight:
             notes.append(f"{self.zero_weight:,} row(s) dropped for a weight of zero.")
+        if self.unmatched:
+            notes.append(f"{self.unmatched:,} row(s) dropped for a period that one sample lacks.")
         return [*notes, *self.remarks]
 
 
@@ -54,6 +58,14 @@ class Origin(NamedTuple):
     labels: pd.Index
     keep: Bools
     source: Bools | None = None
+
+    def take(self, rows: Bools) -> "Origin":
+        """Return the origin of some rows of a sample, which lists its outcomes first."""
+        assert self.source is not None
+        own, keep = np.empty_like(rows), self.keep.copy()
+        own[np.argsort(~self.source, kind="stable")] = rows
+        keep[self.keep] = own
+        return Origin(self.labels[own], keep, self.source[own])
 
     def locate(self, outcomes: bool, rows: Ints) -> tuple[pd.Index, Ints]:
         """Return the labels of some outcomes or beliefs, and their positions among those given."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,12 @@ from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.columns import to_flags, to_floats, to_weights
 from rexp.samples.covariates import Covariates, check_rank
 from rexp.samples.ids import id_codes, warn_of_look_alikes
+from rexp.samples.one_sided import SIDE_NAMES
+from rexp.samples.reading import read_rows
 from rexp.samples.rows import Dropped, Origin
-from rexp.samples.sampling import Sampling, read_rows
-from rexp.samples.units import Units
+from rexp.samples.sampling import Sampling
+from rexp.samples.units import Units, is_census
 
-SIDE_NAMES = ("outcomes", "beliefs")
 _PIECE = 32_768
 
 
@@ -84,22 +85,41 @@ class Sample:
                 "cannot be estimated there. Merge it with another cell, or drop its rows."
             )
 
+    @property
+    def is_census(self) -> bool:
+        """Whether the outcomes have no sampling error."""
+        return is_census(self.units)
+
     def sorted(self) -> "Sample":
         """Sort each side by its first variable, so that draws do not depend on row order."""
-        arrays = ("weights", "bounds", "links", "stated")
-        tables = ("covariates", "shock_by", "propensity")
-        changes = {name: getattr(self, name) for name in arrays if getattr(self, name) is not None}
-        riders = {name: t for name in tables if (t := getattr(self, name)) and t.names}
-        riders |= {"units": self.units} if self.units else {}
-        if len(self.names) == 1 and not changes and not riders:
+        if len(self.names) == 1 and not self._arrays and not self._tables:
             values = self.values.copy()
             for side in self.sides:
                 values[0, side].sort()
             return replace(self, values=values)
-        order = np.concatenate([s.start + np.argsort(self.values[0, s]) for s in self.sides])
-        changes = {name: array[..., order] for name, array in changes.items()}
-        changes |= {name: table.take(order) for name, table in riders.items()}
-        return replace(self, values=self.values[:, order], **changes)
+        return self.take(
+            np.concatenate([s.start + np.argsort(self.values[0, s]) for s in self.sides])
+        )
+
+    def take(self, rows: Ints) -> "Sample":
+        """Return some rows, which must list the outcomes first. Weights are not rescaled."""
+        changes = {name: array[..., rows] for name, array in self._arrays.items()}
+        changes |= {name: table.take(rows) for name, table in self._tables.items()}
+        if len(rows) < self.nobs:
+            changes["n_outcomes"] = int(np.count_nonzero(rows < self.n_outcomes))
+            changes["covariates"] = self.covariates.take(rows)
+        return replace(self, values=self.values[:, rows], **changes)
+
+    @property
+    def _arrays(self) -> dict[str, Any]:
+        names = "weights", "bounds", "codes", "links", "stated"
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    @property
+    def _tables(self) -> dict[str, Any]:
+        names = "covariates", "shock_by", "propensity"
+        tables = {name: table for name in names if (table := getattr(self, name)) and table.names}
+        return tables | ({"units": self.units} if self.units else {})
 
 
 def build_sample(
@@ -156,6 +176,8 @@ def build_sample(
     )
     for name, values in zip(sample.names, sample.values, strict=True):
         refuse_constant(values[sides.outcomes], name)
+        if name != "y" and frames["source"].columns[0] != "source":  # as after stack
+            _refuse_copy(values[sides.outcomes], values[sides.beliefs], name)
     check_rank(sample.covariates.continuous, sample.covariates.continuous_names)
     dates = None if dates is None else dates.iloc[_outcomes_first(np.arange(len(source)), source)]
     return sample, dates, Origin(frames["endog"].index, keep, source)
@@ -171,6 +193,20 @@ def _outcomes_first(values: np.ndarray, source: Bools, out: np.ndarray | None = 
             piece.take(rows, out=out[filled[j] : filled[j] + len(rows)], mode="clip")
             filled[j] += len(rows)
     return out
+
+
+def _refuse_copy(outcomes: Floats, beliefs: Floats, name: str) -> None:
+    """Refuse a column that holds the same values in both samples, in any order of the rows."""
+    if len(outcomes) != len(beliefs) or len(outcomes) < 10 or outcomes.max() != beliefs.max():
+        return
+    in_order = np.sort(outcomes)
+    varied = np.count_nonzero(np.diff(in_order)) > 20  # so that they cannot agree by chance
+    if (outcomes == beliefs).all() or (varied and (in_order == np.sort(beliefs)).all()):
+        raise ValueError(
+            f"{name!r} holds the same values for the outcomes and for the beliefs, so this would "
+            "compare a sample with itself. After stack, the outcomes and the beliefs are together "
+            "in the column y: write the formula as 'y ~ 1'."
+        )
 
 
 def refuse_constant(outcomes: Floats, name: str, when: str = "") -> None:

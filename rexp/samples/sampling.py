@@ -1,25 +1,21 @@
 """How the rows were sampled, from the user's options to the units of the usable rows."""
 
 from collections.abc import Mapping
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_count
+from rexp._checks import check_choice, check_count
 from rexp._typing import Bools, Columns
 from rexp.frames.alignment import align
 from rexp.frames.columns import complete, to_codes
 from rexp.samples.calendars import dates_among, read_calendar
 from rexp.samples.covariates import describe_cell
 from rexp.samples.ids import cluster_codes, cluster_name, id_codes
-from rexp.samples.rows import Dropped, keep_rows, usable_rows
-from rexp.samples.units import Units
-
-#: While a fit is tried without some wild values, their positions among the rows given.
-LEFT_OUT: ContextVar[tuple[int, ...]] = ContextVar("left_out", default=())
+from rexp.samples.replicates import read_replicates
+from rexp.samples.units import Units, is_census
 
 
 @dataclass(frozen=True)
@@ -34,6 +30,9 @@ class Sampling:
     strata: Columns = None
     time: Columns = None
     block_length: int | None = None
+    replicates: Columns = None
+    replicate_scale: str | float | None = None
+    census: bool = False
     #: By position: dates that the fit ignores, which only serve to warn.
     dates: pd.DataFrame | None = None
 
@@ -44,12 +43,16 @@ class Sampling:
     @property
     def columns(self) -> dict[str, Columns]:
         given = {"cluster": self.cluster, "strata": self.strata, "time": self.time}
+        given["replicates"] = self.replicates
         return {role: c for role, c in given.items() if c is not None and not isinstance(c, Units)}
 
     @property
     def options(self) -> dict[str, Any]:
         """As the arguments of another model."""
-        return {"time": Undated(self.dates), "block_length": self.block_length} | self.columns
+        settings = {
+            name: getattr(self, name) for name in ("block_length", "replicate_scale", "census")
+        }
+        return {"time": Undated(self.dates)} | settings | self.columns
 
     def aligned(self, inputs: Mapping[str, Columns]) -> tuple[dict[str, pd.DataFrame], "Sampling"]:
         """A model's other inputs, and these columns, as frames of the same rows."""
@@ -68,11 +71,31 @@ class Sampling:
                 "time cannot be combined with strata. Leave out the strata, which errs on the safe "
                 "side, and keep the primary units as cluster."
             )
+        check_choice("census", self.census, (False, True))
+        if (self.replicates is None) != (self.replicate_scale is None):
+            raise ValueError(
+                "replicates and replicate_scale go together. The survey's documentation gives the "
+                "scale: 'bootstrap', 'brr', 'sdr' as in the CPS and ACS, 'jk1', or a number."
+            )
+        if self.time is not None and self.replicates is not None:
+            raise ValueError(
+                "time cannot be combined with replicates, which know nothing of shocks to periods. "
+                "Leave out one of them."
+            )
+        if self.census and isinstance(self.cluster, Units) and not is_census(self.cluster):
+            raise ValueError("census applies to the whole table. Refit that, not one group.")
+        if self.census and self.time is not None:
+            raise ValueError(
+                "time cannot be combined with census: it treats each period's outcome as a draw, "
+                "even a national one. Leave out census."
+            )
 
-    def units(self, keep: Bools) -> Units | None:
-        """Those of the rows that are kept; None if the rows are independent."""
+    def units(self, keep: Bools, weights: pd.Series | None = None) -> Units | None:
+        """Return those of the rows that are kept; None if the rows are independent."""
         if isinstance(self.cluster, Units):
             return self.cluster.take(keep)
+        if self.replicates is not None:  # they hold the strata and the clusters
+            return read_replicates(self.replicates, self.replicate_scale, weights, keep)
         if self.strata is not None:
             return _stratified(self.strata, self.cluster, keep)
         kept, length = self if keep.all() else self.take(keep), self.block_length
@@ -98,29 +121,6 @@ class Undated(NamedTuple):
             if options.get("time") is not None
             else options | {"time": cls(dates_among(data))}
         )
-
-
-class Rows(NamedTuple):
-    """The usable rows of each input. ``keep`` marks them among the rows given."""
-
-    frames: dict[str, pd.DataFrame]
-    dropped: Dropped
-    keep: Bools
-    units: Units | None
-    dates: pd.DataFrame | None
-
-
-def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -> Rows:
-    """Align the inputs, drop the rows that cannot be used, and find the units of the others."""
-    frames, sampling = sampling.aligned(inputs)
-    sampling.check()
-    keep, dropped = usable_rows(frames | sampling.columns, missing)
-    if positions := LEFT_OUT.get():
-        keep[list(positions)] = False
-    kept, dates = keep_rows(frames | sampling.columns, keep), sampling.dates
-    if dates is None and sampling.time is None:
-        dates = dates_among(next(iter(frames.values())).iloc[:, :0])
-    return Rows(kept, dropped, keep, sampling.units(keep), None if dates is None else dates[keep])
 
 
 def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None, keep: Bools) -> Units:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import suggest
+from rexp.frames.alignment import LEFT_BEHIND
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_table, lookup
 from rexp.samples.calendars import holds_dates
@@ -33,7 +34,8 @@ def stack(
         The column of each that holds the variable. With lists, the columns pair up in
         order and keep the outcomes' names.
     keep : list of str
-        Columns that only one survey has, such as the bounds of interval beliefs.
+        Columns that only one survey has, such as its weights or its design. They are missing
+        in the rows of the other.
 
     Returns
     -------
@@ -85,7 +87,11 @@ def stack(
     for name in carried:
         columns[name] = join(_column(outcomes, name), _column(beliefs, name))
         warn_of_look_alikes(columns[name], columns["D"] == 1)
-    return pd.DataFrame(columns)
+    stacked = pd.DataFrame(columns)
+    if left := [c for c in (*outcomes, *beliefs) if c not in (*columns, *own[0], *own[1])]:
+        # One text, not a list, since pandas copies this in every operation.
+        stacked.attrs[LEFT_BEHIND] = "\n".join(map(str, left))
+    return stacked
 
 
 def _has_unnamed_dates(frame: pd.DataFrame) -> bool:

@@ -1,8 +1,9 @@
-"""Which rows vary together: clusters, the primary units of strata, or periods."""
+"""Which rows vary together: clusters, strata, periods or replicate weights."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rexp._typing import Bools, Ints
 from rexp.samples.calendars import Calendar
@@ -15,7 +16,8 @@ class Units:
 
     With ``strata``, which gives each unit's, there are also the survey's units that have no row
     here. With a ``calendar``, the units are its periods, and move in blocks of ``block_length``.
-    A panel also has ``people``, which are clusters of the same rows.
+    A panel also has ``people``, which are clusters of the same rows. Without those, periods of
+    many rows are waves, and ``own_share`` of the rows' own variance is taken to be new in each row.
     """
 
     codes: Ints
@@ -24,6 +26,7 @@ class Units:
     calendar: Calendar | None = None
     block_length: int | None = None
     people: "Units | None" = None
+    own_share: float | None = None
 
     @property
     def size(self) -> int:
@@ -31,7 +34,7 @@ class Units:
 
     @property
     def are_clusters(self) -> bool:
-        return self.strata is None and self.calendar is None
+        return type(self) is Units and self.strata is None and self.calendar is None
 
     @property
     def ways(self) -> list["Units"]:
@@ -39,27 +42,100 @@ class Units:
         return [self, self.people] if self.people else [self]
 
     def take(self, rows: Bools | Ints) -> "Units":
-        """Some rows' units. A part of a stratified survey keeps the whole survey's design."""
+        """Return some rows' units. A part of a stratified survey keeps the whole one's design."""
         codes = self.codes[rows]
-        if self.strata is not None:
+        if self.strata is not None or not len(codes):
             return replace(self, codes=codes)
         present = np.bincount(codes, minlength=self.size) > 0
         calendar = self.calendar and self.calendar.take(present)
         codes, people = (np.cumsum(present) - 1)[codes], self.people and self.people.take(rows)
         return replace(self, codes=codes, calendar=calendar, people=people)
 
+    def facts(self) -> list[tuple[str, str]]:
+        """Return lines of a summary."""
+        if self.calendar:
+            blocks = "Periods, block length", f"{self.size:,}, {self.block_length}"
+            people = self.people.facts() if self.people else []
+            return [*people, blocks, ("Time", str(self.calendar))]
+        if self.strata is None:
+            return [("Clusters", f"{self.size:,}")]
+        return [("Clusters, strata", f"{self.size:,}, {self.strata.max() + 1:,}")]
+
+    def __str__(self) -> str:
+        strata = "" if self.strata is None else f", {self.strata.max() + 1:,} strata"
+        return f"{self.size:,} clusters{strata}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replicates(Units):
+    """
+    Replicate weights. ``changes`` has a line for each: its weight over the main one, less one.
+
+    ``codes`` gives each row's place in those lines. The variance of an estimate is ``scale`` times
+    the sum of its squared changes.
+    """
+
+    changes: NDArray[np.float32] = field(repr=False)
+    scale: float
+
+    def take(self, rows: Bools | Ints) -> "Replicates":
+        return replace(self, codes=self.codes[rows])
+
+    def facts(self) -> list[tuple[str, str]]:
+        return [("Replicates, scale", f"{len(self.changes):,}, {self.scale:.3g}")]
+
+    def __str__(self) -> str:
+        return f"{len(self.changes):,} replicates"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoSurveys(Units):
+    """
+    The units of outcomes and of beliefs that were sampled apart, each in its own way.
+
+    ``own`` holds the two, with None for independent rows. With ``census``, the outcomes were not
+    sampled at all.
+    """
+
+    is_outcome: Bools
+    own: tuple[Units | None, Units | None]
+    census: bool
+
+    @classmethod
+    def of(cls, is_outcome: Bools, own: list[Units | None], census: bool) -> "TwoSurveys":
+        """Number the units of the beliefs after those of the outcomes."""
+        codes, start = np.empty(len(is_outcome), np.intp), 0
+        for rows, units in zip((is_outcome, ~is_outcome), own, strict=True):
+            codes[rows] = start + (units.codes if units else np.arange(rows.sum()))
+            start = codes[rows].max(initial=0) + 1
+        name = " and ".join(units.name for units in own if units)
+        return cls(codes, name, is_outcome=is_outcome, own=(own[0], own[1]), census=census)
+
+    def take(self, rows: Bools | Ints) -> "TwoSurveys":
+        flags = self.is_outcome
+        places = (np.where(flags, np.cumsum(flags), np.cumsum(~flags)) - 1)[rows]
+        sides = zip(self.own, (flags[rows], ~flags[rows]), strict=True)
+        own = [units and units.take(places[side]) for units, side in sides]
+        return self.of(flags[rows], own, self.census)
+
+    def facts(self) -> list[tuple[str, str]]:
+        outcomes, beliefs = (str(units or "independent rows") for units in self.own)
+        return [
+            ("Design, outcomes", "census" if self.census else outcomes),
+            ("Design, beliefs", beliefs),
+        ]
+
 
 def describe_units(units: Units | None) -> list[tuple[str, str]]:
-    """Lines of a summary."""
-    if units is None:
-        return [("Clusters", "no")]
-    if units.calendar:
-        blocks = "Periods, block length", f"{units.size:,}, {units.block_length}"
-        return [
-            *(describe_units(units.people) if units.people else ()),
-            blocks,
-            ("Time", str(units.calendar)),
-        ]
-    if units.strata is None:
-        return [("Clusters", f"{units.size:,}")]
-    return [("Clusters, strata", f"{units.size:,}, {units.strata.max() + 1:,}")]
+    """Return lines of a summary."""
+    return units.facts() if units else [("Clusters", "no")]
+
+
+def is_census(units: Units | None) -> bool:
+    """Say whether the outcomes have no sampling error."""
+    return isinstance(units, TwoSurveys) and units.census
+
+
+def surveys_in(units: Units | None) -> list[Units]:
+    """Return the units of each survey that has some."""
+    return list(filter(None, units.own if isinstance(units, TwoSurveys) else [units]))

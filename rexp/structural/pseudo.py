@@ -23,8 +23,9 @@ from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
 from rexp.resampling.inference import critical_value
 from rexp.resampling.registry import design_of
+from rexp.samples.reading import read_rows
 from rexp.samples.rows import complete_rows, weights_of
-from rexp.samples.sampling import Sampling, read_rows
+from rexp.samples.sampling import Sampling
 from rexp.samples.units import describe_units
 from rexp.structural.belief_map import BeliefMap
 from rexp.structural.laws import Laws
@@ -55,7 +56,7 @@ class PseudoBeliefs(Model):
         The stated beliefs.
     rational : array_like, scipy distribution, or dict of these
         The model's rational expectations. With ``age``, a dict that has one for each age.
-    weights, cluster, strata, time, block_length
+    weights, cluster, strata, time, block_length, replicates, replicate_scale
         Those of the beliefs, as in `RETest`.
     rational_weights : array_like, optional
         Weights of a single ``rational`` sample.
@@ -98,6 +99,8 @@ class PseudoBeliefs(Model):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
         rational_weights: Columns = None,
         age: Columns = None,
         age_range: tuple[float, float] | None = None,
@@ -111,7 +114,7 @@ class PseudoBeliefs(Model):
         if age is None and age_range is not None:
             raise ValueError("age_range goes with age. Give both, or neither.")
         inputs = {"beliefs": beliefs, "weights": weights, "age": age}
-        sampling = Sampling(cluster, strata, time, block_length)
+        sampling = Sampling(cluster, strata, time, block_length, replicates, replicate_scale)
         frames, dropped, _, units, dates = read_rows(inputs, sampling, missing)
         frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:

@@ -1,7 +1,7 @@
 """Who is followed up and who is not: IZA section 6.2."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,9 @@ from rexp.reporting.summary import Summary, Table
 from rexp.resampling.registry import design_of
 from rexp.samples.covariates import check_rank
 from rexp.samples.ids import id_codes, warn_of_look_alikes
+from rexp.samples.reading import read_rows
 from rexp.samples.rows import usable_rows, weights_of
-from rexp.samples.sampling import Sampling, read_rows
+from rexp.samples.sampling import Sampling
 from rexp.samples.units import Units, describe_units
 
 
@@ -73,6 +74,8 @@ def attrition(
     strata: Columns = None,
     time: Columns = None,
     block_length: int | None = None,
+    replicates: Columns = None,
+    replicate_scale: str | float | None = None,
 ) -> AttritionResults:
     """
     Ask whether the linked rows, which the direct test uses, are like the others.
@@ -89,7 +92,7 @@ def attrition(
         As in `RETest.from_formula`.
     id : str or list of str
         The label that a belief shares with its outcome.
-    weights, cluster, strata, time, block_length
+    weights, cluster, strata, time, block_length, replicates, replicate_scale
         For the logit, as in `RETest`.
 
     Returns
@@ -109,10 +112,9 @@ def attrition(
     endog, terms = evaluator.formula(formula)
     inputs = {"endog": endog, "source": evaluator.source(source), "exog": terms.variables}
     options = {"id": id, "weights": weights, "cluster": cluster, "strata": strata, "time": time}
-    inputs |= evaluator.options(options)
-    sampling = Sampling(
-        inputs.pop("cluster"), inputs.pop("strata"), inputs.pop("time"), block_length
-    )
+    inputs |= evaluator.options(options | {"replicates": replicates})
+    columns = {role: inputs.pop(role) for role in ("cluster", "strata", "time", "replicates")}
+    sampling = Sampling(**columns, block_length=block_length, replicate_scale=replicate_scale)
     frames, sampling = sampling.aligned(inputs)
     if frames["endog"].shape[1] != 1 or "id" not in frames:
         raise ValueError("attrition takes one variable on the left of the formula, and an id.")
@@ -138,16 +140,21 @@ def attrition(
     names = ["statistic", "pvalue", "nobs_linked", "nobs_unlinked"]
     beliefs: dict[str, Columns] = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
     beliefs |= {"lost": ~linked[~is_outcome], "row": np.flatnonzero(keep)[~is_outcome]}
-    beliefs, left_out, _, units, _ = read_rows(
-        beliefs, sampling.take(keep).take(~is_outcome), "drop"
-    )
+    sampling = sampling.take(keep).take(~is_outcome)
+    # The logit is on the beliefs, so what only the survey of outcomes has plays no part.
+    if "weights" in beliefs and beliefs["weights"].isna().to_numpy().all():
+        del beliefs["weights"]
+    absent = [role for role, frame in sampling.columns.items() if frame.isna().to_numpy().all()]
+    unused: dict[str, Any] = dict.fromkeys(absent + ["replicate_scale"] * ("replicates" in absent))
+    beliefs, left_out, _, units, _ = read_rows(beliefs, replace(sampling, **unused), "drop")
     used = np.isin(np.arange(len(keep)), beliefs["row"])
     beliefs["exog"] = terms.with_intercept().matrix(used).iloc[:, 1:]
     lost = beliefs["lost"].to_numpy(float)[:, 0]
     if units:
         probes = regression_terms(lost - lost.mean(), to_floats(beliefs["endog"].iloc[:, 0]))
         units, messages = checked_units(units, probes)
-        notes += messages
+        # People who leave do so in runs, even where a period has one of them.
+        units, notes = replace(units, own_share=1.0), notes + messages
     estimates, df = _logit(lost, beliefs, units)
     facts = ("Beliefs", f"{len(lost):,}"), ("Not followed up", formats.percent(lost.mean()))
     return AttritionResults(

@@ -23,8 +23,8 @@ from rexp.rationality.model import RETest
 from rexp.rationality.simple import NaiveTest, VarianceTest
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import root_seed
-from rexp.samples.rows import usable_rows
 from rexp.samples.sampling import Sampling, Undated
+from rexp.samples.units import is_census
 from rexp.tables.groups import By, check_groups, make_groups
 from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults, traps_of_table
 
@@ -39,7 +39,7 @@ class SubgroupTests(Model):
     ----------
     endog, source, exog, weights, cluster, shock, shock_by, winsorize, missing
         As in `RETest`. Covariates enter the full and combined tests only.
-    strata, time, block_length
+    strata, time, block_length, replicates, replicate_scale, census, balance
         As in `RETest`. Each group keeps the whole survey's strata and primary units.
     bounds, rounding, top_code, bottom_code
         As in `RETest`, for the full test; the others take values as they stand, and warn where
@@ -79,6 +79,10 @@ class SubgroupTests(Model):
         strata: Columns = None,
         time: Columns = None,
         block_length: int | None = None,
+        replicates: Columns = None,
+        replicate_scale: str | float | None = None,
+        census: bool = False,
+        balance: bool = False,
         shock: ShockForm | None = None,
         shock_by: Columns = None,
         winsorize: Winsorize = None,
@@ -93,7 +97,9 @@ class SubgroupTests(Model):
     ) -> None:
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
         check_groups(len(groups))
-        sampling = Sampling(cluster, strata, time, block_length)
+        sampling = Sampling(
+            cluster, strata, time, block_length, replicates, replicate_scale, census
+        )
         recording = Recording(bounds, rounding, bottom_code, top_code)
         recording.check_shock(shock)
         frames, sampling = sampling.aligned(inputs | {"shock_by": shock_by})
@@ -123,7 +129,12 @@ class SubgroupTests(Model):
             self._notes += found.notes
         if len(self._whole._sample.names) > 1:
             raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
-        self._usable = usable_rows(self._frames | sampling.columns, missing)[0]
+        self._usable, self._balance = self._whole._origin.keep, balance
+        if balance and (id is not None or time is None or isinstance(time, Undated)):
+            raise ValueError("balance needs time, and cannot be combined with id.")
+        self._untried = tuple(
+            c for c in self._whole._untried if not (balance and c.options == {"balance": True})
+        )
         # The groups take their units from the whole sample's, which lists the outcomes first.
         self._units = units = self._whole._sample.units
         if units:
@@ -228,19 +239,22 @@ class SubgroupTests(Model):
         frames: dict[str, Any] = {role: frame.loc[rows] for role, frame in self._frames.items()}
         n_outcomes = int(np.count_nonzero(frames["source"].to_numpy() == 1))
         sizes = n_outcomes, int(rows.sum()) - n_outcomes
-        if min(sizes) < self._min_size:
+        # One row of a census is as good as many.
+        if min(sizes[is_census(self._units) and sizes[0] > 1 :]) < self._min_size:
             reason = f"Too small to test: it needs {self._min_size} outcomes and as many beliefs."
             return GroupResults(*sizes, notes=(reason,))
         if "exog" in frames:  # a covariate may be what defines the group
             frames["exog"] = frames["exog"].loc[:, frames["exog"].nunique() > 1]
         if self._units:
             frames["cluster"] = self._units.take(rows)
-        notes = []
+        notes, shared = [], {"balance": True} if self._balance else {}
 
         def attempt(build: Callable[..., Any], *roles: str, **settings: Any) -> Any:
             with collected_warnings() as caught:
                 try:
-                    model = build(**{r: f for r, f in frames.items() if r in roles}, **settings)
+                    model = build(
+                        **{r: f for r, f in frames.items() if r in roles}, **settings, **shared
+                    )
                 except ValueError as error:
                     notes.append(str(error))
                     return None

@@ -212,6 +212,24 @@ def rounding():
     table(("Job", "Seconds", "Plain fit", "Ratio"), *lines)
 
 
+def cps(replicated):
+    """150,000 outcomes in 2,000 primary units with 160 replicates, and a poll of 3,000."""
+    size, psu = 150_000, RNG.integers(2000, size=150_000)
+    columns = {"y": RNG.lognormal(10, 0.8, size), "w": RNG.lognormal(7, 0.5, size), "psu": psu}
+    names = [f"w{j}" for j in range(160)]
+    columns |= {name: columns["w"] * RNG.choice([0.3, 1, 1, 1.7], 2000)[psu] for name in names}
+    poll = pd.DataFrame({"y": RNG.lognormal(10.2, 0.5, 3000)})
+    data = rexp.stack(pd.DataFrame(columns, copy=False), poll, "y", "y", keep=list(columns)[1:])
+    design = {"replicates": names, "replicate_scale": "sdr"} if replicated else {"cluster": "psu"}
+    return partial(fit, "y ~ 1", data, method="adaptive", weights="w", **design)
+
+
+def replicates():
+    label = "150,000 outcomes with 160 replicates"
+    line = *against(label, cps(True), cps(False), 5), peak(cps, True)
+    table(("Job", "Seconds", "With clusters", "Ratio", "Peak MB"), line)
+
+
 def peer():
     try:
         from pysdtest import test_sd
@@ -437,6 +455,7 @@ if __name__ == "__main__":
             designs,
             two_way,
             rounding,
+            replicates,
             peer,
             scaling,
             large,

@@ -97,6 +97,7 @@ def test_each_cell_is_its_own_fit(data):
         MinimalDeviation.from_formula("y ~ x", data)
 
 
+@pytest.mark.filterwarnings("ignore:.*copies of the same people")
 def test_a_draw_is_the_estimate_on_the_resampled_clusters(data, monkeypatch):
     unit = np.unique(data.id, return_inverse=True)[1]
     counts = np.random.default_rng(0).poisson(size=(unit.max() + 1, 1))

@@ -107,3 +107,12 @@ def test_the_typos_of_the_sces_women_carry_their_distance(shared_data):
     res = rexp.MinimalDeviation.from_formula("y ~ 1", data, cluster="userid").fit(seed=0)
     (caution,) = res.cautions
     assert 466_000 in data.y[list(caution.rows)].tolist() and "distance" in caution.message
+
+
+def test_the_long_tail_of_a_large_sample_is_not_wild():
+    rng = np.random.default_rng(0)
+    model = rexp.NaiveTest.from_samples(
+        rng.lognormal(0, 0.8, 150_000), rng.lognormal(0, 0.76, 50_000)
+    )
+    res = model.fit()
+    assert res.pvalue < 0.01 and not res.cautions

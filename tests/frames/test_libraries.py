@@ -40,6 +40,7 @@ def test_frames(form, survey, waves, pairs):
 @pytest.mark.parametrize(
     "convert", [pl.from_pandas, pa.array, lambda s: pa.chunked_array([s.tolist()])]
 )
+@pytest.mark.filterwarnings("ignore:.*copies of the same people")
 def test_columns(convert, survey):
     def fitted(column):
         y, D, w, g = (column(survey[name]) for name in ("y", "D", "weight", "numeracy"))

@@ -84,7 +84,7 @@ def test_the_variance_over_time_is_a_kernel_estimate():
 
 @pytest.mark.filterwarnings("ignore:The rows are dated")
 def test_blocks_of_one_period_are_clusters():
-    data = stacked(pd.concat([series(seed) for seed in range(3)]))
+    data = stacked(series())
     timed, clustered = (
         rexp.NaiveTest.from_formula("y ~ 1", data, **options).fit()
         for options in ({"time": "t", "block_length": 1}, {"cluster": "t"})
@@ -117,6 +117,7 @@ def test_size_on_rational_forecasts():
 
 @pytest.mark.parametrize("options", [{"time": "t"}, {"strata": "stratum", "cluster": "psu"}])
 @pytest.mark.filterwarnings("ignore:The rows are dated")
+@pytest.mark.filterwarnings("ignore:.*copies of the same people")
 def test_every_estimator_widens_its_errors(options):
     # Each row comes ten times, so the right errors are three times those of independent rows.
     linked = series(periods=120, rho=0.3).assign(
@@ -186,7 +187,7 @@ def test_refusals(options, message):
 
 def test_gaussian_draws_need_the_adaptive_method(reference):
     model = rexp.RETest.from_formula("y ~ 1", reference("strata.csv"), **SURVEY)
-    with pytest.raises(ValueError, match="strata or time.*method='adaptive'"):
+    with pytest.raises(ValueError, match="strata, time.*method='adaptive'"):
         model.fit(bootstrap="gaussian")
     first, second = (
         model.fit(3000, 0, method="adaptive", bootstrap=b) for b in ("gaussian", "resample")

@@ -32,7 +32,13 @@ def test_the_variance_written_out(design):
     people, waves = fit(cluster="person"), fit(time="wave", block_length=6)
     errors = (linked.outcome - linked.belief).pipe(lambda e: (e - e.mean()) / len(e))
     both = (errors.groupby([linked.person, linked.wave // 5]).sum() ** 2).sum()
-    p, t = people.std_error**2, waves.std_error**2
+    by_wave = errors.groupby(linked.wave).sum().to_numpy()
+    taper = np.sin(np.pi * (np.arange(6) + 0.5) / 6)
+    kernel = np.correlate(taper, taper, "full") / (taper @ taper)
+    t = kernel @ [by_wave @ np.roll(by_wave, lag) for lag in range(-5, 6)] / (1 - kernel.sum() / 60)
+    rows = (linked.outcome.var(ddof=0) + linked.belief.var(ddof=0)) / len(linked)
+    assert waves.std_error**2 == pytest.approx(t + 0.55 * max(t - rows / 2, 0))
+    p = people.std_error**2
     t += 0.55 * max(t - both, 0)
     variance, res = max(p, t, p + t - both), fit(**BOTH, block_length=6)
     assert res.std_error**2 == pytest.approx(variance)

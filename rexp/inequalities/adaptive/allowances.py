@@ -43,7 +43,8 @@ def for_skewness(adjuster: Adjuster) -> Floats:
 
 def _skewness_of_mean_gap(adjuster: Adjuster) -> float:
     second = third = 0.0
-    for sign, side in zip((1, -1), adjuster.sample.sides, strict=True):
+    sampled = list(zip((1, -1), adjuster.sample.sides, strict=True))[adjuster.sample.is_census :]
+    for sign, side in sampled:
         values = adjuster.observed.values[0, side]
         weights = adjuster.observed.weights[0, side] if adjuster.is_weighted else None
         mean, total = np.average(values, weights=weights, returned=True)
@@ -54,4 +55,4 @@ def _skewness_of_mean_gap(adjuster: Adjuster) -> float:
             squares = terms * terms
             second += squares.sum() / total**2
             third += sign * np.einsum("i,i->", squares, terms) / total**3
-    return third / second**1.5
+    return third / second**1.5 if second else 0.0

@@ -166,6 +166,8 @@ class LargestRatio:
             tested &= families.among(Kind.LOW, Kind.MEAN_LOW)
         least = _LEAST_OF_POOLED * pooled + _LEAST_OF_RANGE * np.ptp(self.knots) ** 2
         own = np.sqrt(design + least)
+        if self.adjuster.sample.is_census:  # whose rows say nothing of a sample's tails
+            pooled = independent
         # A small sample that lacks its tail has a low variance of its own. Pooling gives it one.
         floored = np.sqrt((design + least) * np.maximum(pooled / (independent + least), 1))
         cautious = floored + self.sums.doubt_from_shock(families.values)

@@ -97,7 +97,11 @@ def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
         return np.bincount(own, minlength=n_parts)
 
     ways: Sequence[Units | None] = sample.units.ways if sample.units else [None]
-    return np.min([[count(units, side) for units in ways] for side in sample.sides], axis=0)
+    outcomes, beliefs = np.array([[count(units, side) for units in ways] for side in sample.sides])
+    # One row of a census is as good as many.
+    return np.asarray(
+        beliefs * (outcomes > 0) if sample.is_census else np.minimum(outcomes, beliefs)
+    )
 
 
 def _cuts(column: Floats, parts: int) -> Floats:

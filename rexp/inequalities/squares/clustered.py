@@ -21,6 +21,8 @@ class ClusteredSquares:
         shares = np.zeros((2, sample.nobs))
         for sign, share, side in zip((1, -1), shares, sample.sides, strict=True):
             share[side] = sign * observed.weights[0, side] / observed.weights[0, side].sum()
+        if sample.is_census:
+            shares[0] = 0
         atoms = np.zeros(sample.nobs, np.intp) if base.cubes.atoms is None else base.cubes.atoms
         # One entry for each row in each of its cubes.
         self.cube, row = base.cubes.membership[:, atoms].nonzero()

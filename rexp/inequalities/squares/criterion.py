@@ -57,6 +57,12 @@ class SumOfSquares(Method):
     def variables(
         self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
     ) -> list["Criterion"]:
+        design = adjusters[0].design
+        if not design.independent_rows and not design.groupings:
+            raise ValueError(
+                f"method={self.name!r} draws whole rows or clusters, which replicate weights do "
+                "not name. Use fit(method='adaptive')."
+            )
         if request.gaussian:
             check_gaussian(adjusters[0])
         cubes = instruments_of(adjusters[0], request.r_max)

@@ -19,7 +19,9 @@ from rexp.resampling.designs import symmetric_root
 
 def check_gaussian(adjuster: Adjuster) -> None:
     if adjuster.sample.units and not adjuster.sample.units.are_clusters:
-        raise refuse_gaussian("strata or time under this method", ", or method='adaptive'")
+        raise refuse_gaussian(
+            "strata, time or separate designs under this method", ", or method='adaptive'"
+        )
     if adjuster.winsorize:
         raise refuse_gaussian("winsorizing", ", or cap the values yourself at a fixed amount")
     if adjuster.propensity:

@@ -180,6 +180,7 @@ def test_gaussian_draws_agree_with_resampling(survey, formula, cluster):
 
 
 @pytest.mark.parametrize("sizes", [(30_000, 40_000), (70_000, 2), (2, 70_000)])
+@pytest.mark.filterwarnings("ignore:There are only 2")
 def test_long_samples_get_numpys_quantiles(sizes):
     rng = np.random.default_rng(0)
     sides = [np.sort(rng.normal(size=n).round(4)) for n in sizes]

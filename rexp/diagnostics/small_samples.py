@@ -1,0 +1,28 @@
+"""A handful of rows against a large sample, as when a published rate is given as two rows."""
+
+from rexp._cautions import Caution, DesignWarning
+from rexp.diagnostics.case import Case
+from rexp.samples.units import is_census
+
+#: A handful is at most this many rows, against a sample of at least that many.
+_HANDFUL, _LARGE = 15, 100
+
+
+def check_sample(case: Case) -> Caution | None:
+    """Report a sample too small for inference. Weighted outcomes are likely a table of shares."""
+    outcomes, beliefs = len(case.outcomes), len(case.beliefs)
+    if is_census(case.units) or (case.units and case.units.calendar):
+        return None
+    if beliefs <= _HANDFUL and outcomes >= _LARGE:
+        finding = f"There are only {beliefs} beliefs, too few to trust a p-value or an interval."
+        return Caution("small sample", finding, category=DesignWarning)
+    if outcomes > _HANDFUL or beliefs < _LARGE:
+        return None
+    finding = (
+        f"There are only {outcomes} outcomes, and they count as a sample of {outcomes} people."
+    )
+    advice = "If they are a published rate or table, or a whole population, give census=True."
+    is_table = case.weights is not None and case.weights[0].min() < case.weights[0].max()
+    return Caution(
+        "small sample", finding, advice, DesignWarning, {"census": True} if is_table else None
+    )

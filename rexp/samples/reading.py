@@ -1,0 +1,132 @@
+"""From a model's inputs to its usable rows and their units."""
+
+from collections.abc import Mapping
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rexp._cautions import Caution, DesignWarning, warn
+from rexp._typing import Bools, Columns
+from rexp.frames.alignment import side_by_side
+from rexp.samples.calendars import dates_among
+from rexp.samples.ids import cluster_name, id_codes
+from rexp.samples.one_sided import SIDE_NAMES, Sources
+from rexp.samples.rows import Dropped, keep_rows, usable_rows
+from rexp.samples.sampling import Sampling
+from rexp.samples.units import TwoSurveys, Units
+
+#: While a fit is tried without some wild values, their positions among the rows given.
+LEFT_OUT: ContextVar[tuple[int, ...]] = ContextVar("left_out", default=())
+
+
+class Rows(NamedTuple):
+    """The usable rows of each input. ``keep`` marks them among the rows given."""
+
+    frames: dict[str, pd.DataFrame]
+    dropped: Dropped
+    keep: Bools
+    units: Units | None
+    dates: pd.DataFrame | None
+
+
+def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -> Rows:
+    """Align the inputs, drop the rows that cannot be used, and find the units of the others."""
+    frames, sampling = sampling.aligned(inputs)
+    sampling.check()
+    labels = {role: frame for role, frame in sampling.columns.items() if role != "replicates"}
+    given_weights = frames["weights"].iloc[:, 0] if "weights" in frames else None
+    lacking: dict[str, list[int | None]] = {}
+    notes: list[str] = []
+    if "source" in frames and (sampling.columns or "weights" in frames or sampling.census):
+        sources = Sources(frames["source"].iloc[:, 0])
+        if "weights" in frames:
+            frames["weights"], notes = sources.with_equal_weights(frames["weights"])
+        lacking = _lacking(sampling, sources)
+    required = dict(labels)
+    for role in labels.keys() & lacking.keys():
+        columns = (column for _, column in labels[role].items())
+        excused = [own.to_frame() for own in map(sources.excused, columns, lacking[role])]
+        required[role] = side_by_side(excused, labels[role].index)
+    keep, dropped = usable_rows(frames | required, missing)
+    if positions := LEFT_OUT.get():
+        keep[list(positions)] = False
+    kept, dates = keep_rows(frames | labels, keep), sampling.dates
+    if dates is None and sampling.time is None:
+        dates = dates_among(next(iter(frames.values())).iloc[:, :0])
+    if isinstance(sampling.cluster, Units) or not (lacking or sampling.census):
+        units = sampling.units(keep, given_weights)
+    elif sampling.time is None:
+        units = _apart(sampling, sources, lacking, keep, given_weights)
+    else:
+        units, note = _with_people_on_one_side(sampling, sources, lacking["cluster"], keep)
+        notes += note
+    return Rows(kept, dropped.remarking(notes), keep, units, None if dates is None else dates[keep])
+
+
+def _lacking(sampling: Sampling, sources: Sources) -> dict[str, list[int | None]]:
+    """For each option with a column that one sample lacks: which sample lacks each column."""
+    found: dict[str, list[int | None]] = {}
+    for role, frame in sampling.columns.items():
+        if role == "replicates":  # the others must follow the first
+            found[role] = [sources.lacking(frame.iloc[:, 0])] * frame.shape[1]
+        elif role != "time":
+            found[role] = [sources.lacking(column) for _, column in frame.items()]
+    return {role: sides for role, sides in found.items() if set(sides) != {None}}
+
+
+def _of_one_sample(
+    sampling: Sampling, lacking: Mapping[str, list[int | None]], side: int
+) -> Sampling:
+    """Return the options with only the columns that one sample has."""
+    own: dict[str, Any] = {}
+    for role, sides in lacking.items():
+        frame, has = sampling.columns[role], [lacks != side for lacks in sides]
+        own[role] = frame if all(has) else frame.loc[:, has] if any(has) else None
+    return replace(sampling, **own)
+
+
+def _apart(
+    sampling: Sampling,
+    sources: Sources,
+    lacking: Mapping[str, list[int | None]],
+    keep: Bools,
+    weights: pd.Series | None,
+) -> TwoSurveys:
+    """Return the units of two samples that each have their own design."""
+    own: list[Units | None] = []
+    for side, rows in enumerate(sources.rows):
+        options = _of_one_sample(sampling, lacking, side)
+        if (sampling.census and side == 0) or not (keep & rows).any():
+            own.append(None)
+        elif options.replicates is not None:
+            own.append(options.units(keep & rows, weights))
+        else:
+            own.append(replace(options, replicates=None).take(rows).units(keep[rows]))
+    if sampling.cluster is not None and "cluster" not in lacking and not sampling.census:
+        ids = [sampling.cluster.loc[keep & rows].drop_duplicates() for rows in sources.rows]
+        if shared := int(pd.concat(ids).duplicated().sum()):
+            finding = (
+                f"The two samples have different designs, so they are taken to be independent. Yet "
+                f"{shared:,} value(s) of {cluster_name(sampling.cluster)!r} occur in both."
+            )
+            advice = "If those are the same people, give only the cluster, for both samples."
+            warn(Caution("shared clusters", finding, advice, DesignWarning))
+    return TwoSurveys.of(sources.rows[0][keep], own, sampling.census)
+
+
+def _with_people_on_one_side(
+    sampling: Sampling, sources: Sources, lacking: list[int | None], keep: Bools
+) -> tuple[Units | None, list[str]]:
+    """Return the units of periods and of people, where a row without an id is a person."""
+    codes, notes = np.zeros(len(keep), np.intp), []
+    for side, rows in enumerate(sources.rows):
+        ids, rows = _of_one_sample(sampling, {"cluster": lacking}, side).cluster, rows & keep
+        if ids is None:
+            notes.append(f"The {SIDE_NAMES[side]} have no cluster, so only their periods tie them.")
+        own = np.arange(rows.sum()) if ids is None or not rows.any() else id_codes(ids.loc[rows])
+        codes[rows] = 2 * own + side
+    people = pd.DataFrame({cluster_name(sampling.cluster): codes}, sampling.cluster.index)
+    return replace(sampling, cluster=people).units(keep), notes
