@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from rexp._cautions import Caution, warn
+
 #: The most that one fit may allocate beyond its copies of the data.
 MEMORY_LIMIT = 4 * 2**30
 #: The most that a regression's rows times its squared terms may be.
@@ -43,6 +45,15 @@ def check_number(
     raise ValueError(
         f"{name} must be a finite number in {left}{low:g}, {high:g}{right}; got {value!r}."
     )
+
+
+def check_alpha(alpha: Any) -> float:
+    """Return a significance level, after a warning if it looks like a confidence level."""
+    level = check_number("alpha", alpha, 0, 1, strict=True)
+    if level > 0.5:
+        finding = f"alpha={level:g} asks for {100 * (1 - level):.3g}% confidence."
+        warn(Caution("alpha", finding, "For 95% confidence, or a 5% test, pass alpha=0.05."))
+    return level
 
 
 def check_memory(floats: float, request: str, fix: str) -> None:

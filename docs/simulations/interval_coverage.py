@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import header, main, percent, repeat, row
+from common import header, main, percent, repeat, row, sce_earnings
 from paper_figures import true_deviation
 from scipy import stats
 
@@ -64,6 +64,14 @@ def lognormals(outcome_sd, belief_sd):
     )
 
 
+def real_earnings(n_outcomes, n_beliefs, factor=1.0, sign=1):
+    def draw(rng):
+        outcomes, beliefs = (sign * rng.choice(sce_earnings(), n) for n in (n_outcomes, n_beliefs))
+        return stacked(outcomes, factor * beliefs)
+
+    return draw
+
+
 def sce_pairs():
     """The real pairs are the population, and a sample is 600 of its people."""
     folder = Path(os.environ["REXP_DATA"])
@@ -90,16 +98,47 @@ def panel(rng):
     return stacked(outcome, belief + 0.2, id=np.tile(person, 2), t=np.tile(wave, 2))
 
 
-def distance(samples):
+def print_coverage(designs, n_samples):
     """A truth that has no closed form is the estimate from 1,000 samples pooled."""
 
     def once(draw, options, rng):
         model = rexp.MinimalDeviation.from_formula("y ~ 1", draw(rng), **options)
         return model.fit(200, rng, progress=False).distance().to_numpy()[0]
 
-    capped = {"weights": "w", "winsorize": 0.95}
     header("Design", "Truth", "Covers", "Mean lower end", "Mean upper end")
-    for label, draw, options, truth in [
+    for label, draw, options, truth in designs:
+        if truth is None:
+            pooled = pd.concat(map(draw, np.random.default_rng(0).spawn(1000)), ignore_index=True)
+            model = rexp.MinimalDeviation.from_formula(
+                "y ~ 1", pooled, **options | {"cluster": None}
+            )
+            truth = model.fit(0).table["rms"].item()
+        _, lower, upper = repeat(partial(once, draw, options), n_samples).T
+        sizes = (
+            f"{x:,.0f}" if x > 100 else f"{x:.3g}"
+            for x in (truth, lower.mean().round(3), upper.mean())
+        )
+        row(label, next(sizes), percent((lower <= truth) & (truth <= upper)), *sizes)
+
+
+def skewed(samples):
+    too_high = 0.3 * np.sqrt(np.mean(sce_earnings() ** 2.0))
+    designs = [
+        ("150 outcomes, 1,500 beliefs", real_earnings(150, 1500), {}, 0),
+        ("1,500 outcomes, 150 beliefs", real_earnings(1500, 150), {}, 0),
+        ("150 and 1,500, 30% too high", real_earnings(150, 1500, 1.3), {}, too_high),
+        ("1,500 and 150, 30% too high", real_earnings(1500, 150, 1.3), {}, too_high),
+        ("500 and 3,000", real_earnings(500, 3000), {}, 0),
+        ("3,000 and 500", real_earnings(3000, 500), {}, 0),
+        ("150 and 1,500, negated", real_earnings(150, 1500, sign=-1), {}, 0),
+        ("150 and 1,500, a shock", real_earnings(150, 1500, 1.3), {"shock": "multiplicative"}, 0),
+    ]
+    print_coverage(designs, samples(500))
+
+
+def distance(samples):
+    capped = {"weights": "w", "winsorize": 0.95}
+    designs = [
         ("Two standard normals", normals(), {}, 0),
         ("Wider outcomes", normals(wider=1.4), {}, 0),
         ("Beliefs 0.1 too high", normals(0.1), {}, 0.1),
@@ -112,19 +151,8 @@ def distance(samples):
         ("Uncapped lognormals, σ = 0.7 against 0.9", lognormals(0.7, 0.9), {}, None),
         ("Spread 1.3, 50 + 50", normals(spread=1.3, size=50), {}, 0.3),
         ("A panel, with `cluster` and `time`", panel, {"cluster": "id", "time": "t"}, 0.2),
-    ]:
-        if truth is None:
-            pooled = pd.concat(map(draw, np.random.default_rng(0).spawn(1000)), ignore_index=True)
-            model = rexp.MinimalDeviation.from_formula(
-                "y ~ 1", pooled, **options | {"cluster": None}
-            )
-            truth = model.fit(0).table["rms"].item()
-        _, lower, upper = repeat(partial(once, draw, options), samples(1000)).T
-        sizes = (
-            f"{x:,.0f}" if x > 100 else f"{x:.3g}"
-            for x in (truth, lower.mean().round(3), upper.mean())
-        )
-        row(label, next(sizes), percent((lower <= truth) & (truth <= upper)), *sizes)
+    ]
+    print_coverage(designs, samples(500))
 
 
 def pseudo_beliefs(by_age, rng):
@@ -154,4 +182,4 @@ def pseudo(samples):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"minimal": minimal, "distance": distance, "pseudo": pseudo})
+    main(__doc__, {"minimal": minimal, "distance": distance, "skewed": skewed, "pseudo": pseudo})

@@ -4,6 +4,7 @@ What is done to the values before they are compared: reweight, winsorize, remove
 Each step estimates something, so each is repeated in every bootstrap draw.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -97,6 +98,14 @@ class Adjuster:
         """Whether the adjusted values rise within each side."""
         sides = (self.observed.values[0, side] for side in self.sample.sides)
         return all((values[1:] >= values[:-1]).all() for values in sides)
+
+    def with_values(self, values: Floats) -> "Adjuster":
+        """Return a copy whose adjusted values in the sample are these."""
+        other = copy.copy(self)
+        other.observed = self.observed._replace(values=values)
+        for cached in "span", "is_sorted":
+            vars(other).pop(cached, None)
+        return other
 
     def at_cap(self, sign: int) -> Bools | None:
         """The rows at their side's upper cap, or at the lower for −1. None if there is none."""

@@ -39,7 +39,8 @@ class Errors(NamedTuple):
         return terms + self.influence @ carried
 
 
-def estimation_errors(adjuster: Adjuster) -> Errors:
+def estimation_errors(adjuster: Adjuster, with_shock: bool = True) -> Errors:
+    """Return the errors of the propensity, the caps and, unless it is held fixed, the shock."""
     nothing = np.empty((adjuster.sample.nobs, 0))
     errors = Errors(nothing, nothing, nothing)
     if adjuster.propensity:
@@ -48,7 +49,7 @@ def estimation_errors(adjuster: Adjuster) -> Errors:
         for level, sign in zip(adjuster.winsorize or (), (-1, 1), strict=False):
             if 0 < level < 1:
                 errors = _cap(adjuster, errors, side, level, sign)
-    return _shock(adjuster, errors) if adjuster.shock else errors
+    return _shock(adjuster, errors) if adjuster.shock and with_shock else errors
 
 
 def sparsity(values: Floats, shares: Floats, level: float) -> tuple[Floats, float]:

@@ -51,7 +51,7 @@ def project(
     if plain and len(outcomes) == len(beliefs) and ends.all():
         matched, shares = outcomes, np.full(len(beliefs), 1 / len(beliefs))
     else:
-        ranks, beliefs = _ranks(belief_mass, len(beliefs))[np.append(True, ends)], beliefs[ends]
+        ranks, beliefs = ranks_of(belief_mass, len(beliefs))[np.append(True, ends)], beliefs[ends]
         shares = np.maximum(np.diff(ranks), 1e-300)
         matched = mean_quantiles(outcomes, outcome_mass, ranks)
     rational = beliefs + isotonic(matched - beliefs, shares, increasing=False)
@@ -66,12 +66,13 @@ def isotonic(values: Floats, weights: Floats, increasing: bool = True) -> Floats
 
 def mean_quantiles(values: Floats, mass: Floats | None, edges: Floats) -> Floats:
     """The mean of a sorted sample over each stretch of ranks."""
-    ranks, middle = _ranks(mass, len(values)), values[len(values) // 2]
+    ranks, middle = ranks_of(mass, len(values)), values[len(values) // 2]
     area = np.append(0, np.cumsum((values - middle) * np.diff(ranks)))
     return middle + np.diff(np.interp(edges, ranks, area)) / np.maximum(np.diff(edges), 1e-300)
 
 
-def _ranks(mass: Floats | None, size: int) -> Floats:
+def ranks_of(mass: Floats | None, size: int) -> Floats:
+    """Return the share of the mass in the first 0, 1, 2, … rows."""
     cumulative = np.arange(size + 1.0) if mass is None else np.append(0, np.cumsum(mass))
     return cumulative / cumulative[-1]
 

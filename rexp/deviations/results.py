@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_number
+from rexp._checks import check_alpha
 from rexp._typing import Bools, Columns, Floats, Ints
+from rexp.adjustments.adjust import Adjuster
 from rexp.base.drawn import Drawn
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
 from rexp.deviations.distance import QuantileGap
 from rexp.deviations.projection import Steps
+from rexp.deviations.share_bound import CellShare, shares_by_cell
 from rexp.diagnostics.transformations import caveat
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
@@ -35,6 +37,8 @@ _TAIL_ROWS = 10
 _NEGLIGIBLE = 1e-3
 #: The summary puts the distances of this many cells in words.
 _CELLS_IN_WORDS = 4
+_NO_DIRECTION = "No deviation is significant at 5% by the uniform band, the extreme beliefs aside."
+_DIRECTIONS = "share_pessimistic", "share_optimistic"
 _COLUMNS = {
     "mean": ("Mean", formats.number),
     "mean_abs": ("Mean abs.", formats.number),
@@ -66,6 +70,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
 
     info: SampleInfo
     cells: pd.Index | None
+    _adjuster: Adjuster
     _curves: list[Steps]
     _knots: list[Floats]
     _draws: Floats
@@ -111,6 +116,41 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             rows.append([*sizes, shares[low].sum(), shares[high].sum()])
         return pd.DataFrame(rows, self._names(), list(_COLUMNS))
 
+    def share(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        Return the least share of people whose beliefs cannot be rational, with a lower bound.
+
+        So many people must be set aside, from both samples, for the others' beliefs to be rational.
+        It is a floor: everyone may be wrong though it is zero. It has no units, and one wild answer
+        moves it by one row's share at most. With a shock, it is the least over the shock.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance that a cell's bound is above its true share.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell, with ``estimate`` and ``lower`` as fractions. Noise alone makes the
+            estimate positive, so report the bound.
+
+        Examples
+        --------
+        >>> import numpy as np, rexp
+        >>> outcomes, beliefs = np.random.default_rng(0).normal([[0], [1]], 1, (2, 800))
+        >>> rexp.MinimalDeviation.from_samples(outcomes, beliefs).fit(seed=0).share().round(2)
+             estimate  lower
+        All      0.34   0.29
+        """
+        alpha = check_alpha(alpha)
+        rows = [(cell.estimate, cell.lower(alpha)) for cell in self._shares]
+        return pd.DataFrame(rows, self._names(), ["estimate", "lower"])
+
+    @cached_property
+    def _shares(self) -> list[CellShare]:
+        return shares_by_cell(self._adjuster)
+
     def distance(self, alpha: float = 0.05) -> pd.DataFrame:
         """
         How far from rational the beliefs are: the root mean square of ψ − g*(ψ), with an interval.
@@ -136,9 +176,15 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         True
         """
         require_draws(self._draws)
-        alpha, sizes = check_number("alpha", alpha, 0, 1, strict=True), self.table["rms"]
-        rows = [(d, *gap.interval(d, alpha)) for d, gap in zip(sizes, self._gaps, strict=True)]
-        return pd.DataFrame(rows, sizes.index, ["estimate", "lower", "upper"])
+        limits = pd.DataFrame(self._distance_limits(check_alpha(alpha)), self._names())
+        return pd.DataFrame({"estimate": self._distances, "lower": limits[0], "upper": limits[1]})
+
+    @cached_property
+    def _distances(self) -> pd.Series:
+        return self.table["rms"]
+
+    def _distance_limits(self, alpha: float) -> list[tuple[float, float]]:
+        return [gap.interval(d, alpha) for d, gap in zip(self._distances, self._gaps, strict=True)]
 
     def predict(self, t: Columns, cell: Any = None) -> Any:
         """
@@ -170,7 +216,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         self, t: Columns, alpha: float = 0.05, *, uniform: bool = False, cell: Any = None
     ) -> pd.DataFrame:
         """
-        Percentile intervals for g*(t), as columns ``lower`` and ``upper``.
+        Return intervals for g*(t), as columns ``lower`` and ``upper``.
 
         Parameters
         ----------
@@ -183,8 +229,9 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             As in `predict`. Left out, the cells are stacked.
         """
         require_draws(self._draws)
+        alpha = check_alpha(alpha)
         if self.cells is not None and cell is None:
-            frames = [self.conf_int(t, alpha, uniform=uniform, cell=label) for label in self.cells]
+            frames = [self.conf_int(t, alpha, uniform=uniform, cell=c) for c in self.cells]
             return pd.concat(frames, keys=self.cells)
         points = Points(t)
 
@@ -199,27 +246,43 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         )
 
     def summary(self) -> Summary:
-        """How large the deviations are, and which of them the uniform band tells from zero."""
+        """Say how many people cannot be rational, by how much, and which beliefs are at fault."""
         facts = [
             *self.info.facts(),
             ("Shock", self.info.describe_shock()),
             ("Draws", f"{self.n_boot:,}"),
         ]
-        table = shown = self.table
+        table, shares = self.table, self.share()
+        shown = table.join(shares.add_prefix("share_"))
         # Beliefs that spread over thousands need no decimals.
         large = min(np.ptp(curve.beliefs) for curve in self._curves) > 10_000
         show = formats.count if large else formats.number
-        columns: dict[str, Any] = {"rms": "Distance"}
-        lead = f"The distance is a root mean square change, in units of {self.info.names[0]}."
+        columns: dict[str, Any] = {
+            "share_estimate": ("Share", formats.percent),
+            "share_lower": ("At least", formats.percent),
+            "rms": "Distance",
+        }
+        lead = self._share_in_words(shares["lower"])
         if self.n_boot < _LEAST_DRAWS:
-            notes = [f"It includes noise. For intervals, fit with n_boot={_LEAST_DRAWS} or more."]
+            directions, notes = (
+                {},
+                [
+                    f"The distance is a root mean square change, in units of {self.info.names[0]}.",
+                    f"It includes noise. For intervals, fit with n_boot={_LEAST_DRAWS} or more.",
+                ],
+            )
         else:
-            shown, columns = table.join(self.distance()), columns | formats.LIMITS
-            lead, notes = self._in_words(shown, show), self._directions()
-        lead += " This is the least change that would make them rational, not their true error."
-        columns |= {key: _COLUMNS[key][0] for key in ("mean", "max_abs")}
-        columns |= {key: column for key, column in _COLUMNS.items() if key.startswith("share")}
-        tables = [Table(table, Table.of(shown, columns, "ψ − ĝ*(ψ)", show).lines)]
+            shown, columns = shown.join(self.distance()), columns | formats.LIMITS
+            directions = self._directions()
+            notes = [
+                self._distance_in_words(shown, show),
+                *(directions.values() or [_NO_DIRECTION]),
+            ]
+        notes[0] += " This is the least change that would make them rational, not their true error."
+        columns["mean"] = "Mean"
+        for key in _DIRECTIONS if directions else ():
+            shown[key], columns[key] = shown[key].where(shown.index.isin(directions)), _COLUMNS[key]
+        tables = [Table(table, Table.of(shown, columns, "", show).lines)]
         if self.cells is None:
             tables.append(Table.of(self._at_quantiles(), corner="Quantile", number=show))
         notes += [*self._warned, *self.info.notes()]
@@ -228,13 +291,28 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
 
     @cached_property
     def _is_significant(self) -> bool:
-        return self.n_boot >= _LEAST_DRAWS and bool((self.distance()["lower"] > 0).any())
+        if self.n_boot < _LEAST_DRAWS:
+            return False
+        return bool(self.share()["lower"].any() or self.distance()["lower"].any())
 
     def _is_overturned_by(self, other: "MinimalDeviationResults") -> bool:
         """Say whether another fit halves the largest distance."""
         return bool(other.table["rms"].max() < self.table["rms"].max() / 2)
 
-    def _in_words(self, distances: pd.DataFrame, show: Callable[[float], str]) -> str:
+    def _share_in_words(self, bounds: pd.Series) -> str:
+        floor = "The share is a floor: everyone may be wrong, so a bound of zero proves nothing."
+        found = bounds[bounds >= 0.001].nlargest(_CELLS_IN_WORDS)
+        if found.empty:
+            return f"No share of people is shown to hold beliefs that cannot be rational. {floor}"
+        first, *others = (
+            f"{_rounded_down(bound)} of people" + f" where {name}" * (self.cells is not None)
+            for name, bound in found.items()
+        )
+        more = "".join(f", and {text}" for text in others) + "," * bool(others)
+        claim = f"At least {first}{more} hold beliefs that cannot be rational, with 95% confidence."
+        return f"{claim} {floor}"
+
+    def _distance_in_words(self, distances: pd.DataFrame, show: Callable[[float], str]) -> str:
         limits = [
             f"at least {show(row.lower)} and at most {show(row.upper)}"
             + f" where {row.Index}" * (self.cells is not None)
@@ -250,13 +328,10 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             f"{self.info.names[0]}, with 95% confidence."
         )
 
-    def _directions(self) -> list[str]:
+    def _directions(self) -> dict[str, str]:
+        """Say, for each cell that has any, which beliefs are significantly too low or too high."""
         found = {name: text for code, name in enumerate(self._names()) if (text := self._who(code))}
-        if not found:
-            return [
-                "No deviation is significant at 5% by the uniform band, the extreme beliefs aside."
-            ]
-        return [f"{name}: " * (self.cells is not None) + text for name, text in found.items()]
+        return {name: f"{name}: " * (self.cells is not None) + text for name, text in found.items()}
 
     def plot(self, alpha: float = 0.05, ax: Any = None) -> "Figure":
         """
@@ -267,6 +342,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         alpha : float
         ax : Axes or sequence of Axes, optional
         """
+        alpha = check_alpha(alpha)
         figure, axes = panels(ax, len(self._curves))
         for code, (own, name) in enumerate(zip(axes, self._names(), strict=True)):
             self._plot_cell(own, code, alpha)
@@ -288,11 +364,13 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         curve, knots = self._curves[code], self._knots[code]
         start = sum(map(len, self._knots[:code]))
         estimate, draws = curve.deviation(knots), knots - self._draws[:, start : start + len(knots)]
-        limits = percentile_interval(draws, alpha) - estimate
-        if uniform:
-            lower, upper = uniform_band(estimate, draws, alpha) - estimate
-            reach = self._gaps[code].reach(self._ranks(code), alpha)
-            limits = np.array([np.minimum(lower, -reach), np.maximum(upper, reach)])
+        limits = (
+            uniform_band(estimate, draws, alpha) if uniform else percentile_interval(draws, alpha)
+        )
+        # Percentiles are too narrow where the deviation is near zero.
+        near_zero = self._gaps[code].margins(self._ranks(code), alpha, uniform)
+        lower, upper = limits - estimate
+        limits = np.array([np.minimum(lower, near_zero[0]), np.maximum(upper, near_zero[1])])
         limits[np.abs(limits) < curve.noise] = 0
         return curve.deviation(t) + np.array([np.interp(t, knots, end) for end in limits])
 
@@ -368,3 +446,8 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         }
         table = estimates(list(values), list(values.values()))
         return self.info.names[0], table, self.info.counts()
+
+
+def _rounded_down(share: float) -> str:
+    """Write a lower bound as a percentage that is still one."""
+    return f"{int(100 * share)}%" if share >= 0.01 else f"{int(1000 * share) / 10}%"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_alpha
 from rexp._typing import Bools, Floats
 from rexp.frames.columns import to_floats
 from rexp.lifecycle.economy import Economy
@@ -110,7 +111,9 @@ class LifeCycleResults(Comparable):
         require_draws(np.empty(len(self._draws)))
         frames = {}
         for name, curve in self._curves().items():
-            limits = percentile_interval(np.array([getattr(d, name) for d in self._draws]), alpha)
+            limits = percentile_interval(
+                np.array([getattr(d, name) for d in self._draws]), check_alpha(alpha)
+            )
             frames[name] = pd.DataFrame(limits.T, curve.index, ["lower", "upper"])
         return pd.concat(frames, names=["curve"])
 

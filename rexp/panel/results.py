@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_alpha
 from rexp._typing import Floats
 from rexp.base.drawn import Drawn
 from rexp.base.fitting import Refittable
@@ -109,7 +110,7 @@ class RandomCoefficientsResults(Drawn, Refittable, Comparable):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals, as columns ``lower`` and ``upper``."""
         require_draws(self._draws)
-        limits = percentile_interval(self._draws, alpha)
+        limits = percentile_interval(self._draws, check_alpha(alpha))
         return pd.DataFrame(limits.T, list(self._names), ["lower", "upper"])
 
     def summary(self) -> Summary:

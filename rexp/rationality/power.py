@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice, check_count, check_memory, check_number
+from rexp._checks import check_alpha, check_choice, check_count, check_memory, check_number
 from rexp._typing import Floats, Progress, Seed
 from rexp.reporting import formats
 from rexp.reporting.plots import GREY, finish, panels
@@ -152,6 +152,8 @@ def power_study(
     """
     tests = dict(test) if isinstance(test, Mapping) else {getattr(test, "__name__", "test"): test}
     n_samples, alpha = check_count("n_samples", n_samples, 1), check_number("alpha", alpha, 0, 1)
+    if 0 < alpha < 1:
+        check_alpha(alpha)
     vary = dict(vary or {})
     for name, values in vary.items():
         if name in _RESERVED:

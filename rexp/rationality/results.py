@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rexp._checks import check_choice, check_number
+from rexp._checks import check_alpha, check_choice
 from rexp._typing import Floats
 from rexp.base.drawn import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
@@ -121,7 +121,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         >>> res.violations()["kind"][0]
         'too spread out'
         """
-        found = self._violations(alpha).drop(columns="score").reset_index(drop=True)
+        found = self._violations(check_alpha(alpha)).drop(columns="score").reset_index(drop=True)
         return self._evidence.without_constants(found)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -147,7 +147,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         True
         """
         self._require_findings("conf_int")
-        return self._evidence.without_constants(self._evidence.limits(alpha))
+        return self._evidence.without_constants(self._evidence.limits(check_alpha(alpha)))
 
     def summary(self) -> Summary:
         """The result as a table, with the null in words."""
@@ -192,7 +192,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
             The level of the adaptive method's band, and of the violations that it marks.
         """
         check_choice("kind", kind, ("both", "gap", "bootstrap"))
-        evidence = self._evidence
+        evidence, alpha = self._evidence, check_alpha(alpha)
         names = [] if kind == "bootstrap" else list(evidence.curves)
         figure, axes = panels(ax, len(names) + (kind != "gap"))
         curve = "Gap" if evidence.intervals else find_method(self.tuning.method).curve
@@ -218,7 +218,6 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
 
     def _violations(self, alpha: float) -> pd.DataFrame:
         self._require_findings("violations")
-        alpha = check_number("alpha", alpha, 0, 1, strict=True)
         return significant(self._candidates(), self.bootstrap_distribution, self.tuning.eta, alpha)
 
     def _show(self, critical: float) -> str:

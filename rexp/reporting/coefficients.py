@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from rexp._checks import check_number
+from rexp._checks import check_alpha
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Table
@@ -50,7 +50,7 @@ class Coefficients(Comparable):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals, as columns ``lower`` and ``upper``."""
-        alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        alpha = check_alpha(alpha)
         width = stdtrit(self.df, 1 - alpha / 2) * self.bse
         return pd.DataFrame({"lower": self.params - width, "upper": self.params + width})
 

@@ -1,7 +1,7 @@
 """The design of a survey that publishes replicate weights."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from rexp.samples.units import Replicates
 #: Draws move each weight by this share of its standard deviation, so that it stays positive. The
 #: departures of an estimate are scaled back up.
 DAMPING = 0.25
+#: A tail rests on some of the primary units, and is given this share of the degrees of freedom.
+_IN_A_TAIL = 0.5
 #: Rows to work on at a time, so that they stay in the processor's cache.
 _AT_ONCE = 2048
 
@@ -71,6 +73,10 @@ class Replicated(Design):
 
     def degrees(self, squares: Sequence[Floats], independent: Floats) -> Floats:
         return np.full(independent.shape, float(self.df))
+
+    def local_degrees(self, sums: Callable[[], Floats]) -> Floats:
+        """Return a share of the degrees of freedom, since replicates hide the primary units."""
+        return np.full(1, max(_IN_A_TAIL * self.df, 1))
 
     def _counts(self, rng: np.random.Generator, n_draws: int) -> Floats:
         counts = self.multipliers(rng, n_draws)

@@ -1,6 +1,6 @@
 """Two samples that were drawn apart, each by its own design, or not drawn at all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -92,6 +92,14 @@ class Separate(Design):
             df = own.df if own.independent_rows else own.degrees(part, np.zeros_like(independent))
             noise += (own.variance(part) / total) ** 2 / df
         return 1 / np.clip(noise, 1 / self.n_rows, 1)
+
+    def local_degrees(self, sums: Callable[[], Floats]) -> Floats:
+        """Return the fewer of the two designs' own."""
+        first, second = self.designs
+        return np.minimum(
+            first.local_degrees(lambda: sums()[: first.n_units]),
+            second.local_degrees(lambda: sums()[first.n_units :]),
+        )
 
     def _by_design(self, squares: Sequence[Floats]) -> Iterator[tuple[Design, Sequence[Floats]]]:
         cut = self.designs[0].n_parts

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_count, check_number
+from rexp._checks import check_alpha, check_count, check_number
 from rexp._typing import Columns, Floats
 from rexp.base.drawn import Drawn
 from rexp.base.fitting import Refittable
@@ -131,7 +131,7 @@ class PseudoBeliefsResults(Drawn, Refittable, Comparable):
         """
         require_draws(self._draws)
         points = Points(x)
-        return points.intervals(self._band(points.values, alpha, uniform).T)
+        return points.intervals(self._band(points.values, check_alpha(alpha), uniform).T)
 
     def summary(self) -> Summary:
         """The map at some quantiles, and the test of equal distributions."""
@@ -159,6 +159,7 @@ class PseudoBeliefsResults(Drawn, Refittable, Comparable):
         alpha : float
         ax : Axes, optional
         """
+        alpha = check_alpha(alpha)
         figure, (axes,) = panels(ax)
         x = np.linspace(self._quantiles[0], self._quantiles[-1], 400)
         if self.n_boot > 1:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import check_alpha
 from rexp._typing import Floats, Progress
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
@@ -57,7 +58,7 @@ class SensitivityResults(Comparable):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals for the statistics under pseudo-beliefs."""
         require_draws(self._values[2:])
-        limits = percentile_interval(self._values[2:], alpha)
+        limits = percentile_interval(self._values[2:], check_alpha(alpha))
         return pd.DataFrame(limits.T, self._names, ["lower", "upper"])
 
     def summary(self) -> Summary:

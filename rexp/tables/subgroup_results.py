@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, TrapWarning
-from rexp._checks import check_choice
+from rexp._checks import check_alpha, check_choice
 from rexp._typing import Floats
 from rexp.base.fitting import Refittable
 from rexp.base.info import SampleInfo, describe_levels
@@ -26,6 +26,8 @@ from rexp.reporting.exports import with_safe_labels
 from rexp.reporting.plots import BLUE, GREY, finish, panels
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary, Table
+from rexp.resampling.designs import Design
+from rexp.tables.contrasts import MeanGap, are_independent, distance_contrast, gap_contrast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +38,9 @@ ADJUSTMENTS = {
     "fdr_bh": "Benjamini and Hochberg",
     "fdr_by": "Benjamini and Yekutieli",
 }
+
+
+_SIZES = ["distance", "distance_lower", "distance_upper", "share", "share_lower"]
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class GroupResults:
     combined: dict[float, CombinedTestResults] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     deviation: MinimalDeviationResults | None = None
+    _gap: MeanGap | None = field(default=None, repr=False)
 
     @property
     def traps(self) -> list[tuple[str, Caution]]:
@@ -98,6 +104,7 @@ class SubgroupResults(Refittable, Comparable):
     _bounds: tuple[float, ...] | None
     _notes: tuple[str, ...]
     _distance: bool
+    _design: Design
 
     def __getitem__(self, label: str) -> GroupResults:
         if label not in self._groups:
@@ -130,7 +137,7 @@ class SubgroupResults(Refittable, Comparable):
             rows.append(row)
         table = pd.DataFrame(rows, pd.Index(list(self._groups), name="group"))
         if self._distance:
-            table[["distance", "distance_lower", "distance_upper"]] = self._distances
+            table[_SIZES] = self._sizes
         if self.adjust:
             tested = table["p_full"].dropna()
             table["p_adjusted"] = pd.Series(self._adjusted(tested), tested.index, dtype=float)
@@ -141,9 +148,65 @@ class SubgroupResults(Refittable, Comparable):
         return with_safe_labels(table.assign(note=list(map(" ".join, notes))))
 
     @cached_property
-    def _distances(self) -> Floats:
-        fits = (fits.deviation for fits in self._groups.values())
-        return np.array([fit.distance().iloc[0] if fit else [np.nan] * 3 for fit in fits])
+    def _sizes(self) -> Floats:
+        """Groups × `_SIZES`."""
+        sizes = np.full((len(self._groups), len(_SIZES)), np.nan)
+        for row, fits in zip(sizes, self._groups.values(), strict=True):
+            if fits.deviation:
+                row[:] = [*fits.deviation.distance().iloc[0], *fits.deviation.share().iloc[0]]
+        return sizes
+
+    @property
+    def _gaps_are_relative(self) -> bool:
+        """Whether every group's mean outcome is far enough from zero to divide its gap by."""
+        return not any(fits._gap and fits._gap.mean_is_near_zero for fits in self._groups.values())
+
+    def contrast(self, a: str, b: str, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        Return the difference between two groups, a less b, in the mean gap and in the distance.
+
+        The groups may share people or clusters. One group rejecting where another does not is no
+        evidence that they differ; this is the test of that.
+
+        Parameters
+        ----------
+        a, b : str
+            Labels of groups, as in the index of `table`.
+        alpha : float
+            One less the coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``lower``, ``upper`` and ``pvalue``. The row ``mean_gap`` is
+            relative to the mean outcome, as in `table`, unless some group's mean is near zero; the
+            name of the index says which. The row ``distance`` needs ``fit(distance=True)``, and its
+            interval is conservative.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> survey = rexp.datasets.simulate_survey(seed=0)
+        >>> model = rexp.SubgroupTests.from_formula("y ~ 1", survey, by="female", cluster="userid")
+        >>> res = model.fit(200, seed=0, distance=True)
+        >>> res.contrast("female = 1", "female = 0").index.tolist()
+        ['mean_gap', 'distance']
+        """
+        alpha, relative = check_alpha(alpha), self._gaps_are_relative
+        if a == b:
+            raise ValueError(f"contrast compares two groups, but both are {a!r}.")
+        gaps, deviations = [], []
+        for label, fits in (a, self[a]), (b, self[b]):
+            if fits._gap is None or (self._distance and fits.deviation is None):
+                raise ValueError(f"The group {label!r} has no estimates. {' '.join(fits.notes)}")
+            gaps.append(fits._gap)
+            deviations += [fits.deviation] if fits.deviation else []
+        rows = {"mean_gap": gap_contrast(gaps, relative, self._design, alpha)}
+        if deviations:
+            independent = are_independent(gaps, self._design)
+            rows["distance"] = distance_contrast(deviations, independent, alpha)
+        name = "gap over the mean outcome" if relative else "gap in the outcome's units"
+        return pd.DataFrame(list(rows.values()), pd.Index(rows, name=name))
 
     def _adjusted(self, pvalues: Any) -> Any:
         from statsmodels.stats.multitest import multipletests
@@ -211,11 +274,13 @@ class SubgroupResults(Refittable, Comparable):
                 f"test, with Cov(Y, ψ)/V(ψ) ≥ {implied}, from a signal-to-noise ratio λ."
             ]
         if self._distance and layout == "marginal":
-            show = formats.count if (self._distances[:, 2] > 1000).any() else formats.number
+            show = formats.count if (self._sizes[:, 2] > 1000).any() else formats.number
             columns |= {"distance": ("Distance", show)} | {
                 f"distance_{k}": (h, show) for k, h in formats.LIMITS.items()
             }
+            columns["share_lower"] = "Share, at least", formats.percent
             notes.append(
+                "Share: a 95% lower bound on the share of people who cannot be rational. "
                 "Distance: the least root mean square change that would make beliefs rational, in "
                 f"units of {self.info.names[0]}, with its 95% interval. It is not their true error."
             )

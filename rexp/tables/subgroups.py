@@ -25,6 +25,7 @@ from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import root_seed
 from rexp.samples.sampling import Sampling, Undated
 from rexp.samples.units import is_census
+from rexp.tables.contrasts import MeanGap
 from rexp.tables.groups import By, check_groups, make_groups
 from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults, traps_of_table
 
@@ -137,10 +138,10 @@ class SubgroupTests(Model):
         )
         # The groups take their units from the whole sample's, which lists the outcomes first.
         self._units = units = self._whole._sample.units
+        self._places, used = np.zeros(len(everyone), np.intp), np.flatnonzero(self._usable)
+        self._places[used[np.argsort(~self._whole._source, kind="stable")]] = np.arange(len(used))
         if units:
-            places, used = np.zeros(len(everyone), np.intp), np.flatnonzero(self._usable)
-            places[used[np.argsort(~self._whole._source, kind="stable")]] = np.arange(len(used))
-            self._units = replace(units.take(places), block_length=block_length)
+            self._units = replace(units.take(self._places), block_length=block_length)
 
     @classmethod
     @recorded
@@ -202,7 +203,8 @@ class SubgroupTests(Model):
         adjust : {"holm", "bonferroni", "fdr_bh", "fdr_by", None}
             How ``p_adjusted`` corrects the full test for the number of groups tested.
         distance : bool
-            Also give each group's `MinimalDeviationResults.distance`, which ignores covariates.
+            Also give each group's `MinimalDeviationResults.distance` and
+            `MinimalDeviationResults.share`, which ignore covariates.
         **options
             Other options of `RETest.fit`, such as ``grid`` and ``method``.
 
@@ -221,8 +223,9 @@ class SubgroupTests(Model):
         fits = run_tasks(test, list(self._groups), n_jobs, progress, "Groups")
         groups = dict(zip(self._groups, fits, strict=True))
         bounds = tuple(self._bounds) if "id" in self._frames else None
+        info, design = self._whole._info, self._whole._adjusters[0].design
         res = SubgroupResults(
-            groups, adjust, self._whole._info, n_boot, bounds, tuple(self._notes), bool(distance)
+            groups, adjust, info, n_boot, bounds, tuple(self._notes), bool(distance), design
         )
         warn(*traps_of_table(groups))
         return res
@@ -291,7 +294,11 @@ class SubgroupTests(Model):
         marginal = fitted(naive), fitted(variance), fitted(full, seed=seed, **options)
         least = attempt(MinimalDeviation, *plain, "shock_by", **self._options) if distance else None
         deviation = fitted(least, n_boot=options["n_boot"], seed=seed, progress=False)
-        fits = GroupResults(*sizes, *marginal, direct, combined, deviation=deviation)
+        gap = None
+        if naive:
+            used = self._places[rows][naive._origin.keep]
+            gap = MeanGap.of(naive._adjusters[0], used[np.argsort(~naive._source, kind="stable")])
+        fits = GroupResults(*sizes, *marginal, direct, combined, deviation=deviation, _gap=gap)
         traps = {str(trap) for _, trap in fits.traps}
         return replace(
             fits, notes=tuple(note for note in dict.fromkeys(notes) if note not in traps)

@@ -5,6 +5,7 @@ import pytest
 
 import rexp
 from rexp import MinimalDeviation
+from rexp._cautions import collected_warnings
 
 
 def fit(seed=0, shift=0.0, spread=1.0, size=400, n_boot=200, **options):
@@ -36,14 +37,14 @@ def test_coverage(shift, spread):
     assert sum(row.lower <= truth <= row.upper for row in limits) >= 45
 
 
-def test_the_summary_leads_with_it():
+def test_the_summary_puts_it_in_words():
     res = fit(shift=0.4)
     _, lower, upper = res.distance().iloc[0]
     summary = res.summary()
-    assert f"at least {lower:.3f} and at most {upper:.3f}" in summary.lead
-    assert "not their true error" in summary.lead and summary.as_frame().equals(res.table)
+    assert f"at least {lower:.3f} and at most {upper:.3f}" in summary.notes[0]
+    assert "not their true error" in summary.notes[0] and summary.as_frame().equals(res.table)
     for text in summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv():
-        assert text.index("The data demand") < text.index("Variable")
+        assert text.index("At least") < text.index("Variable")
     with pytest.raises(ValueError, match="needs bootstrap draws"):
         fit(n_boot=0).distance()
 
@@ -59,3 +60,14 @@ def test_subgroup_tables_have_each_groups_distance(survey):
     np.testing.assert_allclose(table.loc["degree = 0"], own.distance().iloc[0])
     assert table.loc["Few"].isna().all() and "Too small" in res.table.note["Few"]
     assert f"{table.distance_upper['All']:,.0f}" in res.to_latex() and len(res.plot().axes) == 2
+
+
+@pytest.mark.parametrize("sizes", [(100, 1000), (1000, 100)])
+def test_it_covers_zero_when_one_skewed_sample_is_small(sizes):
+    def lower_end(rng):
+        sides = (rng.lognormal(0, 1, size) for size in sizes)
+        with collected_warnings():
+            res = rexp.MinimalDeviation.from_samples(*sides).fit(39, rng)
+        return res.distance().lower.item()
+
+    assert np.count_nonzero(list(map(lower_end, np.random.default_rng(0).spawn(80)))) <= 8

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.adjustments.errors import estimation_errors
+from rexp.adjustments.errors import Errors, estimation_errors
 from rexp.inequalities.adaptive.segments import Segments
 from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.resampling.bootstrap import BLOCK
@@ -43,7 +43,12 @@ class HatSums:
     """Arrays are atoms or cubes × sides × knots, unless they say otherwise."""
 
     def __init__(
-        self, adjuster: Adjuster, cubes: Subsamples, knots: Floats, design: Design
+        self,
+        adjuster: Adjuster,
+        cubes: Subsamples,
+        knots: Floats,
+        design: Design,
+        errors: Errors | None = None,
     ) -> None:
         self.sample = adjuster.sample
         self.cubes, self.design, self.shape = cubes, design, (cubes.n_atoms, 2, len(knots))
@@ -54,7 +59,7 @@ class HatSums:
         self.mass = totals.sum(axis=-1, keepdims=True)
         #: The mean of each hat.
         self.means = totals / self.mass
-        self.errors = estimation_errors(adjuster)
+        self.errors = errors or estimation_errors(adjuster)
         self.effects, self._disagreement = self._effects()
 
     def cdf(self) -> Floats:
@@ -67,8 +72,13 @@ class HatSums:
         return np.einsum("ck,ckm->cm", (self.means * _SIGNS).sum(axis=1), functions)
 
     def loadings(self, functions: Floats) -> Floats:
-        """Cubes × sums × functions: how each gap moves with each of the cube's sums."""
-        centered = functions[:, None] - self.means[:, :, None] @ functions[:, None]
+        """
+        Return cubes × sums × functions: how each gap moves with each of the cube's sums.
+
+        Functions that differ between the two sides come as cubes × sides × knots × functions.
+        """
+        by_side = functions if functions.ndim == 4 else functions[:, None]
+        centered = by_side - self.means[:, :, None] @ by_side
         direct = centered * (_SIGNS / self.mass)[..., None]
         direct = direct.reshape(len(functions), -1, functions.shape[-1])
         return np.concatenate([direct, self.effects.swapaxes(1, 2) @ direct], axis=1)
@@ -87,6 +97,10 @@ class HatSums:
         if not self.design.independent_rows:
             parts = [((gram @ loadings) * loadings).sum(axis=1) for gram in self._grams()]
         return Variances(parts, independent, spread * (1 / sizes).sum(axis=1))
+
+    def covariance(self) -> Floats:
+        """Return cubes × sums × sums: the covariance that draws give each cube's sums."""
+        return self.design.drawn(list(self._grams()))
 
     def doubt_from_shock(self, functions: Floats) -> Floats:
         """The most that a standard error would grow with the shock's slope from one side only."""

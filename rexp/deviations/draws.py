@@ -1,0 +1,116 @@
+"""Bootstrap draws of the minimal deviation, and of the gap in quantiles that it is fitted to."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rexp._typing import Floats, Ints
+from rexp.adjustments.adjust import Adjuster
+from rexp.adjustments.probes import gap_terms
+from rexp.deviations.cells import Cell, cells_of
+from rexp.deviations.distance import QuantileGap, rank_edges
+from rexp.deviations.projection import in_order, mean_quantiles, project, ranks_of
+
+
+def sorted_sides(values: Floats, mass: Floats | None, cell: Cell) -> list[Any]:
+    """Return a cell's sorted outcomes and their mass, then its beliefs and theirs."""
+    return [
+        a for rows in cell for a in in_order(values[rows], None if mass is None else mass[rows])
+    ]
+
+
+class DeviationDraws:
+    """
+    Makes one line of numbers from each draw.
+
+    For every cell in turn, a line holds ĝ* at the cell's knots, the gap in quantiles, and the ranks
+    in the sample of the draw's quantiles of outcomes and of beliefs.
+    """
+
+    def __init__(self, adjuster: Adjuster, knots: list[Floats]) -> None:
+        self.adjuster, self.knots, self.cells = adjuster, knots, cells_of(adjuster.sample)
+        sample, observed = adjuster.sample, adjuster.observed
+        self.edges = [rank_edges(size) for size in sample.cell_sizes(sample.covariates)[1]]
+        self.ranked = [
+            [_RankedSide(observed.values[0, rows], observed.mass[0, rows]) for rows in cell]
+            for cell in self.cells
+        ]
+
+    def __call__(self, counts: Floats) -> Floats:
+        adjusted = self.adjuster(counts)
+        all_values = np.broadcast_to(adjusted.values, adjusted.mass.shape)
+        draws = zip(all_values, adjusted.mass, strict=True)
+        return np.array([np.concatenate(self._pieces(*draw)) for draw in draws])
+
+    def split(self, lines: Floats) -> tuple[Floats, list[QuantileGap]]:
+        """Return the draws of ĝ* and each cell's gap, with the variance that the design gives."""
+        observed, design = self.adjuster.observed, self.adjuster.design
+        adjusted = replace(
+            self.adjuster.sample, values=observed.values, weights=observed.weights[0]
+        )
+        inflation = design.spread_of(gap_terms(adjusted)).stretch.max()
+        estimates = self._pieces(observed.values[0], observed.mass[0])
+        drawn = np.split(lines, np.cumsum(list(map(len, estimates)))[:-1], axis=1)
+        scaled = [e + (d - e) * inflation for e, d in zip(estimates, drawn, strict=True)]
+        rounding = 1e-10 * max(np.abs(knots).max() for knots in self.knots)
+        gaps = []
+        for code, (edges, sides) in enumerate(zip(self.edges, self.ranked, strict=True)):
+            gap, (draws, *ranks) = estimates[4 * code + 1], scaled[4 * code + 1 : 4 * code + 4]
+            # The same draws, had both samples come from the outcomes, or both from the beliefs.
+            alike = (self._gap(side.quantiles(np.array(ranks)), edges) for side in sides)
+            noises = np.array([draws - gap, *alike])
+            noises[np.abs(noises) < rounding] = 0
+            gaps.append(QuantileGap(edges, gap, noises))
+        return np.hstack((scaled if design.needs_scale else drawn)[::4]), gaps
+
+    def _gap(self, quantiles: Floats, edges: Floats) -> Floats:
+        """Return draws of the gap between two quantile functions, net of any shock."""
+        outcomes, beliefs = quantiles
+        if (shock := self.adjuster.shock) is None:
+            return beliefs - outcomes
+        widths = np.diff(edges)
+        means = (outcomes @ widths)[:, None], (beliefs @ widths)[:, None]
+        if shock.form == "multiplicative" and (means[0] * means[1] > 0).all():
+            return beliefs - outcomes * (means[1] / means[0])
+        return beliefs - outcomes + (means[0] - means[1])
+
+    def _pieces(self, values: Floats, mass: Floats) -> list[Floats]:
+        pieces = []
+        for cell, knots, edges, ranked in zip(
+            self.cells, self.knots, self.edges, self.ranked, strict=True
+        ):
+            for rows in cell:
+                if not mass[rows].any():  # the draw missed this side of a small cell
+                    mass[rows] = self.adjuster.observed.mass[0, rows]
+            outcomes, outcome_mass, beliefs, belief_mass = sides = sorted_sides(values, mass, cell)
+            stated = mean_quantiles(beliefs, belief_mass, edges)
+            middles = (edges[1:] + edges[:-1]) / 2
+            pieces += [
+                knots - project(*sides).deviation(knots),
+                stated - mean_quantiles(outcomes, outcome_mass, edges),
+                *(side.ranks(mass[rows], middles) for side, rows in zip(ranked, cell, strict=True)),
+            ]
+        return pieces
+
+
+class _RankedSide:
+    """One side of a cell, as it is in the sample."""
+
+    def __init__(self, values: Floats, mass: Floats) -> None:
+        is_sorted = (values[1:] >= values[:-1]).all()
+        self.order: slice | Ints = slice(None) if is_sorted else np.argsort(values, kind="stable")
+        self.sample_ranks = ranks_of(mass[self.order], len(mass))
+        edges = rank_edges(len(values))
+        self.middles = (edges[1:] + edges[:-1]) / 2
+        self.values = mean_quantiles(values[self.order], mass[self.order], edges)
+
+    def ranks(self, mass: Floats, levels: Floats) -> Floats:
+        """Return the ranks in the sample of a draw's quantiles at these levels."""
+        cumulative = np.zeros(len(mass) + 1)
+        np.cumsum(mass[self.order], out=cumulative[1:])
+        return np.interp(levels * cumulative[-1], cumulative, self.sample_ranks)
+
+    def quantiles(self, ranks: Floats) -> Floats:
+        """Return the sample's quantiles at these ranks."""
+        return np.interp(ranks, self.middles, self.values)

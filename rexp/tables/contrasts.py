@@ -1,0 +1,106 @@
+"""The difference between two groups in the mean gap, and in the distance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from rexp._typing import Floats, Ints
+from rexp.adjustments.adjust import Adjuster
+from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, Linearized
+from rexp.deviations.results import MinimalDeviationResults
+from rexp.resampling.designs import Design
+
+#: A mean below this share of the mean absolute value is too near zero to divide by.
+_NEAR_ZERO = 0.9
+
+
+class Contrast(NamedTuple):
+    """A difference, its confidence interval, and the p-value of no difference."""
+
+    estimate: float
+    lower: float
+    upper: float
+    pvalue: float
+
+
+class MeanGap(NamedTuple):
+    """
+    One group's mean outcome less its mean belief: ``plain``, and ``relative`` to the mean outcome.
+
+    ``rows`` says which rows of the whole sample their influence belongs to.
+    """
+
+    rows: Ints
+    plain: Linearized
+    relative: Linearized
+    mean_is_near_zero: bool
+
+    @classmethod
+    def of(cls, adjuster: Adjuster, rows: Ints) -> "MeanGap":
+        """Linearize the gap of a group's adjusted values."""
+        influence = Influence(adjuster)
+        (outcome, of_outcome), (belief, of_belief) = map(influence.mean, (OUTCOMES, BELIEFS))
+        plain = relative = Linearized(outcome - belief, of_outcome - of_belief)
+        if outcome:
+            ratio = belief / outcome
+            relative = Linearized(1 - ratio, (ratio * of_outcome - of_belief) / outcome)
+        size = influence.shares[OUTCOMES] @ np.abs(influence.values[adjuster.sample.sides.outcomes])
+        return cls(rows, plain, relative, bool(abs(outcome) <= _NEAR_ZERO * size))
+
+
+def gap_contrast(gaps: list[MeanGap], relative: bool, design: Design, alpha: float) -> Contrast:
+    """Compare two mean gaps by a t-test that allows for the rows and units they share."""
+    estimate, influence = 0.0, np.zeros((design.n_rows, 1))
+    for sign, gap in zip((1, -1), gaps, strict=True):
+        own = gap.relative if relative else gap.plain
+        estimate += sign * own.estimate
+        influence[gap.rows, 0] += sign * own.influence
+    spread = design.spread_of(influence)
+    error = math.sqrt(spread.variance.item())
+    df = min(spread.df.item(), *(_units_in(gap.rows, design) - 2 for gap in gaps))
+    margin = float(stdtrit(max(df, 1), 1 - alpha / 2)) * error
+    pvalue = 2 * float(stdtr(max(df, 1), -abs(estimate) / error)) if error else float(not estimate)
+    return Contrast(estimate, estimate - margin, estimate + margin, pvalue)
+
+
+def distance_contrast(
+    fits: list[MinimalDeviationResults], independent: bool, alpha: float
+) -> Contrast:
+    """
+    Compare two distances by their own intervals, after Zou and Donner (2008).
+
+    The margins of independent groups add in squares. Those of other groups simply add, which holds
+    whatever their correlation. The p-value is the least level at which the interval excludes zero.
+    """
+    first, second = (fit.table["rms"].item() for fit in fits)
+
+    def limits(level: float) -> Floats:
+        (low_a, high_a), (low_b, high_b) = (fit._distance_limits(level)[0] for fit in fits)
+        margins = np.array([[first - low_a, high_b - second], [high_a - first, second - low_b]])
+        return first - second + [-1, 1] * np.linalg.norm(margins, 2 if independent else 1, axis=1)
+
+    def excludes_zero(level: float) -> bool:
+        lower, upper = limits(level)
+        return bool(lower > 0 or upper < 0)
+
+    # The search starts at alpha, so that the p-value and the interval cannot disagree.
+    least = min(2 / (fits[0].n_boot + 1), alpha)
+    low, high = (least, alpha) if excludes_zero(alpha) else (alpha, 1.0)
+    for _ in range(7):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if excludes_zero(middle) else (middle, high)
+    lower, upper = limits(alpha)
+    return Contrast(first - second, lower, upper, high)
+
+
+def are_independent(gaps: list[MeanGap], design: Design) -> bool:
+    """Say whether two groups have no row or cluster in common, under a design of clusters alone."""
+    first, second = (design.left_out_together[gap.rows] for gap in gaps)
+    return type(design) is Design and not np.isin(first, second).any()
+
+
+def _units_in(rows: Ints, design: Design) -> float:
+    """Count a group's clusters, or its rows. Other designs keep their own degrees of freedom."""
+    return len(np.unique(design.left_out_together[rows])) if type(design) is Design else np.inf
