@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import header, main, percent, repeat, row
 
 import rexp
@@ -68,6 +69,60 @@ def power(samples):
     table(designs, samples)
 
 
+def private_signals(rng, overreaction=1.0, people=30, periods=150):
+    """People who come and go, and learn about each target from a private signal in every survey."""
+    truth, horizons = rng.normal(size=periods), np.arange(4, -1, -1)
+    signals = truth[:, None, None] + 1.5 * rng.normal(size=(periods, people, 5))
+    views = np.cumsum(signals, axis=2) / (np.arange(1, 6) + 1.5**2)
+    views += (overreaction - 1) * np.diff(views, axis=2, prepend=0)
+    target, seat, step = np.nonzero(rng.random(views.shape) < 0.9)
+    survey = target - horizons[step]
+    rows = {
+        "id": seat + people * ((survey + 4 + seat) // 25),
+        "survey": survey + 4,
+        "target": target + 4,
+    }
+    rows |= {"forecast": views[target, seat, step], "outcome": truth[target]}
+    return rexp.ForecastPanel(pd.DataFrame(rows), id="id")
+
+
+def countries(rng, size=12, periods=100):
+    """Rational forecasts of countries, half of whose news is shared, and has long tails."""
+    news = rng.standard_t(5, (periods + 5, 1)) + rng.normal(size=(periods + 5, size))
+    views = np.cumsum(
+        [0.8**lag * news[5 - lag : periods + 5 - lag] for lag in range(5, -1, -1)], axis=0
+    )
+    step, target, country = np.nonzero(np.ones((5, periods, size)))
+    rows = {"country": country, "survey": target + step, "target": target + 4}
+    rows |= {"forecast": views[step, target, country], "outcome": views[5, target, country]}
+    return rexp.ForecastPanel(pd.DataFrame(rows), series="country")
+
+
+def revisions(samples):
+    def simulated(**design):
+        return lambda rng: simulate_forecasts(**design, seed=rng)
+
+    def rejects(draw, rng):
+        return rexp.HorizonTests(draw(rng))._test_revisions([]).pvalue <= 0.05
+
+    real = real_volatility()
+    header("Forecasts", "Samples", "Revisions")
+    for label, draw, n in [
+        ("Rational, one series", simulated(), 1000),
+        ("The same, real volatility", simulated(volatility=real), 1000),
+        ("Rational, 30 forecasters", simulated(forecasters=30), 500),
+        ("The same, real volatility", simulated(forecasters=30, volatility=real), 500),
+        ("Rational, private signals", private_signals, 500),
+        ("Rational, 12 countries", countries, 500),
+        ("Sticky, with a weight of 0.6", simulated(stickiness=0.6), 300),
+        ("Noise of s.d. 0.6", simulated(noise=0.6), 300),
+        ("Private signals, overreaction of 20%", partial(private_signals, overreaction=1.2), 150),
+    ]:
+        row(label, samples(n), percent(repeat(partial(rejects, draw), samples(n))))
+    order = repeat(lambda rng: rexp.HorizonTests(countries(rng)).fit(199, rng).pvalue, samples(200))
+    print(f"\nThe order of horizons, 12 countries: {percent(order <= 0.05)}")
+
+
 def effects(samples):
     """Rational people with targets of their own, so that only the effects can bias the slope."""
 
@@ -87,4 +142,4 @@ def effects(samples):
 
 
 if __name__ == "__main__":
-    main(__doc__, {section.__name__: section for section in (size, power, effects)})
+    main(__doc__, {section.__name__: section for section in (size, power, revisions, effects)})

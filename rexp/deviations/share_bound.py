@@ -177,7 +177,10 @@ class Ramps:
         self.errors = (np.sqrt(variance) * longer_tails(df))[0] + one_row
         threshold = math.sqrt(CAREFUL_KAPPA * math.log(sums.sample.nobs))
         binding = values > -threshold * self.errors
-        self.largest_ratios = _largest_ratios(sums.covariance()[0], loadings[0][:, binding])
+        ratios = _normal_ratios(sums.covariance()[0], loadings[0][:, binding])
+        ratios *= 1 - one_row / self.errors[binding, None]
+        #: Draws of the largest error of a ramp that is not slack, over that ramp's ``errors``.
+        self.largest_ratios = ratios.max(axis=0, initial=0)
 
     def share(self, outcomes: Distribution, margins: Floats) -> float:
         """Return the share for these outcomes, after taking a margin from each ramp's value."""
@@ -189,9 +192,9 @@ class Ramps:
         return best_pair(falling, rising)
 
 
-def _largest_ratios(covariance: Floats, loadings: Floats) -> Floats:
-    """Draw the largest t-ratio among linear combinations of normal sums."""
+def _normal_ratios(covariance: Floats, loadings: Floats) -> Floats:
+    """Return combinations × draws: the t-ratios of linear combinations of normal sums."""
     directions = loadings.T @ symmetric_root(covariance)
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
     normals = np.random.default_rng(0).standard_normal((len(covariance), _DRAWS))
-    return (directions @ normals).max(axis=0, initial=0)
+    return directions @ normals

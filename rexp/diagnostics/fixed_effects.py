@@ -37,7 +37,7 @@ def check_rejection(case: Case) -> Caution | None:
 
 def _are_people(column: pd.Series, codes: Ints, units: Units | None) -> bool:
     """Say whether effects may be of people: not dates, and not groups that cut across people."""
-    if is_dated(column):
+    if is_dated(column) or any(map(names_a_date, str(column.name).split(" × "))):
         return False
     people = units and units.ways[-1]
     if not people or people.calendar or names_a_date(people.name):

@@ -1,4 +1,4 @@
-"""From the dates of surveys and targets to horizons."""
+"""From the dates of surveys and targets to horizons, in the unit that the user wrote."""
 
 from typing import NamedTuple
 
@@ -7,69 +7,103 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._typing import Ints
-from rexp.samples.calendars import Calendar, read_calendar
+from rexp.forecasts.periods import Periods, read_together
+from rexp.samples.calendars import Calendar, calendar_of
+
+#: Dates in one column that are closer than this many days are not taken for months.
+_SHORTEST_MONTH = 20
+#: Months, quarters, half-years and years, when they are counted in days.
+_IN_DAYS = [*range(28, 32), *range(89, 93), *range(181, 185), 365, 366]
+_MONTHS_IN_WORDS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
+#: After how many periods of each unit a calendar repeats itself. Counts may be days of a week.
+_CYCLES = {"month": 12, "quarter": 4, "half-year": 2, "week": 52, "day": 7, "period": 7}
+
+#: Targets may start ten years after the last survey, and 40 surveys more.
+_FARTHEST = {"month": 120, "week": 520, "day": 3650}
 
 
 class Timing(NamedTuple):
-    """Each row's ``survey`` and ``target`` in common periods, and the periods between surveys."""
+    """Each row's ``survey`` and ``target``, counted in a common ``unit`` such as "quarter"."""
 
     survey: Ints
     target: Ints
-    step: int
+    unit: str
 
     @classmethod
     def of(cls, survey: pd.Series, target: pd.Series) -> "Timing":
-        """The common period is the longest in which both can be counted."""
-        (made, first), (about, second) = (read_calendar(c.to_frame()) for c in (survey, target))
-        warn(*first.doubts, *second.doubts)
-        cause = _mismatch(first, second, survey, target)
-        ticks = np.concatenate([first.ticks[made], second.ticks[about]])
-        length = min(_period(first.ticks), _period(second.ticks))
-        periods = (ticks - ticks.min()) / (length if length < np.inf else 1)
-        if not cause and np.abs(periods - np.rint(periods)).max() > 1e-6:
-            cause = "their periods do not start together"
-        if cause:
-            raise ValueError(
-                f"The calendars of {survey.name!r} ({first}) and {target.name!r} ({second}) do not "
-                f"match: {cause}. Write both in the same periods, as with .dt.to_period('Q'), and "
-                "date a year's target by its last period."
-            )
-        surveys, targets = np.split(np.rint(periods).astype(np.intp), 2)
-        gaps = np.diff(np.unique(surveys))
-        step = max(int(np.gcd.reduce(gaps)), 1)
-        if len(gaps) and gaps.min() > step:
-            warn(
-                Caution(
-                    "dates",
-                    f"The surveys in {survey.name!r} lie {gaps.min():,} to {gaps.max():,} periods "
-                    "apart, at no regular step, so horizons count those periods and every revision "
-                    "is missing.",
-                    "If they are days, as in Stata's and R's dates, give months or quarters.",
-                )
-            )
-        return cls(surveys, targets, step)
+        """Read two complete columns, each of which settles what is unclear in the other."""
+        made, about = read_together(survey, target)
+        (first, second), unit = _counted(made, about)
+        gaps = np.diff(np.unique(first))
+        far = _FARTHEST.get(unit, 0) + 40 * (gaps.min() if len(gaps) else 1)
+        span = max(np.ptp(first), np.ptp(second), far)
+        if second.max() < first.min() or second.min() > first.max() + span:
+            raise _mismatch(made, about, "the targets lie far from the surveys")
+        return cls(first[made.codes], second[about.codes], unit)
+
+    @property
+    def cycle(self) -> int:
+        """The number of periods in a year, or of days in a week."""
+        return _CYCLES.get(self.unit, 1)
 
 
-def _period(ticks: np.ndarray) -> float:
-    """The longest step of which all are multiples. A single date has none."""
-    steps = np.diff(ticks)
-    if not len(steps):
-        return np.inf
-    return float(steps.min() if (steps % 1).any() else np.gcd.reduce(steps.astype(np.int64)))
+def _counted(made: Periods, about: Periods) -> tuple[list[Ints], str]:
+    """Return the distinct surveys and targets as whole numbers of a unit, and that unit."""
+    both = made, about
+    if made.unit and made.unit == about.unit:
+        return [made.moments, about.moments], made.unit
+    if made.unit or about.unit or made.moments.dtype.kind != about.moments.dtype.kind:
+        raise _mismatch(made, about, "they count different things")
+    calendars = [calendar_of(np.arange(len(p.moments)), p.moments, p.name) for p in both]
+    warn(*(doubt for _, calendar in calendars for doubt in calendar.doubts))
+    if made.moments.dtype.kind != "M":
+        return _of_numbers(made, about), "period"
+    dates = [_as_waves(p.moments, *calendar) for p, calendar in zip(both, calendars, strict=True)]
+    unit = _finest_unit(dates, [calendar for _, calendar in calendars])
+    ticks = [own.astype(f"M8[{unit}]").astype(np.int64) for own in dates]
+    joined, written = np.concatenate(ticks), max(made.months, about.months)
+    step = max(int(np.gcd.reduce(joined - joined.min())), 1)
+    if written and (unit != "M" or (np.ptp(joined) and step % written)):
+        raise _mismatch(made, about, "their periods differ in length, or do not start together")
+    step = written or step
+    words = {"M": _MONTHS_IN_WORDS, "D": {1: "day", 7: "week"}}.get(unit, {})
+    return [own // step for own in ticks], words.get(step, "step")
 
 
-def _mismatch(first: Calendar, second: Calendar, survey: pd.Series, target: pd.Series) -> str:
-    if first.labels is not None or second.labels is not None:
-        return "labels that are only listed in order have no distance"
-    if first.unit != second.unit:
-        return "they count different things"
-    quarterly = ["q" in str(column.iloc[0]).lower() for column in (survey, target)]
-    frequencies = {c.iloc[0].freqstr for c in (survey, target) if isinstance(c.iloc[0], pd.Period)}
-    if len(frequencies) > 1 or (quarterly[0] != quarterly[1] and first.step != second.step):
-        return "their periods differ in length"
-    span = max(np.ptp(first.ticks), np.ptp(second.ticks))
-    if second.ticks[-1] < first.ticks[0] or second.ticks[0] > first.ticks[-1] + max(
-        span, 40 * first.step
-    ):
-        return "the targets lie far from the surveys"
-    return ""
+def _as_waves(dates: np.ndarray, codes: Ints, calendar: Calendar) -> np.ndarray:
+    """Return the dates, or their waves if the calendar took them for moments of interviews."""
+    merged = len(calendar.ticks) < len(np.unique(dates))
+    return calendar.ticks[codes].astype(f"M8[{calendar.unit}]") if merged else dates
+
+
+def _finest_unit(dates: list[np.ndarray], calendars: list[Calendar]) -> str:
+    """Return the longest of NumPy's units that keeps the dates of each column apart."""
+    close = np.timedelta64(_SHORTEST_MONTH, "D")
+    units = [calendar.unit for calendar in calendars]
+    if any((np.diff(np.unique(own.astype("M8[us]"))) < close).any() for own in dates):
+        units.append("D")
+    return str(np.datetime_data(np.result_type(*(f"M8[{unit}]" for unit in units)))[0])
+
+
+def _of_numbers(made: Periods, about: Periods) -> list[Ints]:
+    """Return whole numbers as they are, and others as multiples of their least step."""
+    joined = np.concatenate([made.moments, about.moments])
+    if (joined % 1).any():
+        joined = (joined - joined.min()) / np.diff(np.unique(joined)).min(initial=1)
+        if np.abs(joined - np.rint(joined)).max() > 1e-6:
+            raise _mismatch(made, about, "their periods do not start together")
+    gaps = np.diff(np.unique(made.moments))
+    if len(gaps) > 1 and np.ptp(gaps) and np.isin(gaps, _IN_DAYS).mean() > 0.8:
+        finding = (
+            f"The surveys in {made.name!r} lie {gaps.min():,.0f} to {gaps.max():,.0f} periods "
+            "apart, so they look like days, as in Stata's and R's dates. Horizons then count days."
+        )
+        warn(Caution("dates", finding, "Convert them to dates, months or quarters."))
+    return np.split(np.rint(joined).astype(np.int64), [len(made.moments)])
+
+
+def _mismatch(made: Periods, about: Periods, cause: str) -> ValueError:
+    return ValueError(
+        f"The calendars of {made} and {about} do not match: {cause}. Write both in the same "
+        "periods, as with .dt.to_period('Q'), and date a year's target by its last period."
+    )

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from rexp._cautions import collected_warnings
+from rexp._cautions import collected_warnings, warn
+from rexp._checks import check_limit
 from rexp._typing import Progress, Seed
 from rexp.base.fitting import Model, checked, recorded
 from rexp.diagnostics.case import Case, Claim
@@ -16,13 +18,13 @@ from rexp.diagnostics.registry import REJECTS
 from rexp.forecasts.chain import Chain
 from rexp.forecasts.panel import ForecastPanel
 from rexp.forecasts.results import HorizonResults
-from rexp.linked.efficiency import EfficiencyTest
+from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
 from rexp.resampling.blocks import block_for_overlap
 from rexp.resampling.inference import bootstrap_pvalue
 from rexp.resampling.registry import design_of
 from rexp.samples.sampling import Sampling
 
-_FEWEST_TARGETS = 12
+_FEWEST_TARGETS, _MOST_HORIZONS = 12, 300
 
 
 class HorizonTests(Model):
@@ -30,7 +32,8 @@ class HorizonTests(Model):
     Test whether each horizon's forecasts are a mean-preserving spread of those made earlier.
 
     They are if information only grows, and the outcomes are one of the last. This needs no link
-    between forecasters. All horizons use the same targets, each with the same weight.
+    between forecasters. All horizons use the same targets, each with the same weight. Several
+    series are pooled, and may share shocks. The fit also tests whether revisions predict the next.
 
     Parameters
     ----------
@@ -68,16 +71,23 @@ class HorizonTests(Model):
         chosen = present if horizons is None else sorted(set(np.atleast_1d(horizons).tolist()))
         if not chosen or set(chosen) - set(present):
             raise ValueError(f"horizons must be among the panel's, {present}; got {horizons!r}.")
+        if horizons is None:
+            fix = "Choose some, as with horizons=[1, 7, 30, 90]."
+            check_limit(len(present), _MOST_HORIZONS, "horizons", fix)
         frame = frame[frame["horizon"].isin(chosen)]
-        whole = frame.groupby("period")["horizon"].transform("nunique") == len(chosen)
+        self._revised = frame.dropna(subset=["revision", "previous_revision"])
+        targets = ["series", "period"] if "series" in frame else ["period"]
+        whole = frame.groupby(targets, observed=True)["horizon"].transform("nunique") == len(chosen)
         rows = frame[whole & frame["outcome"].notna()].copy()
         if (count := rows["period"].nunique()) < _FEWEST_TARGETS:
             raise ValueError(
                 f"Only {count} target(s) have an outcome and forecasts at all of the horizons "
-                f"{chosen}, and the test needs {_FEWEST_TARGETS}. Give fewer as horizons=."
+                f"{chosen}, and the test needs {_FEWEST_TARGETS}. Give fewer as horizons=. To test "
+                "revisions alone, use EfficiencyTest on 'revision ~ previous_revision'."
             )
-        rows["weight"] = 1 / rows.groupby(["period", "horizon"])["forecast"].transform("size")
-        self._rows = {horizon: rows[rows["horizon"] == horizon] for horizon in chosen}
+        answers = rows.groupby([*targets, "horizon"], observed=True)["forecast"]
+        rows["weight"] = 1 / answers.transform("size")
+        self._rows = dict(list(rows.groupby("horizon")))
         self._options: dict[str, Any] = {
             "time": "target",
             "cluster": "id" if rows["id"].nunique() > 1 else None,
@@ -92,7 +102,7 @@ class HorizonTests(Model):
         self._steps = dict(zip(names, zip(later, earlier, strict=True), strict=True))
         self._chain = Chain.of(self._steps, block_length=self._length, **self._options)
         self._notes = list(panel.notes)
-        if left := frame["period"].nunique() - count:
+        if left := len(frame[targets].drop_duplicates()) - len(rows[targets].drop_duplicates()):
             self._notes.append(
                 f"{left:,} target(s) that lack an outcome or a horizon are left out."
             )
@@ -136,9 +146,29 @@ class HorizonTests(Model):
             }
             lines.append(line | self._bounds(later, rows))
         table = pd.DataFrame(lines, pd.Index(self._rows, name="horizon"))
+        revisions = self._test_revisions(notes)
         return HorizonResults(
-            test.statistic, test.bootstrap_distribution, test, table, tuple(notes)
+            test.statistic, test.bootstrap_distribution, test, table, tuple(notes), revisions
         )
+
+    def _test_revisions(self, notes: list[str]) -> EfficiencyTestResults | None:
+        """Regress every horizon's revisions on the previous ones, in one test."""
+        if self._revised.empty:
+            notes.append("Revisions are not tested: no target has three forecasts in a row.")
+            return None
+        try:
+            with collected_warnings() as cautions:
+                # A rational revision is news at its survey, so blocks need span no overlap.
+                res = EfficiencyTest.from_formula(
+                    "revision ~ previous_revision", self._revised, time="survey", block_length=2
+                ).fit()
+        except ValueError as refusal:
+            notes.append(f"Revisions are not tested: {refusal}")
+            return None
+        for caution in cautions:
+            finding = f"In the test of revisions: {caution.finding}"
+            warn(replace(caution, finding=finding, options=None, pvalue=None))
+        return res
 
     def _cases(self, res: HorizonResults) -> Iterator[Case]:
         for horizon, step in res.table.query(f"pvalue <= {REJECTS}").iterrows():

@@ -8,6 +8,7 @@ import pandas as pd
 from rexp._typing import Floats
 from rexp.base.drawn import BootstrapTest
 from rexp.base.fitting import Refittable
+from rexp.linked.efficiency import EfficiencyTestResults
 from rexp.rationality.plots import draw_band
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats
@@ -29,6 +30,10 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
     statistic : float
         The adaptive statistic, at its largest over the steps.
     bootstrap_distribution : ndarray
+    revisions : EfficiencyTestResults or None
+        The regression of revisions on the previous ones, over all horizons, with its own
+        ``pvalue`` and ``params``. None if the panel has too few. This result's ``pvalue`` is that
+        of the order of horizons alone.
 
     Examples
     --------
@@ -43,6 +48,7 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
     _test: RETestResults
     _table: pd.DataFrame
     _notes: tuple[str, ...]
+    revisions: EfficiencyTestResults | None
 
     null_hypothesis = (
         "Each horizon's forecasts are a mean-preserving spread of earlier ones, and outcomes are "
@@ -87,6 +93,12 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
             ("Statistic", formats.number(self.statistic)),
             ("p-value", formats.pvalue(self.pvalue)),
         ]
+        if self.revisions:
+            slope = self.revisions.params.iloc[-1], self.revisions.bse.iloc[-1]
+            facts += [
+                ("Revisions: slope (s.e.)", "{:.3f} ({:.3f})".format(*slope)),
+                ("Revisions: p-value", formats.pvalue(self.revisions.pvalue)),
+            ]
         show, table = formats.starred_pvalue, self.table
         main: dict[str, Any] = {"bias": "Bias", "rmse": "RMSE"}
         for term in "forecast", "revision":
@@ -108,6 +120,12 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
             notes.append(
                 f"From {step}, the earlier forecasts fail: {', '.join(dict.fromkeys(kinds))}."
             )
+        notes.append(
+            "The order of horizons needs no link between forecasts. It sees bias and large noise, "
+            "but not stickiness or small noise. The test of revisions needs the same forecasters "
+            "in three surveys running. It sees stickiness, as a positive slope, and noise or "
+            "overreaction, as a negative one, but not a bias that all horizons share."
+        )
         notes.append(
             "Step: the p-value of the step to the row above, allowing for all steps. Rational "
             "slopes are one for outcomes on forecasts, and zero for errors on revisions. The "

@@ -11,13 +11,16 @@ from rexp._caller import users_variables
 from rexp._typing import Bools, Columns
 from rexp.formulas.factors import Evaluation
 from rexp.formulas.functions import FUNCTIONS
-from rexp.formulas.habits import check_combination
+from rexp.formulas.habits import check_combination, interacted
 from rexp.formulas.terms import Factor, Terms, parse
 from rexp.frames.alignment import side_by_side
+from rexp.frames.columns import as_one_column
 from rexp.frames.libraries import as_table, lookup
 
 #: The options whose values label rows.
 _LABELS = ("cluster", "strata", "time", "id", "absorb")
+#: Those that take an interaction, such as ``sector#year``, for each combination of its columns.
+_INTERACTED = ("cluster", "strata", "absorb")
 
 
 class Evaluator:
@@ -66,6 +69,10 @@ class Evaluator:
             return column, np.zeros(len(self.data), bool)
         if role in _LABELS:
             spec = spec.lstrip("~ ")  # R's way to name a column
+        if role in _INTERACTED and (names := interacted(spec)):
+            columns = [self.column(name).to_frame() for name in names]
+            combined = as_one_column(side_by_side(columns, self.data.index)).iloc[:, 0]
+            return combined, np.zeros(len(self.data), bool)
         evaluation = Evaluation(spec, self.data, self.namespace, condition=True)
         if role:
             check_combination(evaluation.expression, evaluation.columns, role)
@@ -86,7 +93,7 @@ class Evaluator:
             column.attrs = {}
         return column
 
-    def labels(self, spec: Columns, role: str) -> Columns:
+    def labels(self, spec: Columns, role: str | None) -> Columns:
         """As `column`, but also takes a list of names."""
         texts = isinstance(spec, list | tuple) and spec and all(isinstance(s, str) for s in spec)
         if texts and (len(spec) != len(self.data) or set(spec) <= set(self.data.columns)):

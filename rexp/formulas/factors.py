@@ -35,6 +35,7 @@ class Evaluation:
         self, text: str, data: pd.DataFrame, namespace: Mapping[str, Any], condition: bool
     ) -> None:
         self.text, self.data, self.namespace = text, data, namespace
+        habits.check_comment(text)
         try:
             self.expression = expression = Expression(text, condition)
         except SyntaxError as error:

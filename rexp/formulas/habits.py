@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from rexp._cautions import Caution, warn
 from rexp.formulas.expressions import Expression, function_name, without_quotes
 from rexp.frames.columns import holds_labels, is_numeric
 
@@ -45,6 +46,25 @@ def spelling_hint(text: str) -> str:
         if match := re.search(pattern, without_quotes(text)):
             return " " + match.expand(advice)
     return ""
+
+
+def interacted(text: str) -> list[str]:
+    """Return the names in ``a#b``, ``i.a##i.b``, ``a^b`` or ``a:b``; none if it is no such text."""
+    name = r"\s*(?:i\.)?(`[^`]+`|[^\W\d]\w*)\s*"
+    if not re.fullmatch(rf"{name}(?:(?:##?|\^|:){name})+", text):
+        return []
+    return re.findall(name, text)
+
+
+def check_comment(text: str) -> None:
+    """Refuse a # that Python would take for a comment, or warn of it if it may be meant as one."""
+    if "#" not in (bare := without_quotes(text)):
+        return
+    finding = f"In {text!r}, all that follows # is a comment to Python, and is ignored."
+    advice = "For an interaction, write a:b, or a*b with both main effects."
+    if not re.match(r"[^#]*\s#", bare):
+        raise ValueError(f"{finding} {advice}")
+    warn(Caution("comment", finding, advice))
 
 
 def check_formula(formula: str) -> None:

@@ -187,3 +187,13 @@ def to_codes(frame: pd.DataFrame) -> tuple[Ints, pd.Index]:
     example[codes] = np.arange(len(codes))
     labels = [pd.Index(column.iloc[example].tolist(), name=column.name) for column in columns]
     return codes, labels[0] if len(labels) == 1 else pd.MultiIndex.from_arrays(labels)
+
+
+def as_one_column(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return one number for each combination of labels, and a gap where any is missing."""
+    if frame.shape[1] == 1:
+        return frame
+    known, codes = complete(frame), np.full(len(frame), np.nan)
+    if known.any():
+        codes[known] = to_codes(frame.loc[known])[0]
+    return pd.DataFrame({" × ".join(map(str, frame.columns)): codes}, frame.index)

@@ -16,6 +16,8 @@ _LONG = [
     for digits in (*("9" * (width - 1) + last for last in "6789"), *(d * width for d in "678"))
 ]
 _CODES = np.sort(np.array([*_LONG, *(-code for code in _LONG), *range(-9, 0), 9], float))
+#: The ranges of Stata's missing values, in its floats and in its doubles.
+_STATA = (1.7e38, 1.72e38), (8.98e307, 9.1e307)
 #: Longer columns are searched for candidates at this many rows, and at their two ends.
 _PROBES = 20_000
 
@@ -25,7 +27,7 @@ def is_missing_code(values: Any) -> Any:
 
 
 def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> None:
-    """Warn of a heap on a usual code that stands apart from the other values."""
+    """Warn of a heap on a usual code that stands apart from the other values; refuse Stata's."""
     if not is_numeric(column) or not len(column):
         return
     values = column.to_numpy(float, na_value=np.nan)
@@ -33,6 +35,11 @@ def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> 
     if len(probes) < len(values):
         probes = np.append(probes, [np.fmin.reduce(values), np.fmax.reduce(values)])
     probes = probes[~np.isnan(probes)]
+    if any(low <= probes.max(initial=0) < high for low, high in _STATA):
+        raise ValueError(
+            f"Column {column.name!r} holds {probes.max():.4g}, which is how Stata stores a missing "
+            "value. Set such values to NaN, or read the file with pandas.read_stata."
+        )
     is_code = is_missing_code(probes)
     # One digit is as often an answer, so such codes count among the others.
     others = probes[~is_code | (np.abs(probes) < 10)]

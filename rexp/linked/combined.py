@@ -17,7 +17,7 @@ from rexp.inequalities.tuning import CAREFUL_KAPPA
 from rexp.rationality.model import RETest
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats
-from rexp.samples.ids import as_one_column, combine
+from rexp.samples.ids import as_one_id, combine
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
 from rexp.samples.units import Replicates, TwoSurveys
@@ -49,9 +49,9 @@ def _repeats(links: Ints, sample: Sample) -> bool:
 def _people(ids: pd.DataFrame, time: pd.DataFrame | None) -> pd.DataFrame | None:
     """The columns of an id that are not the period. None if no one is seen in two periods."""
     if time is None:
-        return as_one_column(ids)
+        return as_one_id(ids)
     own = [not any(column.equals(t) for _, t in time.items()) for _, column in ids.items()]
-    people = as_one_column(ids.loc[:, own] if any(own) else ids)
+    people = as_one_id(ids.loc[:, own] if any(own) else ids)
     seen = pd.concat([frame.reset_index(drop=True) for frame in (people, time)], axis=1)
     return people if seen.dropna().drop_duplicates().iloc[:, 0].duplicated().any() else None
 

@@ -15,12 +15,11 @@ from rexp.diagnostics.registry import REJECTS
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats
-from rexp.linked.effects import absorbed
+from rexp.linked.effects import absorbed, count_beyond_clusters, count_effects
 from rexp.linked.null import Null, checked_matrix
 from rexp.linked.pairs import Pairs
 from rexp.linked.regression import Regression, RegressionResults
 from rexp.resampling.blocks import block_for_overlap
-from rexp.samples.ids import lie_within
 from rexp.samples.sampling import Sampling, Undated
 
 
@@ -62,7 +61,8 @@ class EfficiencyTest(Model):
     intercept : bool
     absorb : array_like, optional
         Labels of fixed effects, in one or more columns. They replace the intercept, and are not
-        tested. In a short panel they bias the slopes.
+        tested. In a short panel they bias the slopes. In `from_formula`, ``"sector#year"``,
+        ``"sector^year"`` and ``"sector:year"`` give an effect to each combination.
     horizon : int, optional
         The periods of ``time`` from survey to target. Rational errors overlap over one more, so
         this sets ``block_length``, which persistent errors would otherwise make very long.
@@ -159,8 +159,10 @@ class EfficiencyTest(Model):
         ----------
         cov_type : {None, "nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}
             For replication, the standard errors of statsmodels in place of ours. "cluster" is on
-            ``cluster``, ``time`` or both. "HAC" is Newey and West's with its correction for small
-            samples, and takes the periods in order whatever their gaps. Both reject too often.
+            ``cluster``, ``time`` or both; with ``absorb`` it is that of fixest, which counts
+            neither singletons nor effects nested in clusters. "HAC" is Newey and West's with its
+            correction for small samples, and takes the periods in order whatever their gaps. Both
+            reject too often.
         maxlags : int, optional
             The lags of "HAC".
         """
@@ -184,7 +186,7 @@ def _within(regression: Regression) -> Regression:
     pairs, matrix = regression.pairs, regression.matrix
     effects, names = list(pairs.effect_codes.values()), ", ".join(pairs.effect_codes)
     given = np.column_stack([regression.endog, matrix])
-    columns, count = absorbed(given, effects, pairs.weights)
+    columns, count = absorbed(given, effects, pairs.weights), count_effects(effects)
     for j in np.flatnonzero(columns.std(axis=0) <= 1e-7 * given.std(axis=0)):
         raise ValueError(
             f"The fixed effects of {names} absorb all of {[pairs.name, *matrix][j]!r}. "
@@ -192,9 +194,9 @@ def _within(regression: Regression) -> Regression:
         )
     if pairs.nobs <= count + matrix.shape[1]:
         raise ValueError(f"The fixed effects of {names} leave no rows to spare. Absorb fewer.")
-    clusters = pairs.units.ways[-1].codes if pairs.units else None
-    nested = clusters is not None and all(lie_within(codes, clusters) for codes in effects)
+    clusters = pairs.design.groupings[:1]
+    beyond = count_beyond_clusters(effects, *clusters) if clusters else count
     note = f"{count:,} fixed effects of {names} are absorbed, and not tested."
     pairs = replace(pairs, dropped=pairs.dropped.remarking([note]))
     matrix = checked_matrix(pd.DataFrame(columns[:, 1:], columns=matrix.columns))
-    return Regression(pairs, columns[:, 0], matrix, regression.null, count, nested)
+    return Regression(pairs, columns[:, 0], matrix, regression.null, count, beyond)

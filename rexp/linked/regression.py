@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
+from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import check_choice, check_count
 from rexp._typing import Floats
 from rexp.base.fitting import Refittable
+from rexp.linked.effects import FixestCounts
 from rexp.linked.jackknife import jackknife
 from rexp.linked.null import Null
 from rexp.linked.pairs import Pairs
@@ -43,8 +45,8 @@ class Regression(NamedTuple):
     matrix: pd.DataFrame
     null: Null
     absorbed: int = 0
-    #: Whether each fixed effect lies within one cluster.
-    nested: bool = False
+    #: How many of those are not nested in the clusters.
+    not_nested: int = 0
 
     def fields(self, cov_type: str | None, maxlags: int | None, x: pd.Series) -> dict[str, Any]:
         """Those of `RegressionResults`. The plot has ``x`` on its axis."""
@@ -58,13 +60,16 @@ class Regression(NamedTuple):
         method = "Degrees of freedom", f"{fit.df:,.1f}"
         if cov_type:
             method = "Standard errors", cov_type + f", {maxlags} lags" * (maxlags is not None)
+        notes = pairs.dropped.notes()
+        if cov_type == "HAC" and not (pairs.units and pairs.units.calendar):
+            notes.append("With no time, HAC takes the rows to be in the order of their periods.")
         return {
             "nobs": pairs.nobs,
             "_name": pairs.name,
             "_estimates": coefficient_frame(self.matrix, fit.params, errors, self.null.stated),
             "df": fit.df,
             "_facts": (*pairs.facts(), method),
-            "_notes": tuple(pairs.dropped.notes()),
+            "_notes": tuple(notes),
             "statistic": fit.statistic,
             "pvalue": fit.pvalue,
             "_binned": self._binned(x, fit.params),
@@ -85,7 +90,7 @@ class Regression(NamedTuple):
                 "no standard errors. Check the columns, or use fewer."
             )
         # The jackknife needs no correction for the number of units, so the design's is undone.
-        factor = (1 if self.nested else self._for_effects) / design.correction
+        factor = self._for_effects(self.not_nested) / design.correction
         covariance = design.covariance(influence) * factor
         gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
         # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
@@ -98,10 +103,10 @@ class Regression(NamedTuple):
             params, covariance, df, statistic, float(fdtrc(size, df, statistic * factor))
         )
 
-    @property
-    def _for_effects(self) -> float:
+    def _for_effects(self, count: int) -> float:
+        """Return the factor by which a variance allows for so many estimated effects."""
         spare = len(self.endog) - self.matrix.shape[1]
-        return spare / (spare - self.absorbed)
+        return spare / (spare - count)
 
     def _like_statsmodels(self, cov_type: str, maxlags: int | None) -> Inference:
         from statsmodels.regression.linear_model import WLS
@@ -115,9 +120,13 @@ class Regression(NamedTuple):
         if cov_type == "cluster":
             if not units:
                 raise ValueError("cov_type='cluster' needs cluster=, time= or both.")
-            options = {"groups": np.column_stack([way.codes for way in units.ways]).squeeze()}
+            ways = [way.codes for way in units.ways]
+            options = {
+                "groups": np.column_stack(ways).squeeze(),
+                "use_correction": not self.absorbed,
+            }
         elif cov_type == "HAC":
-            options = {"maxlags": check_count("maxlags", maxlags, 0), "use_correction": True}
+            options = {"maxlags": _checked_lags(maxlags, len(rows)), "use_correction": True}
             if units and units.size < len(rows):
                 raise ValueError(
                     "cov_type='HAC' needs one row for each period. Take the consensus, or use "
@@ -129,17 +138,24 @@ class Regression(NamedTuple):
         weights = 1.0 if self.pairs.weights is None else self.pairs.weights[rows]
         model = WLS(self.endog[rows], self.matrix.to_numpy()[rows], weights)
         fit = model.fit(cov_type=cov_type, cov_kwds=options)
-        covariance = fit.cov_params() * (1 if cov_type == "HC0" else self._for_effects)
+        spare = fit.df_resid - self.absorbed
+        df, df_of_f = spare if fit.use_t else np.inf, getattr(fit, "df_resid_inference", spare)
+        factor = 1 if cov_type == "HC0" else self._for_effects(self.absorbed)
+        if cov_type == "cluster" and self.absorbed:
+            size, effects, clusters = FixestCounts.of(list(self.pairs.effect_codes.values()), ways)
+            if clusters < 2 or size <= effects + len(fit.params):
+                raise ValueError("Too few rows are not singletons. Absorb fewer effects.")
+            df = df_of_f = clusters - 1
+            factor = clusters / df * (size - 1) / (size - effects - len(fit.params))
+        covariance = fit.cov_params() * factor
         if covariance.diagonal().min() <= 0:
             raise ValueError("Two-way clustering gives a negative variance. Leave out cov_type.")
-        gaps, spare = null.restrictions @ (fit.params - null.values), fit.df_resid - self.absorbed
+        gaps = null.restrictions @ (fit.params - null.values)
         statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, np.inf) / len(
             gaps
         )
-        pvalue = fdtrc(len(gaps), getattr(fit, "df_resid_inference", spare), max(statistic, 0))
-        return Inference(
-            fit.params, covariance, spare if fit.use_t else np.inf, statistic, float(pvalue)
-        )
+        pvalue = fdtrc(len(gaps), df_of_f, max(statistic, 0))
+        return Inference(fit.params, covariance, df, statistic, float(pvalue))
 
     def _binned(self, x: pd.Series, params: Floats) -> pd.DataFrame:
         values, matrix = x.to_numpy(), self.matrix.to_numpy()
@@ -154,6 +170,17 @@ class Regression(NamedTuple):
             for key, own in columns.items()
         }
         return pd.DataFrame(means).rename_axis(str(x.name))
+
+
+def _checked_lags(maxlags: int | None, rows: int) -> int:
+    """Refuse more lags than rows, and warn of more than a quarter as many."""
+    if (lags := check_count("maxlags", maxlags, 0)) > rows / 4:
+        finding = f"maxlags={lags} is long for {rows:,} rows, and makes the errors far too small."
+        advice = f"About {round(0.75 * rows ** (1 / 3))} lags are usual, or the forecasts' horizon."
+        if lags >= rows:
+            raise ValueError(f"{finding} {advice}")
+        warn(Caution("lags", finding, advice, DesignWarning))
+    return lags
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -96,19 +96,42 @@ def read_calendar(frame: pd.DataFrame) -> tuple[Ints, Calendar]:
 
 
 def _of_column(column: pd.Series) -> tuple[Ints, Calendar]:
-    name, column = column.name, plain(column)
-    ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
-    codes, found = pd.factorize(column, sort=ordered)
-    values = pd.Index(found.tolist()) if holds_labels(column) else pd.Index(found)
-    text = values.inferred_type in ("string", "mixed", "mixed-integer")
-    dates = spelled.from_text(values.astype(str)) if text else _as_dates(values)
-    if dates is not None:
-        return _of_ticks(codes, *_coarsest(dates), name)
+    codes, values = distinct_values(column)
+    if (moments := moments_of(values, column.name, is_ordered(column))) is None:
+        return codes, replace(_listed(values), doubts=check_listing(values, column.name))
+    return calendar_of(codes, moments, column.name)
+
+
+def is_ordered(column: pd.Series) -> bool:
+    """Say whether the user has listed a column's labels in order."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
+
+
+def distinct_values(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """Return each row's place among the distinct values of a complete column, and those values."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        codes, found = pd.factorize(column)
+        return codes, found
+    column = plain(column)
+    codes, found = pd.factorize(column, sort=is_ordered(column))
+    return codes, pd.Index(found.tolist()) if holds_labels(column) else pd.Index(found)
+
+
+def is_text(values: pd.Index) -> bool:
+    """Say whether some of the values are text."""
+    return values.inferred_type in ("string", "mixed", "mixed-integer")
+
+
+def moments_of(values: pd.Index, name: object, ordered: bool) -> np.ndarray | None:
+    """Return the dates that values spell, or else their numbers. None if they are only a list."""
+    text = is_text(values)
+    if (dates := spelled.from_text(values.astype(str)) if text else _as_dates(values)) is not None:
+        return dates
     if values.dtype.kind == "m":
         values = values / pd.Timedelta(days=1)
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(float)
     if ordered and not (np.diff(numbers) > 0).all() and not (text and np.isfinite(numbers).all()):
-        return codes, replace(_listed(values), doubts=check_listing(values, name))
+        return None
     if not np.isfinite(numbers).all():
         odd = next((v for v in values if spelled.from_text(pd.Index([str(v)])) is None), values[0])
         odd = odd if np.isnan(numbers).all() else values[~np.isfinite(numbers)][0]
@@ -118,10 +141,16 @@ def _of_column(column: pd.Series) -> tuple[Ints, Calendar]:
             "pandas.to_datetime, or list them in order with pandas.Categorical(..., ordered=True)."
         )
     if (dates := spelled.from_numbers(numbers, name)) is not None:
-        return _of_ticks(codes, *_coarsest(dates), name)
+        return dates
     # The same number may have been computed in two ways.
     digits = 11 - int(np.log10(np.abs(numbers).max() + 1))
-    return _of_ticks(codes, numbers.round(digits) if (numbers % 1).any() else numbers, "", name)
+    return numbers.round(digits) if (numbers % 1).any() else numbers
+
+
+def calendar_of(codes: Ints, moments: np.ndarray, name: object) -> tuple[Ints, Calendar]:
+    """Return each row's period and the calendar, from each row's place among dates or numbers."""
+    ticks, unit = _coarsest(moments) if moments.dtype.kind == "M" else (moments, "")
+    return _of_ticks(codes, ticks, unit, name)
 
 
 def _as_dates(values: pd.Index) -> spelled.Dates | None:

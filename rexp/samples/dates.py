@@ -60,6 +60,12 @@ def from_text(labels: pd.Index) -> Dates | None:
     return dates
 
 
+def months_in(label: str) -> int:
+    """Return the months in the period that a label such as "Q2 2019" names; 0 if unclear."""
+    shape = _tokens(label)[0].replace("Y", "")
+    return 1 if shape == "M" else _PARTS.get(shape.replace("n", "", 1), 0)
+
+
 def _tokens(label: str) -> tuple[str, list[int]]:
     """A label's shape, with Y for a year, M for a month's name and n for a number."""
     shape, numbers = "", []

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._typing import Bools, Ints
-from rexp.frames.columns import complete, holds_labels, to_codes
+from rexp.frames.columns import as_one_column, holds_labels, to_codes
 
 FEW_CLUSTERS = 20
 
@@ -40,15 +40,11 @@ def cluster_name(frame: pd.DataFrame) -> str:
     return " × ".join(map(str, frame.columns))
 
 
-def as_one_column(frame: pd.DataFrame) -> pd.DataFrame:
-    """One label for each combination of ids, and a gap where any is missing."""
-    if frame.shape[1] == 1:
-        return frame
-    known = complete(frame)
-    codes = np.full(len(frame), np.nan)
-    if known.any():
-        codes[known] = id_codes(frame.loc[known])
-    return pd.DataFrame({cluster_name(frame): codes}, frame.index)
+def as_one_id(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return one label for each combination of ids, and a gap where any is missing."""
+    for _, column in frame.items() if frame.shape[1] > 1 else ():
+        check_digits(column.dropna())
+    return as_one_column(frame)
 
 
 def check_clusters(count: int, name: object) -> None:

@@ -9,6 +9,8 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
+import copy
+import itertools
 import multiprocessing
 import platform
 import re
@@ -400,6 +402,31 @@ def forecasts():
     )
 
 
+def many_series():
+    series, survey, horizon = np.unravel_index(RNG.permutation(10**6), (200, 1000, 5))
+    months = pd.period_range("1930-01", periods=1005, freq="M")
+    rows = {"series": [f"firm {j}" for j in series], "survey": months[survey]}
+    rows |= {"target": months[survey + horizon], "forecast": RNG.normal(size=10**6)}
+    data = pd.DataFrame(rows).assign(outcome=series + survey + horizon)
+    build = partial(rexp.ForecastPanel, data, series="series")
+    sort = partial(data.sort_values, ["series", "target", "survey"])
+    table(("Job", "Seconds", "Sorting", "Ratio"), against("A million forecasts", build, sort, 3))
+
+
+def shares():
+    lines = []
+    for size, shock in itertools.product((1600, 24_000, 240_000), (None, "multiplicative")):
+        data = stacked(size).eval("y = y ** (1.2 - 0.2 * D)")
+
+        def fit(data=data, shock=shock):
+            return rexp.MinimalDeviation.from_formula("y ~ 1", data, shock=shock).fit(**QUIET)
+
+        fits = [fit()] * 3  # each copy lacks what share() keeps
+        job = lambda fits=fits: copy.copy(fits.pop()).share()  # noqa: E731
+        lines.append(against(f"{size:,} rows, shock: {shock}", job, fit, 3))
+    table(("Job", "share(), seconds", "The fit", "Ratio"), *lines)
+
+
 def _capped(name):
     resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)
     warnings.simplefilter("ignore", rexp.RexpWarning)
@@ -464,6 +491,8 @@ if __name__ == "__main__":
             bins,
             reader,
             forecasts,
+            many_series,
+            shares,
             limits,
             parallel,
         )

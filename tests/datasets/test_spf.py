@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rexp import EfficiencyTest
+from rexp import DataWarning, EfficiencyTest
 from rexp.datasets import read_spf
 
 ANSWERS = """YEAR,QUARTER,ID,INDUSTRY,PGDP1,PGDP2,PGDP3,PGDP4,PGDP5,PGDP6,PGDPA
@@ -108,3 +108,54 @@ def test_the_feds_files_give_statsmodels_slopes(shared_data, files, consensus, i
         assert (res.nobs, res.params["revision"], res.bse["revision"]) == pytest.approx(
             expected, abs=6e-5
         )
+
+
+def test_growth_rates_and_chances_of_a_decline(read):
+    vintages = VINTAGES.replace(",P", ",ROUTPUT").replace("104", "101")
+    frame = read(
+        "YEAR,QUARTER,drgdp2,drgdp3,drgdp4,drgdp5,drgdp6\n1999,4,5,4,3,2,1", vintages
+    ).frame
+    assert frame.forecast.tolist() == [5, 4, 3, 2, 1] and frame.horizon.tolist() == [0, 1, 2, 3, 4]
+    np.testing.assert_allclose(frame.outcome[:2], growth(np.array([1.02, 101 / 102])))
+    chances = (
+        "YEAR,QUARTER,ID," + ",".join(f"RECESS{j}" for j in range(1, 6)) + "\n1999,4,7,5,40,3,2,1"
+    )
+    quarters = ["1999Q3", "1999Q4", "2000Q1"]
+    own = [pd.Series(values, quarters) for values in ([100, 102, 101], [1, 2, -1], [0, 0, 1])]
+    for outcomes in vintages, *own:
+        frame = read(chances, outcomes).frame
+        assert frame.forecast.tolist() == [5, 40, 3, 2, 1] and frame.outcome[:2].tolist() == [
+            0,
+            100,
+        ]
+    with pytest.raises(ValueError, match="no percent chance"):
+        read(chances.replace("40", "400"), None)
+    with pytest.raises(ValueError, match="outcomes of EMP, but the forecasts are of CPI"):
+        read(ANSWERS.replace("PGDP", "CPI"), VINTAGES.replace(",P", ",EMPLOY"))
+
+
+def test_chances_of_bins_are_no_horizons(shared_data):
+    with pytest.raises(ValueError, match="fit_bins"):
+        read_spf(shared_data("spf_core_cpi_bins.csv"), kind="value")
+
+
+def test_own_outcomes_must_suit_the_forecasts(shared_data):
+    path = shared_data("spf/mean_PGDP_level.xlsx")
+    rates = (
+        read_spf(path, shared_data("spf/PQvQd.xlsx"))
+        .frame.groupby("target")
+        .outcome.first()
+        .dropna()
+    )
+    for wrong in (
+        rates / 100,
+        rates / 4,
+        pd.Series(np.random.default_rng(0).permutation(rates), rates.index),
+    ):
+        with pytest.warns(DataWarning, match="not to share a scale|correlate"):
+            read_spf(path, wrong)
+    levels = 100 * ((1 + rates / 100) ** 0.25).cumprod()
+    panel = read_spf(path, levels.mask(levels.index == "1990Q1", -999))
+    found = panel.frame.groupby("target").outcome.first().dropna()
+    np.testing.assert_allclose(found, rates[found.index])
+    assert len(found) == len(rates) - 3 and "1 value(s) such as -999" in panel.notes[-1]

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
@@ -71,3 +72,29 @@ def test_refusals():
         HorizonTests(panel)
     with pytest.raises(ValueError, match=r"among the panel's, \[0, 1, 2, 3, 4\]"):
         HorizonTests(panel, [7])
+
+
+def test_revisions_are_one_regression_over_all_horizons():
+    panel = simulate_forecasts(stickiness=0.6, seed=0)
+    res, ols = HorizonTests(panel).fit(99, 0), smf.ols("revision ~ previous_revision", panel.frame)
+    np.testing.assert_allclose(res.revisions.params, ols.fit().params)
+    assert res.revisions.pvalue < 0.001 and res.pvalue > 0.1 and "Revisions: p-value" in str(res)
+    res = HorizonTests(panel, [4]).fit(9, 0)
+    assert res.revisions is None and "Revisions are not tested" in str(res)
+
+
+def test_series_that_share_all_their_shocks_count_as_one():
+    frame = simulate_forecasts(seed=0).frame
+    copies = pd.concat([frame.assign(country=j) for j in range(8)])
+    one, many = (
+        HorizonTests(panel).fit(9, 0)
+        for panel in (ForecastPanel(frame), ForecastPanel(copies, series="country"))
+    )
+    np.testing.assert_allclose(many.table.statistic, one.table.statistic, rtol=0.01)
+    assert (many.revisions.bse >= 0.999 * one.revisions.bse).all()
+
+
+def test_a_year_of_daily_horizons_is_refused_at_once():
+    daily = pd.DataFrame({"survey": range(365), "target": 365, "forecast": 1.0, "outcome": 2.0})
+    with pytest.raises(ValueError, match="365 horizons.*horizons="):
+        HorizonTests(ForecastPanel(daily))

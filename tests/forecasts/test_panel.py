@@ -89,5 +89,18 @@ def test_quarters_given_as_counts_of_days_warn():
     frame = rexp.datasets.simulate_forecasts(20, seed=0).frame
     days = (pd.date_range("1990", periods=24, freq="QS") - pd.Timestamp("1960")).days
     frame = frame.assign(survey=days[frame["survey"]], target=days[frame["target"]])
-    with pytest.warns(rexp.RexpWarning, match="90 to 92 periods apart.*every revision is missing"):
+    with pytest.warns(rexp.RexpWarning, match="90 to 92 periods apart.*look like days"):
         ForecastPanel(frame)
+
+
+def test_each_series_is_a_panel_of_its_own(long):
+    other = long.assign(f=-long.f, y=long.y + 1).query("s % 2 == 0")
+    both = pd.concat([long.assign(country="A"), other.assign(country="B")])
+    with pytest.raises(ValueError, match="series="):
+        panel(both)
+    names = {"forecast": "f", "outcome": "y", "survey": "made", "target": "about"}
+    found = ForecastPanel(both, **names, id="who", series="country")
+    for name, own in ("A", panel(long)), ("B", panel(other)):
+        for whole, part in (found, own), (found.consensus(), own.consensus()):
+            rows = whole.query(f"series == {name!r}").frame.drop(columns="series")
+            pd.testing.assert_frame_equal(rows, part.frame)

@@ -1,5 +1,7 @@
 """The regression of errors on what people knew."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,15 +27,11 @@ def test_it_is_the_direct_test_of_the_same_null(rows):
 
 
 @pytest.mark.filterwarnings("ignore:The rows are dated", "ignore:.*(could explain|take only)")
-@pytest.mark.parametrize("absorb", [None, ["id"], ["id", "survey"]])
 @pytest.mark.parametrize(
-    ("cov_type", "options"),
+    ("cov_type", "options", "absorb"),
     [
-        ("nonrobust", {}),
-        ("HC0", {}),
-        ("HC1", {}),
-        ("cluster", {"cluster": "id"}),
-        ("cluster", BOTH),
+        *product(["nonrobust", "HC0", "HC1"], [{}], [None, ["id"], ["id", "survey"]]),
+        *product(["cluster"], [{"cluster": "id"}, BOTH], [None]),  # with effects, as in fixest
     ],
 )
 def test_statsmodels_numbers(rows, cov_type, options, absorb):
