@@ -113,7 +113,7 @@ def sce_earnings():
     return rows.earnings_before.to_numpy(float), rows.weight_belief.to_numpy()
 
 
-def untuned(samples):
+def untuned_alternatives():
     def laws(outcomes, beliefs, sizes=(400, 400)):
         return lambda r: (outcomes(r, sizes[0]), beliefs(r, sizes[1]))
 
@@ -130,7 +130,7 @@ def untuned(samples):
             lambda r, n: values.mean() + spread * (r.choice(values, n) - values.mean()),
         )
 
-    designs = {
+    return {
         "SCE log earnings, shift −0.15": logs(-0.15),
         "SCE log earnings, shift 0.15": logs(0.15),
         "SCE log earnings, spread 1.2": logs(spread=1.2),
@@ -158,7 +158,10 @@ def untuned(samples):
             lambda r, n: r.normal(-0.3, 1, n), normal, (1000, 60)
         ),
     }
-    power_table(designs, samples(400))
+
+
+def untuned(samples):
+    power_table(untuned_alternatives(), samples(400))
 
 
 def options(samples):

@@ -108,7 +108,7 @@ def contrasts(samples):
         ),
         ("Power: 0.4 and 0.8 too high", split(partial(normals, shift=0.4), extra=0.4), {}),
     ]:
-        row(label, *map(percent, repeat(partial(once, draw, options), samples(1000)).T))
+        row(label, *map(percent, repeat(partial(once, draw, options), samples(300)).T))
 
 
 if __name__ == "__main__":

@@ -99,15 +99,6 @@ def panel_power(samples):
         row(name, *cells)
 
 
-def time_alone(samples):
-    """Only the waves have shocks, so ``time`` alone is the right option."""
-    draw, _ = SURVEYS["PANELS"]["rotating panel, wave shocks"]
-    makers = {"adaptive": "full", "naive": "naive", "direct": "direct"}
-    calls = {test: SURVEYS[maker](time="wave") for test, maker in makers.items()}
-    header("Design", "Test", "Rejects", "With no warning")
-    print_traps("wave shocks", draw, calls, samples(600))
-
-
 def traps(samples):
     header("Trap", "Test", "Rejects", "With no warning")
     for name, (draw, calls) in SURVEYS["TRAPS"].items():
@@ -230,5 +221,5 @@ def false_alarms(samples):
 
 
 if __name__ == "__main__":
-    sections = panels, panel_options, panel_power, time_alone, traps, other_traps, false_alarms
+    sections = panels, panel_options, panel_power, traps, other_traps, false_alarms
     main(__doc__, {section.__name__: section for section in sections})

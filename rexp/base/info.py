@@ -11,6 +11,7 @@ from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.fitting import Refittable
 from rexp.reporting import formats
+from rexp.reporting.plots import Values
 from rexp.samples.rows import Dropped
 from rexp.samples.sample import Sample
 from rexp.samples.units import describe_units
@@ -58,6 +59,15 @@ class Compared(NamedTuple):
         )
 
 
+def samples_of(adjuster: Adjuster) -> list[Values]:
+    """Return the outcomes, net of any shock, and the beliefs, each with its weights."""
+    values, weights = adjuster.observed.values[0], adjuster.observed.weights[0]
+    return [
+        Values(values[side], weights[side] if adjuster.is_weighted else None)
+        for side in adjuster.sample.sides
+    ]
+
+
 def mean_and_sd(values: Floats, weights: Floats | None) -> tuple[float, float]:
     """A mean that is only rounding error is zero."""
     mean, squares = float(np.average(values, weights=weights)), 0.0
@@ -93,6 +103,8 @@ class SampleInfo:
     shock_range: tuple[float, float] | None = None
     #: Lines of the summary on any rounding and codes.
     recording: tuple[tuple[str, str], ...] = ()
+    #: The user's own name for a variable that was stacked as ``y``.
+    name_of_y: str | None = None
 
     @classmethod
     def of(cls, sample: Sample) -> "SampleInfo":
@@ -113,9 +125,14 @@ class SampleInfo:
     def weighted(self) -> bool:
         return self.weights != "no"
 
+    @property
+    def variable(self) -> str:
+        """What reports call the variable, or the variables."""
+        return self.name_of_y if self.name_of_y and self.names == ("y",) else ", ".join(self.names)
+
     def facts(self) -> list[tuple[str, str]]:
         return [
-            ("Variable", ", ".join(self.names)),
+            ("Variable", self.variable),
             ("Outcomes", f"{self.nobs_outcomes:,}"),
             ("Beliefs", f"{self.nobs_beliefs:,}"),
             ("Rows dropped", f"{self.dropped.total:,}"),

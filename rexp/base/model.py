@@ -19,7 +19,7 @@ from rexp.base.info import Compared, SampleInfo
 from rexp.diagnostics.case import Case, Claim
 from rexp.diagnostics.registry import cautions_on
 from rexp.formulas.evaluator import Evaluator
-from rexp.frames.alignment import align, side_by_side
+from rexp.frames.alignment import NAME_OF_Y, align, side_by_side
 from rexp.frames.libraries import as_frame
 from rexp.samples.balance import balanced
 from rexp.samples.joining import join
@@ -72,6 +72,7 @@ class TwoSampleModel(Model):
         if shock is None and shock_by is not None:
             raise ValueError("shock_by needs a shock: pass shock='additive' or 'multiplicative'.")
         levels = winsorizing_levels(winsorize)
+        self._name_of_y = getattr(endog, "attrs", {}).get(NAME_OF_Y)
         inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights}
         inputs |= {"shock_by": shock_by, "propensity": propensity}
         for role in ("shock_by", "propensity"):
@@ -120,6 +121,7 @@ class TwoSampleModel(Model):
         sample, shock = self._sample, self._adjustments.shock
         return replace(
             SampleInfo.of(sample),
+            name_of_y=self._name_of_y,
             shock="user-defined" if callable(shock) else shock or "none",
             shock_estimate=self._shock,
             shock_by=() if shock is None else (sample.shock_by or sample.covariates).names,
@@ -226,6 +228,8 @@ class TwoSampleModel(Model):
         sides = outcomes, beliefs
         sizes = [len(as_frame(sample, "y")) for sample in sides]
         endog = stack_pair("y", sides, sides)
+        if isinstance(outcomes, pd.Series) and isinstance(outcomes.name, str):
+            endog.attrs = endog.attrs | {NAME_OF_Y: outcomes.name}
         options = stack_options(options, sides)
         if options.get("bounds") is not None:
             unused = np.full(sizes[0], np.nan)

@@ -11,8 +11,10 @@ from rexp._typing import Columns, Floats
 from rexp.beliefs.answers import Answers, Layout, left_out_notes
 from rexp.beliefs.shapes import SHAPES, Moments, emw_moments, mean_bounds, uniform_moments
 from rexp.reporting.exports import LabelledFrame
+from rexp.reporting.paper import Paper
 from rexp.reporting.results import Column, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 
 METHODS = {"emw": "Engelberg, Manski and Williams", "uniform": "uniform within bins"}
 _HEADINGS = {
@@ -70,7 +72,10 @@ class BinMoments(Column, LabelledFrame):
             *left_out_notes(self.status[~self.status.isin((*SHAPES, "changed"))]),
         ]
         facts = [("Answers", f"{len(self):,}"), *facts]
-        return Summary("Moments of binned answers", facts, [Table.of(frame, columns)], notes)
+        paper = Paper(f"Each row describes one moment over the answers. {self._notes[0]}")
+        return Summary(
+            "Moments of binned answers", facts, [Table.of(frame, columns)], notes, paper=paper
+        )
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = [f"Average {heading.lower()}" for heading in _HEADINGS.values()]

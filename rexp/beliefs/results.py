@@ -13,9 +13,11 @@ from rexp._typing import Floats
 from rexp.base.drawn import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.reporting import formats
-from rexp.reporting.plots import BLUE, GREY, finish, panels
+from rexp.reporting.paper import Paper
+from rexp.reporting.plots import GREY, MAIN, finish, panels
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.inference import bootstrap_pvalue
 
 if TYPE_CHECKING:
@@ -83,19 +85,25 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
         facts.append(("p-value", formats.pvalue(self.pvalue)))
         shares = {"stated": "Stated", "realized": "Realized", "gap": "Gap"} | formats.LIMITS
         variances = {"stated": "Stated", "implied": "Implied", "gap": "Gap"} | formats.LIMITS
-        by_bin = Table.of(self.table, {k: (h, formats.decimals) for k, h in shares.items()}, "Bin")
-        tables = [by_bin, Table.of(self.variance.to_frame("Variance").T, variances)]
-        notes = [
-            f"Null hypothesis: {self.null_hypothesis}",
-            formats.verdict(self.pvalue, self.n_boot),
+        columns = {k: (heading, formats.decimals) for k, heading in shares.items()}
+        tables = [
+            Table.of(self.table, columns, "Bin", groups=formats.INTERVAL),
+            Table.of(self.variance.to_frame("Variance").T, variances, groups=formats.INTERVAL),
         ]
-        notes += [*self._warned, *self._findings()]
+        null, about = (
+            f"Null hypothesis: {self.null_hypothesis}",
+            f"chances for {self.info.variable}",
+        )
+        lead = self._verdict(self.pvalue, f"{about} are not rational", f"{about} could be rational")
+        notes = [*self._warned, *self._findings(), null, formats.on_draws(self.pvalue, self.n_boot)]
         notes.append(
             "The implied variance is that of outcomes less that of the stated means"
             + (", which here vary more." if self.variance["implied"] < 0 else ".")
         )
         notes += [*self._notes, *self.info.notes()]
-        return Summary("Test of stated distributions", facts, tables, notes)
+        note = f"{null} The implied variance is that of outcomes less that of the stated means."
+        paper = Paper(note, self.cautions, self.info.variable)
+        return Summary("Test of stated distributions", facts, tables, notes, lead, paper)
 
     def plot(self, ax: Any = None) -> "Figure":
         """
@@ -109,15 +117,15 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
         table, variance = self.table, self.variance
         left.bar(self._bins, table["stated"], color=GREY, alpha=0.4, label="Stated")
         reach, label = table["upper"] - table["gap"], "Realized, with the gap's 95% interval"
-        left.errorbar(self._bins, table["realized"], reach, fmt="o", color=BLUE, label=label)
+        left.errorbar(self._bins, table["realized"], reach, fmt="o", color=MAIN, label=label)
         left.set_xticks(self._bins, self._bins, rotation=45, ha="right")
         left.set_ylim(0, 1.2 * left.get_ylim()[1])
-        finish(left, "Shares of the bins", self.info.names[0], "Share")
+        finish(left, "Shares of the bins", self.info.variable, "Share")
         names = "Stated", "Implied by outcomes"
-        right.bar(names, variance[["stated", "implied"]], 0.5, color=[GREY, BLUE], alpha=0.4)
+        right.bar(names, variance[["stated", "implied"]], 0.5, color=[GREY, MAIN], alpha=0.4)
         reach = variance["upper"] - variance["gap"]
         right.errorbar(
-            names[1], variance["implied"], reach, color=BLUE, label="The gap's 95% interval"
+            names[1], variance["implied"], reach, color=MAIN, label="The gap's 95% interval"
         )
         finish(right, "Variance of what people do not know", "", "Mean variance")
         return figure
@@ -146,4 +154,4 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
         gap, (_, _, error) = self.variance["gap"], self._variances
         names, facts = ["Statistic", "Implied less stated variance"], {"p-value": self.pvalue}
         table = estimates(names, [self.statistic, gap], [np.nan, error], [self.pvalue, np.nan])
-        return self.info.names[0], table, facts | self.info.counts()
+        return self.info.variable, table, facts | self.info.counts()

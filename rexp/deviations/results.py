@@ -8,21 +8,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_alpha
+from rexp._checks import check_alpha, check_choice
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.drawn import Drawn
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
+from rexp.deviations.cells import cells_of
 from rexp.deviations.distance import QuantileGap
 from rexp.deviations.projection import Steps
 from rexp.deviations.share_bound import CellShare, shares_by_cell
 from rexp.diagnostics.transformations import caveat
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
-from rexp.reporting.plots import BLUE, draw_bands, finish, panels
+from rexp.reporting.paper import Paper
+from rexp.reporting.plots import (
+    MAIN,
+    Body,
+    Values,
+    draw_bands,
+    draw_zero,
+    finish,
+    panels,
+    plot_distributions,
+)
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws, uniform_band
 from rexp.samples.covariates import describe_cell
 
@@ -37,6 +49,7 @@ _TAIL_ROWS = 10
 _NEGLIGIBLE = 1e-3
 #: The summary puts the distances of this many cells in words.
 _CELLS_IN_WORDS = 4
+_FLOOR = "The share is a floor: everyone may be wrong, so a bound of zero proves nothing."
 _NO_DIRECTION = "No deviation is significant at 5% by the uniform band, the extreme beliefs aside."
 _DIRECTIONS = "share_pessimistic", "share_optimistic"
 _COLUMNS = {
@@ -262,12 +275,11 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             "share_lower": ("At least", formats.percent),
             "rms": "Distance",
         }
-        lead = self._share_in_words(shares["lower"])
         if self.n_boot < _LEAST_DRAWS:
             directions, notes = (
                 {},
                 [
-                    f"The distance is a root mean square change, in units of {self.info.names[0]}.",
+                    f"The distance is a root mean square change, in units of {self.info.variable}.",
                     f"It includes noise. For intervals, fit with n_boot={_LEAST_DRAWS} or more.",
                 ],
             )
@@ -284,10 +296,40 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             shown[key], columns[key] = shown[key].where(shown.index.isin(directions)), _COLUMNS[key]
         tables = [Table(table, Table.of(shown, columns, "", show).lines)]
         if self.cells is None:
-            tables.append(Table.of(self._at_quantiles(), corner="Quantile", number=show))
-        notes += [*self._warned, *self.info.notes()]
+            quantiles = self._at_quantiles()
+            tables.append(Table.of(quantiles, None, "Quantile", show, formats.INTERVAL))
+        notes = [*self._warned, _FLOOR + caveat(self.info.names, None), *notes, *self.info.notes()]
+        lead, paper = (
+            self._share_in_words(shown),
+            self._for_paper(shown, show, tables[1:]),
+        )
         title = "Minimal deviations from rational expectations"
-        return Summary(title, facts, tables, notes, lead + caveat(self.info.names, None))
+        return Summary(title, facts, tables, notes, lead, paper)
+
+    def _for_paper(
+        self, sizes: pd.DataFrame, show: Callable[[float], str], more: list[Table]
+    ) -> Paper:
+        columns: dict[str, Any] = {
+            "share_estimate": ("Estimate", formats.percent),
+            "share_lower": ("At least", formats.percent),
+            "rms": "Estimate",
+        }
+        columns |= formats.LIMITS if "lower" in sizes else {}
+        groups = {"Share not rational": list(columns)[:2], "Distance": list(columns)[2:]}
+        note = (
+            "The share is the least share of people whose beliefs cannot be rational, with its 95% "
+            "lower bound. The distance is the least root mean square change that makes beliefs "
+            f"about {self.info.variable} rational."
+        )
+        note += " Below is that change at quantiles of beliefs." * bool(more)
+        # A few wild values can carry the distance, but not the share.
+        rows = range(1, len(sizes) + 1)
+        places = {
+            c.kind: [(0, row, j) for row in rows for j in ([3] if c.positions else [2, 3])]
+            for c in self.cautions
+        }
+        tables = [Table.of(sizes, columns, "", show, groups), *more]
+        return Paper(note, self.cautions, self.info.variable, places, tables)
 
     @cached_property
     def _is_significant(self) -> bool:
@@ -299,18 +341,22 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         """Say whether another fit halves the largest distance."""
         return bool(other.table["rms"].max() < self.table["rms"].max() / 2)
 
-    def _share_in_words(self, bounds: pd.Series) -> str:
-        floor = "The share is a floor: everyone may be wrong, so a bound of zero proves nothing."
+    def _share_in_words(self, sizes: pd.DataFrame) -> str:
+        bounds = sizes["share_lower"]
         found = bounds[bounds >= 0.001].nlargest(_CELLS_IN_WORDS)
+        if found.empty and np.any(sizes.get("lower", 0)):
+            return "The data demand a change in beliefs, but put no floor on how many people's."
         if found.empty:
-            return f"No share of people is shown to hold beliefs that cannot be rational. {floor}"
+            return (
+                "The data do not show that any share of people hold beliefs that cannot be "
+                "rational."
+            )
         first, *others = (
             f"{_rounded_down(bound)} of people" + f" where {name}" * (self.cells is not None)
             for name, bound in found.items()
         )
         more = "".join(f", and {text}" for text in others) + "," * bool(others)
-        claim = f"At least {first}{more} hold beliefs that cannot be rational, with 95% confidence."
-        return f"{claim} {floor}"
+        return f"At least {first}{more} hold beliefs that cannot be rational, with 95% confidence."
 
     def _distance_in_words(self, distances: pd.DataFrame, show: Callable[[float], str]) -> str:
         limits = [
@@ -325,7 +371,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         )
         return (
             f"The data demand a change in beliefs of {size}, as a root mean square in units of "
-            f"{self.info.names[0]}, with 95% confidence."
+            f"{self.info.variable}, with 95% confidence."
         )
 
     def _directions(self) -> dict[str, str]:
@@ -333,7 +379,14 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         found = {name: text for code, name in enumerate(self._names()) if (text := self._who(code))}
         return {name: f"{name}: " * (self.cells is not None) + text for name, text in found.items()}
 
-    def plot(self, alpha: float = 0.05, ax: Any = None) -> "Figure":
+    def plot(
+        self,
+        alpha: float = 0.05,
+        ax: Any = None,
+        *,
+        kind: str = "deviation",
+        full_range: bool = False,
+    ) -> "Figure":
         """
         Plot ψ − ĝ*(ψ) with its intervals and its uniform band, a panel for each cell.
 
@@ -341,23 +394,37 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         ----------
         alpha : float
         ax : Axes or sequence of Axes, optional
+        kind : {"deviation", "distributions"}
+            The second shows the weighted beliefs and outcomes, net of any shock.
+        full_range : bool
+            Show long tails too. By default the axis stops short of them, and its label says so.
         """
-        alpha = check_alpha(alpha)
+        check_choice("kind", kind, ("deviation", "distributions"))
+        alpha, variable = check_alpha(alpha), self.info.variable
         figure, axes = panels(ax, len(self._curves))
-        for code, (own, name) in enumerate(zip(axes, self._names(), strict=True)):
-            self._plot_cell(own, code, alpha)
-            title = "Minimal deviation from rational expectations" if self.cells is None else name
-            finish(own, title, f"Belief ψ ({self.info.names[0]})", "ψ − ĝ*(ψ): too high above 0")
+        values, weights = self._adjuster.observed.values[0], self._adjuster.observed.weights[0]
+        for code, (own, cell) in enumerate(zip(axes, cells_of(self._adjuster.sample), strict=True)):
+            samples = [Values(values[rows], weights[rows]) for rows in cell]
+            if kind == "distributions":
+                plot_distributions(own, variable, samples, self.info.shock != "none", full_range)
+            else:
+                self._plot_cell(own, code, alpha, Body.of(samples[1:], full_range))
+            if self.cells is not None:
+                own.set_title(formats.plot_text(self._names()[code]))
         return figure
 
-    def _plot_cell(self, ax: "Axes", code: int, alpha: float) -> None:
-        t = self._knots[code]
-        ax.axhline(0, color="black", linewidth=0.8)
+    def _plot_cell(self, ax: "Axes", code: int, alpha: float, body: Body) -> None:
+        t = self._knots[code][body.holds(self._knots[code])]
+        draw_zero(ax)
         if self.n_boot:
-            draw_bands(
-                ax, t, self._band(code, t, alpha, False), self._band(code, t, alpha, True), alpha
-            )
-        ax.plot(t, self._curves[code].deviation(t), color=BLUE, label="Estimate")
+            pointwise, uniform = (self._band(code, t, alpha, wide) for wide in (False, True))
+            draw_bands(ax, t, pointwise, uniform, alpha)
+        ax.plot(t, self._curves[code].deviation(t), color=MAIN, label="Estimate")
+        title, label = (
+            "Minimal deviation from rational beliefs",
+            f"Belief about {self.info.variable}",
+        )
+        finish(ax, title, body.label(label), "Amount by which it is too high")
 
     def _band(self, code: int, t: Floats, alpha: float, uniform: bool) -> Floats:
         """Limits of the deviation t − g*(t)."""
@@ -399,7 +466,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
         curve, levels = self._curves[0], [0.05, 0.25, 0.5, 0.75, 0.95]
         at = np.searchsorted(np.cumsum(curve.shares), levels)
         t, rational = curve.beliefs[at], curve.rational[at]
-        columns = {"Belief ψ": t, "ĝ*(ψ)": rational, "Deviation": t - rational}
+        columns = {"Belief": t, "Rational": rational, "Deviation": t - rational}
         if self.n_boot:
             limits = self._band(0, t, 0.05, False)
             columns["[2.5%"], columns["97.5%]"] = limits * (np.abs(limits) > curve.noise)
@@ -445,7 +512,7 @@ class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
             for key, (label, _) in _COLUMNS.items()
         }
         table = estimates(list(values), list(values.values()))
-        return self.info.names[0], table, self.info.counts()
+        return self.info.variable, table, self.info.counts()
 
 
 def _rounded_down(share: float) -> str:

@@ -12,6 +12,7 @@ from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import Errors, estimation_errors
 from rexp.deviations.cells import Cell, cells_of
 from rexp.deviations.share import Distribution, best_pair, least_share, pooled_quantiles
+from rexp.inequalities.adaptive.allowances import for_missing_tails
 from rexp.inequalities.adaptive.hats import HatSums
 from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.inequalities.tuning import CAREFUL_KAPPA
@@ -172,8 +173,7 @@ class Ramps:
         squares, independent, pooled = sums.variances(loadings, np.zeros(1))
         variance, df, *_ = sums.design.spread(squares, independent)
         if not sums.sample.is_census:
-            # A small sample that lacks its tail has a low variance. Pooling gives it one.
-            variance = variance * np.maximum(pooled / np.maximum(independent, 1e-300), 1)
+            variance = variance * for_missing_tails(np.maximum(independent, 1e-300), pooled)
         self.errors = (np.sqrt(variance) * longer_tails(df))[0] + one_row
         threshold = math.sqrt(CAREFUL_KAPPA * math.log(sums.sample.nobs))
         binding = values > -threshold * self.errors

@@ -5,19 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rexp._checks import check_alpha
 from rexp._typing import Floats
 from rexp.base.drawn import BootstrapTest
 from rexp.base.fitting import Refittable
 from rexp.linked.efficiency import EfficiencyTestResults
-from rexp.rationality.plots import draw_band
+from rexp.rationality.plots import draw_inequalities
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats
+from rexp.reporting.paper import Paper
 from rexp.reporting.plots import finish, panels
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_IN_PAPER = {"Statistic": "All steps: statistic", "p-value": "All steps: p-value"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,7 +106,8 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
             ]
         show, table = formats.starred_pvalue, self.table
         main: dict[str, Any] = {"bias": "Bias", "rmse": "RMSE"}
-        for term in "forecast", "revision":
+        slopes = {"Outcome on forecast": "forecast", "Error on revision": "revision"}
+        for term in slopes.values():
             main |= {f"slope_{term}": f"On {term}", f"bse_{term}": ("s.e.", formats.decimals)}
         bounds: dict[str, Any] = {"mse": "Squared error", "p_mse": ("p-value", show)}
         bounds |= {"cov": "Covariance", "p_cov": ("p-value", show)}
@@ -109,11 +115,27 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
             Table.of(table, main | {"pvalue": ("Step", show)}, "Horizon"),
             Table.of(table, bounds, "Bounds"),
         ]
-        notes = [
-            f"Null hypothesis: {self.null_hypothesis}",
-            formats.verdict(self.pvalue, self.n_boot),
-            *self._warned,
-        ]
+        main |= {f"slope_{term}": "Slope" for term in slopes.values()} | {
+            "pvalue": ("p-value", show)
+        }
+        groups = {name: [f"slope_{term}", f"bse_{term}"] for name, term in slopes.items()}
+        paper = Paper(
+            "Rational slopes are one and zero. A row's p-value tests that the next row up, or the "
+            "outcome, is a mean-preserving spread of its forecasts, allowing for all rows. "
+            "Revisions "
+            "are regressed on the previous ones. Below are Patton and Timmermann's bounds.",
+            self.cautions,
+            tables=[
+                Table.of(table, main, "Horizon", groups=groups),
+                Table.of(table, bounds, "Horizon"),
+            ],
+            facts=[(_IN_PAPER.get(name, name), value) for name, value in facts],
+        )
+        lead = f"The null is {formats.decision(self.pvalue)} for the order of horizons"
+        if self.revisions:
+            lead += f", and {formats.decision(self.revisions.pvalue)} for revisions"
+        notes = [*self._warned, f"Null hypothesis: {self.null_hypothesis}"]
+        notes.append(formats.on_draws(self.pvalue, self.n_boot))
         for step, kinds in (
             self.violations().sort_values("horizon").groupby("step", sort=False)["kind"]
         ):
@@ -131,11 +153,12 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
             "slopes are one for outcomes on forecasts, and zero for errors on revisions. The "
             "bounds' p-values are each for one step."
         )
-        return Summary("Tests of forecasts at every horizon", facts, tables, [*notes, *self._notes])
+        title = "Tests of forecasts at every horizon"
+        return Summary(title, facts, tables, [*notes, *self._notes], f"{lead}.", paper)
 
     def plot(self, ax: Any = None, *, alpha: float = 0.05) -> "Figure":
         """
-        Plot each step's integrated cdf gap, with its band and its significant violations.
+        Plot each step's most violated inequalities, as `RETestResults.plot` does.
 
         Parameters
         ----------
@@ -143,12 +166,11 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
             One for each step.
         alpha : float
         """
-        figure, axes = panels(ax, len(self._table), height=3.2)
-        limits, violations = self._test.conf_int(alpha), self.violations(alpha)
+        figure, axes = panels(ax, len(self._table), height=0.6)
+        rows = self._test._judged(check_alpha(alpha))
         for own, step in zip(axes, self._table["step"], strict=True):
-            band, found = limits[limits["cube"] == step], violations[violations["step"] == step]
-            draw_band(own, band, found, alpha, "Earlier forecasts")
-            finish(own, f"Horizon {step}", "Forecast", "Later less earlier (null: ≥ 0)")
+            ylabel = draw_inequalities(own, rows[rows["cube"] == step], alpha)
+            finish(own, f"Horizon {step}", "Forecast, y", ylabel)
         return figure
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:

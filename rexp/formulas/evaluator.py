@@ -13,7 +13,7 @@ from rexp.formulas.factors import Evaluation
 from rexp.formulas.functions import FUNCTIONS
 from rexp.formulas.habits import check_combination, interacted
 from rexp.formulas.terms import Factor, Terms, parse
-from rexp.frames.alignment import side_by_side
+from rexp.frames.alignment import NAME_OF_Y, side_by_side
 from rexp.frames.columns import as_one_column
 from rexp.frames.libraries import as_table, lookup
 
@@ -44,6 +44,8 @@ class Evaluator:
     def sides(self, formula: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The variables on the left and on the right of ``~``."""
         left, right = self.formula(formula)
+        if list(left) == ["y"] and NAME_OF_Y in self.data.attrs:
+            left.attrs = left.attrs | {NAME_OF_Y: self.data.attrs[NAME_OF_Y]}
         return left, right.variables
 
     def terms(self, right_side: str) -> Terms:

@@ -11,6 +11,8 @@ _ONE_COLUMN = ("source", "weights")
 _REMARKS = "rexp_remarks"
 #: The key, in a stacked frame's ``attrs``, of the columns that only one survey had.
 LEFT_BEHIND = "rexp_left_behind"
+#: And that of the name which its column ``y`` had in the survey of outcomes.
+NAME_OF_Y = "rexp_name_of_y"
 
 
 def align(inputs: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:

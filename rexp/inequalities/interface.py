@@ -61,6 +61,7 @@ class Findings(NamedTuple):
     The inequalities of a method that judges them one by one, as arrays of cubes × functions.
 
     Each function has a `Kind` and a point ``y``. A ``score`` is on the scale of the statistic.
+    It is minus the gap over ``scale``, which is NaN where the inequality is not tested.
     ``band`` (cubes × grid) times a critical value is the reach of the integrated cdf gap's band.
     """
 
@@ -70,6 +71,7 @@ class Findings(NamedTuple):
     std_error: Floats
     score: Floats
     band: Floats
+    scale: Floats
 
     def mirrored(self) -> "Findings":
         kinds = np.array([Kind(kind).mirrored() for kind in self.kind])

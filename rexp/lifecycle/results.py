@@ -12,9 +12,11 @@ from rexp._typing import Bools, Floats
 from rexp.frames.columns import to_floats
 from rexp.lifecycle.economy import Economy
 from rexp.reporting import formats
-from rexp.reporting.plots import finish, panels
+from rexp.reporting.paper import Paper
+from rexp.reporting.plots import GREY, finish, panels
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws
 
 if TYPE_CHECKING:
@@ -147,7 +149,8 @@ class LifeCycleResults(Comparable):
                 f"{errors['permanent']} and {errors['transitory']} over all ages, and "
                 f"{errors['beta']} for β."
             )
-        return Summary("Life-cycle model", facts, [Table.of(frame, columns, "Insurance")], notes)
+        table, paper = Table.of(frame, columns, "Insurance"), Paper(" ".join(notes[::2]))
+        return Summary("Life-cycle model", facts, [table], notes, paper=paper)
 
     def plot(self, ax: Any = None, label: str | None = None, *, observed: Any = None) -> "Figure":
         """
@@ -170,10 +173,12 @@ class LifeCycleResults(Comparable):
                     "observed must be a Series or a dict of net worth, indexed by age."
                 )
             wealth = pd.Series(observed, name="observed").sort_index()
-            axes[-1].plot(wealth.index, to_floats(wealth), ":", color="black", label="Observed")
+            axes[-1].plot(wealth.index, to_floats(wealth), ":", color=GREY, label="Observed")
         bands = self.bands() if len(self._draws) > 1 else None
         for own, (name, curve) in zip(axes, self._curves().items(), strict=True):
-            (line,) = own.plot(curve, label=formats.plot_text(label))
+            fits = sum(line.get_label() != "Observed" for line in own.lines)
+            dashes = ("-", "--", "-.")[fits % 3]
+            (line,) = own.plot(curve, dashes, label=formats.plot_text(label))
             if bands is not None:
                 own.fill_between(
                     curve.index,

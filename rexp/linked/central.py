@@ -21,8 +21,10 @@ from rexp.frames.precision import nearly_equal
 from rexp.linked.null import linked_formula, regressors, warn_of_another_scale
 from rexp.linked.pairs import Pairs
 from rexp.reporting import formats
+from rexp.reporting.paper import Paper
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.inference import hotelling, joint_df, wald
 from rexp.samples.sampling import Sampling, Undated
 
@@ -69,16 +71,16 @@ class CentralTendencyResults(Refittable, Comparable):
         """The three tests."""
         columns: Any = {"statistic": "Statistic", "pvalue": ("p-value", formats.starred_pvalue)}
         rejected = self._table.index[self._table["pvalue"] <= 0.05]
-        notes = [
-            f"Null hypothesis: {self.null_hypothesis}{caveat([self._name], None)}",
-            f"Rejected at the 5% level: {', '.join(rejected) or 'none'}.",
-            f"Instruments: {', '.join(self.instruments)}.",
-            *self._warned,
-            *self._notes,
-            formats.STARS_NOTE,
-        ]
+        lead = f"Rejected at the 5% level: {', '.join(rejected) or 'none'}."
+        null = (
+            f"Null hypothesis: {self.null_hypothesis}{caveat([self._name], None)} "
+            f"Instruments: {', '.join(self.instruments)}."
+        )
+        notes = [*self._warned, null, *self._notes, formats.STARS_NOTE]
         table = Table.of(self.table.rename(index=str.title), columns)
-        return Summary("Rationality of means, medians and modes", self._facts, [table], notes)
+        paper = Paper(f"The outcome is {self._name}. {null}", self.cautions)
+        title = "Rationality of means, medians and modes"
+        return Summary(title, self._facts, [table], notes, lead, paper)
 
     def _is_overturned_by(self, other: "CentralTendencyResults") -> bool:
         rejected = self._table["pvalue"] <= 0.05

@@ -128,12 +128,11 @@ class CombinedTestResults(RETestResults):
     _title = "Combined test of rational expectations"
 
     @property
-    def null_hypothesis(self) -> str:
-        """The null, in words."""
+    def _claim(self) -> str:
         slope = (
             f"In the linked rows, the slope of outcomes on beliefs is at least {self.bound:.3f}."
         )
-        return f"{super().null_hypothesis} {slope}"
+        return f"{super()._claim} {slope}"
 
     def _candidates(self) -> pd.DataFrame:
         gap, frame = self.slope - self.bound, super()._candidates()

@@ -52,6 +52,7 @@ class DirectTestResults(RegressionResults):
     slope: float
 
     _title = "Direct test of rational expectations"
+    _meanings = "beliefs about {} are not rational", "beliefs about {} could be rational"
     _advice = (
         "Each row's p-value is against its value under the null. Measurement error in beliefs "
         "makes this test reject; CombinedTest allows for it."

@@ -42,6 +42,7 @@ class EfficiencyTestResults(RegressionResults):
     """
 
     _title = "Test of forecast efficiency"
+    _meanings = "{} is predictable", "nothing here is shown to predict {}"
     _advice = "Noise in forecasts pushes the slope on a revision below zero."
 
 

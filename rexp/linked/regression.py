@@ -17,7 +17,8 @@ from rexp.linked.null import Null
 from rexp.linked.pairs import Pairs
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
-from rexp.reporting.plots import BLUE, GREY, RED, finish, panels
+from rexp.reporting.paper import Paper
+from rexp.reporting.plots import ACCENT, GREY, MAIN, finish, panels
 from rexp.reporting.summary import Summary
 from rexp.resampling.inference import hotelling, joint_df, wald
 
@@ -175,8 +176,8 @@ class Regression(NamedTuple):
 def _checked_lags(maxlags: int | None, rows: int) -> int:
     """Refuse more lags than rows, and warn of more than a quarter as many."""
     if (lags := check_count("maxlags", maxlags, 0)) > rows / 4:
-        finding = f"maxlags={lags} is long for {rows:,} rows, and makes the errors far too small."
-        advice = f"About {round(0.75 * rows ** (1 / 3))} lags are usual, or the forecasts' horizon."
+        finding = f"{lags} lags are too many for {rows:,} rows, and make the errors far too small."
+        advice = f"Set maxlags to about {round(0.75 * rows ** (1 / 3))}, or the forecasts' horizon."
         if lags >= rows:
             raise ValueError(f"{finding} {advice}")
         warn(Caution("lags", finding, advice, DesignWarning))
@@ -192,14 +193,18 @@ class RegressionResults(Refittable, Coefficients):
 
     _title: ClassVar[str]
     _advice: ClassVar[str]
+    #: What a rejection means, and what none does, with a place for the variable's name.
+    _meanings: ClassVar[tuple[str, str]]
 
     def summary(self) -> Summary:
         """The regression and the joint test."""
         facts = [*self._facts, ("F statistic", formats.number(self.statistic))]
         facts.append(("p-value", formats.pvalue(self.pvalue)))
-        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
-        notes += [*self._warned, self._advice, *self._notes]
-        return Summary(self._title, facts, [self._table()], notes)
+        null = f"Null hypothesis: {self.null_hypothesis}"
+        lead = self._verdict(self.pvalue, *(words.format(self._name) for words in self._meanings))
+        note = f"Regression of {self._name}. {null} Each p-value tests that coefficient's null."
+        notes = [*self._warned, null, self._advice, *self._notes]
+        return Summary(self._title, facts, [self._table()], notes, lead, Paper(note, self.cautions))
 
     def plot(self, ax: Any = None) -> "Figure":
         """
@@ -212,8 +217,8 @@ class RegressionResults(Refittable, Coefficients):
         figure, (axes,) = panels(ax)
         binned = self._binned
         axes.plot(binned["x"], binned["null"], color=GREY, linestyle="--", label="Rational")
-        axes.plot(binned["x"], binned["fit"], color=RED, linewidth=1, label="Fit")
-        axes.plot(binned["x"], binned["y"], "o", color=BLUE, label="Mean in each bin")
+        axes.plot(binned["x"], binned["fit"], color=ACCENT, linewidth=1, label="Fit")
+        axes.plot(binned["x"], binned["y"], "o", color=MAIN, label="Mean in each bin")
         finish(axes, self._title, str(binned.index.name), self._name)
         return figure
 

@@ -16,9 +16,11 @@ from rexp.base.fitting import Refittable
 from rexp.panel.check import CHECKS, overall_pvalue
 from rexp.panel.entities import MOMENTS, NotIdentified
 from rexp.reporting import formats
+from rexp.reporting.paper import Paper
 from rexp.reporting.plots import finish, panels
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws
 
 if TYPE_CHECKING:
@@ -140,10 +142,16 @@ class RandomCoefficientsResults(Drawn, Refittable, Comparable):
                 "not identified, and are taken to be like those of units that barely move."
             )
         widths = {width: formats.number(width) for width in self._by_bandwidth}
-        tables = [Table.of(frame), Table.of(self.by_bandwidth, widths, "At bandwidth")]
-        return Summary(
-            "Correlated random coefficients", facts, tables, [*notes, *self._notes, *self._warned]
-        )
+        tables = [
+            Table.of(frame, groups=formats.INTERVAL),
+            Table.of(self.by_bandwidth, widths, "At bandwidth"),
+        ]
+        negative = self.params.index.str.startswith("var") & (self.params < 0)
+        places = {"negative variance": [(0, int(j) + 1, 1) for j in np.flatnonzero(negative)]}
+        note = f"{notes[0]} The second panel varies the bandwidth."
+        paper = Paper(note, self.cautions, places=places)
+        notes = [*self._warned, *notes, *self._notes]
+        return Summary("Correlated random coefficients", facts, tables, notes, paper=paper)
 
     def plot(self, ax: Any = None) -> "Figure":
         """

@@ -66,6 +66,11 @@ class Evidence:
         }
         return self._stacked(tables)
 
+    def tested(self) -> pd.DataFrame:
+        """Return the `candidates` that were tested, with the ``scale`` that divides each gap."""
+        scales = np.concatenate([found.scale.ravel() for found in self.findings.values()])
+        return self.candidates().assign(scale=scales).dropna(subset="scale")
+
     def limits(self, alpha: float) -> pd.DataFrame:
         """The integrated cdf gap, with a band that holds at all points and cubes at once."""
         assert self.band is not None

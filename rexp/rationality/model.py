@@ -13,6 +13,7 @@ from rexp._checks import check_choice
 from rexp._typing import Columns, Floats, Inputs, Progress, Seed, ShockForm, Winsorize
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.fitting import checked, recorded
+from rexp.base.info import samples_of
 from rexp.base.model import TwoSampleModel
 from rexp.diagnostics.case import Case
 from rexp.diagnostics.cells import one_sided_cells
@@ -276,6 +277,7 @@ class RETest(TwoSampleModel):
             bootstrap="gaussian" if request.gaussian else "resample",
             _evidence=Evidence.of(variables, *band),
             _notes=(*self._recording.notes, *notes, *variables[0].notes()),
+            _samples={adjuster.name: samples_of(adjuster) for adjuster in self._adjusters},
         )
 
     def _cases(self, res: RETestResults) -> Iterable[Case]:

@@ -7,78 +7,78 @@ import pandas as pd
 
 from rexp._typing import Floats
 from rexp.inequalities.cubes import WHOLE
-from rexp.inequalities.interface import Curves
+from rexp.inequalities.interface import Curves, Kind
 from rexp.reporting import formats
-from rexp.reporting.plots import BLUE, GREY, RED, finish
+from rexp.reporting.plots import ACCENT, GREY, MAIN, Body, draw_zero, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINES = 60
+_MEASURES = {
+    Kind.LOW.words: "Gap in mean shortfall below y",
+    Kind.HIGH.words: "Gap in mean excess over y",
+    Kind.SPREAD.words: "Gap in spread around y",
+}
 
 
-def plot_band(
-    ax: "Axes", name: str, limits: pd.DataFrame, violations: pd.DataFrame, alpha: float
-) -> None:
-    """One cube's gap and band, above a row of marks for each kind of significant violation."""
-    violations = violations[violations["variable"] == name]
-    cube = violations["cube"].iloc[0] if len(violations) else WHOLE
-    violations = violations[violations["cube"] == cube]
-    band = limits[(limits["variable"] == name) & (limits["cube"] == cube)]
-    draw_band(ax, band, violations, alpha, "Beliefs")
-    title = "Integrated cdf gap" + ("" if cube == WHOLE else f", {cube}")
-    finish(ax, title, name, "Outcomes less beliefs (null: ≥ 0)")
+def plot_inequalities(ax: "Axes", name: str, rows: pd.DataFrame, alpha: float) -> None:
+    """Draw the subsample with the clearest violation, or else the whole sample."""
+    failed = rows[rows["fails"]]
+    cube = failed.loc[failed["score"].idxmax(), "cube"] if len(failed) else WHOLE
+    ylabel = draw_inequalities(ax, rows[rows["cube"] == cube], alpha)
+    finish(ax, "Outcomes less beliefs" + f", {cube}" * (cube != WHOLE), f"{name}, y", ylabel)
 
 
-def draw_band(
-    ax: "Axes", band: pd.DataFrame, violations: pd.DataFrame, alpha: float, who: str
-) -> None:
-    label = f"{100 * (1 - alpha):g}% simultaneous band"
-    ax.axhline(0, color="black", linewidth=0.8)
-    ax.fill_between(
-        band["y"], band["lower"], band["upper"], color=BLUE, alpha=0.2, lw=0, label=label
-    )
-    ax.plot(band["y"], band["gap"], color=BLUE, label="Gap")
-    bottom, top = min(band["lower"].min(), 0), max(band["upper"].max(), 0)
-    for row, (kind, own) in enumerate(violations.groupby("kind"), 1):
-        # A fault of the mean or the slope has no y of its own, so it spans them all.
-        y, style = (band["y"].iloc[[0, -1]], "-") if own["y"].isna().all() else (own["y"], "o")
-        height = bottom - 0.11 * row * (top - bottom)
-        ax.plot(y, np.full(len(y), height), style, color=RED, markersize=3, label=f"_{kind}")
-        ax.annotate(
-            f"{who}: {kind}",
-            (y.min(), height),
-            (0, 4),
-            textcoords="offset points",
-            color=RED,
-            size="small",
-        )
+def draw_inequalities(ax: "Axes", rows: pd.DataFrame, alpha: float) -> str:
+    """
+    Draw one subsample's most violated family of inequalities, and return what they measure.
+
+    The band's margin is the test's own, so a point is marked exactly where the band is below zero.
+    """
+    on_grid = rows[rows["y"].notna()]
+    kind = on_grid.loc[on_grid["score"].idxmax(), "kind"]
+    own = on_grid[on_grid["kind"] == kind].sort_values("y")
+    y, gap, margin, failed = own["y"], own["gap"], own["margin"], own[own["fails"]]
+    draw_zero(ax)
+    label = f"Margin of the {100 * alpha:g}% test"
+    ax.fill_between(y, gap - margin, gap + margin, color=MAIN, alpha=0.2, lw=0, label=label)
+    ax.plot(y, gap, color=MAIN, label="Gap; at least 0 if rational")
+    if len(failed):
+        ax.plot(failed["y"], failed["gap"], "v", color=ACCENT, label=kind.capitalize())
+    others = [other for other in rows.loc[rows["fails"], "kind"].unique() if other != kind]
+    if others:  # a line of the legend, with nothing drawn
+        ax.plot([], [], " ", label="Significant, not drawn:\n" + ",\n".join(others))
+    return _MEASURES[kind]
 
 
-def plot_gap(ax: "Axes", name: str, curves: Curves, curve: str) -> None:
-    y, moment = curves.y[0], curves.moment
-    ratios = moment / curves.std_error
+def plot_gap(ax: "Axes", name: str, curves: Curves, curve: str, body: Body) -> None:
+    """Draw the inequalities as they stand in the sample, with no band."""
+    shown = body.holds(curves.y[0])
+    if shown.sum() < 3:  # an even grid has few points in the body
+        shown, body = np.ones_like(shown), body._replace(beyond=0)
+    y, moment, gap = curves.y[0, shown], curves.moment[:, shown], curves.gap[0, shown]
+    ratios = curves.moment / curves.std_error
     worst, *others = np.argsort(ratios.min(axis=1))[:_MOST_LINES]
-    ax.axhline(0, color="black", linewidth=0.8)
+    draw_zero(ax)
     for number, cube in enumerate(others):
-        ax.plot(
-            y, moment[cube], color=GREY, alpha=0.4, lw=0.8, label=None if number else "Other cubes"
-        )
-    line, fails = moment[worst], ratios[worst] < -1e-6
-    label = "Worst cube" if others else curve
-    ax.plot(y, line, color=BLUE, label=label)
-    if not others and not np.allclose(line, curves.gap[0], atol=1e-9 * np.ptp(y)):
-        ax.plot(y, curves.gap[0], color=GREY, linestyle="--", linewidth=1, label="Raw gap")
+        label = None if number else "Other subsamples"
+        ax.plot(y, moment[cube], color=GREY, alpha=0.4, lw=0.8, label=label)
+    line, fails = moment[worst], ratios[worst, shown] < -1e-6
+    ax.plot(y, line, color=MAIN, label="Worst subsample" if others else curve)
+    if not others and not np.allclose(line, gap, atol=1e-9 * np.ptp(y)):
+        ax.plot(y, gap, color=GREY, linestyle="--", linewidth=1, label="Raw gap")
     if fails.any():
-        ax.fill_between(y, line, 0, where=line < 0, interpolate=True, color=RED, alpha=0.2, lw=0)
-        ax.plot(y[fails], line[fails], "o", color=RED, markersize=3, label="Inequality fails")
-    finish(ax, "Integrated cdf gap", name, "Outcomes less beliefs (null: ≥ 0)")
+        label = "Below 0, perhaps by chance"
+        ax.plot(y[fails], line[fails], "o", color=ACCENT, fillstyle="none", label=label)
+    finish(ax, "Outcomes less beliefs", body.label(f"{name}, y"), _MEASURES[Kind.LOW.words])
 
 
 def plot_draws(ax: "Axes", statistic: float, draws: Floats, critical: float, pvalue: float) -> None:
-    ax.hist(draws, bins=40, color=BLUE, alpha=0.6)
+    """Draw the statistic among its draws under the null."""
+    ax.hist(draws, bins=40, color=MAIN, alpha=0.6)
     ax.set_ylim(0, 1.25 * ax.get_ylim()[1])  # room for the legend
     ax.axvline(critical, ymax=0.8, color=GREY, linestyle="--", label="5% critical value")
     label = f"Statistic (p-value {formats.pvalue(pvalue)})"
-    ax.axvline(statistic, ymax=0.8, color=RED, label=label)
+    ax.axvline(statistic, ymax=0.8, color=ACCENT, label=label)
     finish(ax, "Bootstrap distribution", "Statistic under the null", "Draws")

@@ -12,9 +12,11 @@ import pandas as pd
 from rexp._checks import check_alpha, check_choice, check_count, check_memory, check_number
 from rexp._typing import Floats, Progress, Seed
 from rexp.reporting import formats
+from rexp.reporting.paper import Paper
 from rexp.reporting.plots import GREY, finish, panels
 from rexp.reporting.results import Results
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import child_seed, generator, root_seed
 
@@ -67,7 +69,8 @@ class PowerResults(Results):
         note = (
             f"Share of {self.pvalues.shape[1]:,} samples with a p-value of at most {self.alpha:g}."
         )
-        return Summary("Power study", [], [Table.of(self.table.set_index("test"), columns)], [note])
+        table = Table.of(self.table.set_index("test"), columns)
+        return Summary("Power study", [], [table], [note], paper=Paper(note))
 
     def plot(self, x: str | None = None, ax: Any = None) -> "Figure":
         """
@@ -84,7 +87,8 @@ class PowerResults(Results):
         check_choice("x", x, names)
         figure, (axes,) = panels(ax)
         others = [name for name in names if name != x and table[name].nunique() > 1]
-        for key, line in table.groupby(others, sort=False) if others else [((), table)]:
+        lines = table.groupby(others, sort=False) if others else [((), table)]
+        for (key, line), marker in zip(lines, itertools.cycle("os^Dvx+*")):
             parts = (
                 v if n == "test" else f"{n} = {_label(v)}" for n, v in zip(others, key, strict=True)
             )
@@ -94,8 +98,8 @@ class PowerResults(Results):
                 line[x] if numeric else line[x].map(formats.plot_text),
                 line["rejection_rate"],
                 2 * line["std_error"],
-                fmt="o-" if numeric else "o",
-                markersize=3,
+                fmt=marker + "-" * numeric,
+                markersize=5,
                 elinewidth=0.8,
                 label=formats.plot_text(", ".join(parts)) or None,
             )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from rexp._checks import check_alpha, check_choice
@@ -13,13 +14,15 @@ from rexp.diagnostics.transformations import caveat
 from rexp.inequalities.registry import find_method
 from rexp.inequalities.tuning import Tuning
 from rexp.rationality.evidence import Evidence
-from rexp.rationality.plots import plot_band, plot_draws, plot_gap
+from rexp.rationality.plots import plot_draws, plot_gap, plot_inequalities
 from rexp.rationality.violations import in_words, significant
 from rexp.reporting import formats
-from rexp.reporting.plots import panels
+from rexp.reporting.paper import Paper
+from rexp.reporting.plots import Body, Values, panels, plot_distributions
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
-from rexp.resampling.inference import LEVELS
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
+from rexp.resampling.inference import LEVELS, critical_value
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,6 +60,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     bootstrap: str
     _evidence: Evidence
     _notes: tuple[str, ...]
+    _samples: dict[str, list[Values]]
 
     _title = "Test of rational expectations"
 
@@ -84,6 +88,12 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     @property
     def null_hypothesis(self) -> str:
         """The null, in words."""
+        return (
+            f"Beliefs can be rational: {self._claim}{caveat(self.info.names, self.info.winsorize)}"
+        )
+
+    @property
+    def _claim(self) -> str:
         info = self.info
         outcomes = (
             "outcomes" if info.shock == "none" else f"outcomes, net of the {info.shock} shock,"
@@ -93,8 +103,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
             beliefs = "beliefs, for some values of the censored rows"
         scope = ", given the covariates" if info.covariates else ""
         scope += ", for every variable" if len(info.names) > 1 else ""
-        claim = f"{outcomes} are a mean-preserving spread of {beliefs}{scope}"
-        return f"Beliefs can be rational: {claim}.{caveat(info.names, info.winsorize)}"
+        return f"{outcomes} are a mean-preserving spread of {beliefs}{scope}."
 
     def violations(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -168,43 +177,77 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         columns |= {
             f"critical_{level:.0%}": (f"Critical {level:.0%}", self._show) for level in LEVELS
         }
-        table = Table.of(pd.DataFrame(row, index=["T"]), columns)
-        notes = [
+        frame, about = pd.DataFrame(row, index=["T"]), f"beliefs about {self.info.variable}"
+        notes = [*self._warned, *self._describe_evidence()]
+        notes += [
             f"Null hypothesis: {self.null_hypothesis}",
-            formats.verdict(self.pvalue, self.n_boot),
+            formats.on_draws(self.pvalue, self.n_boot),
         ]
-        notes += self._warned
-        notes += [*self._describe_evidence(), *self.info.notes(), *self._notes]
-        return Summary(self._title, facts, [table], notes)
+        notes += [*self.info.notes(), *self._notes]
+        lead = self._verdict(self.pvalue, f"{about} are not rational", f"{about} could be rational")
+        levels = {f"critical_{level:.0%}": (f"{level:.0%}", self._show) for level in LEVELS}
+        frame_for_paper = frame.set_axis([self.info.variable.capitalize()])
+        table = Table.of(
+            frame_for_paper, columns | levels, groups={"Critical values": list(levels)}
+        )
+        given = f" Covariates: {', '.join(self.info.covariates)}." * bool(self.info.covariates)
+        note = f"Null hypothesis: {self._claim}{given}"
+        paper = Paper(note, self.cautions, self.info.variable, tables=[table])
+        return Summary(self._title, facts, [Table.of(frame, columns)], notes, lead, paper)
 
-    def plot(self, kind: str = "both", ax: Any = None, *, alpha: float = 0.05) -> "Figure":
+    def plot(
+        self, kind: str = "both", ax: Any = None, *, alpha: float = 0.05, full_range: bool = False
+    ) -> "Figure":
         """
-        Plot the integrated cdf gap, and the statistic among its bootstrap draws.
-
-        The adaptive method shows the cube with the clearest violation, or else the whole sample.
+        Plot the inequalities, the statistic among its draws, or the two samples.
 
         Parameters
         ----------
-        kind : {"both", "gap", "bootstrap"}
+        kind : {"both", "gap", "bootstrap", "distributions"}
+            "gap" shows inequalities that rational beliefs keep above zero. The adaptive method
+            shows the family and the subsample with the clearest violation, and marks the points at
+            which its band lies below zero. "both" adds the draws. "distributions" shows the
+            weighted beliefs and outcomes, net of any shock.
         ax : Axes or sequence of Axes, optional
-            One for each panel: a gap for each variable, then the bootstrap.
+            One for each panel: each variable's, then the bootstrap's.
         alpha : float
             The level of the adaptive method's band, and of the violations that it marks.
+        full_range : bool
+            Show long tails too. By default the axis stops short of them, and its label says so.
         """
-        check_choice("kind", kind, ("both", "gap", "bootstrap"))
+        check_choice("kind", kind, ("both", "gap", "bootstrap", "distributions"))
         evidence, alpha = self._evidence, check_alpha(alpha)
-        names = [] if kind == "bootstrap" else list(evidence.curves)
-        figure, axes = panels(ax, len(names) + (kind != "gap"))
+        names = {"bootstrap": [], "distributions": list(self._samples)}.get(
+            kind, list(evidence.curves)
+        )
+        with_draws = kind in ("both", "bootstrap")
+        figure, axes = panels(ax, len(names) + with_draws)
         curve = "Gap" if evidence.intervals else find_method(self.tuning.method).curve
         for own, name in zip(axes, names, strict=False):
-            if evidence.findings:
-                plot_band(own, name, evidence.limits(alpha), self._violations(alpha), alpha)
+            samples = self._samples.get(name) or next(iter(self._samples.values()))
+            label = (
+                name
+                if len(self._samples) > 1
+                else name.replace(self.info.names[0], self.info.variable, 1)
+            )
+            if kind == "distributions":
+                plot_distributions(own, label, samples, self.info.shock != "none", full_range)
+            elif evidence.findings:
+                plot_inequalities(own, label, self._judged(alpha).query("variable == @name"), alpha)
             else:
-                plot_gap(own, name, evidence.curves[name], curve)
-        if kind != "gap":
+                plot_gap(own, label, evidence.curves[name], curve, Body.of(samples, full_range))
+        if with_draws:
             critical = self.critical_values[0.05]
             plot_draws(axes[-1], self.statistic, self.bootstrap_distribution, critical, self.pvalue)
         return figure
+
+    def _judged(self, alpha: float) -> pd.DataFrame:
+        """Return the tested inequalities, whether each ``fails``, and the test's ``margin``."""
+        rows = self._evidence.tested()
+        critical = critical_value(self.bootstrap_distribution, alpha) + self.tuning.eta
+        enough_draws = 1 / (self.n_boot + 1) <= alpha
+        margin = critical * rows["scale"] if enough_draws else np.inf
+        return rows.assign(margin=margin, fails=(rows["score"] > critical) & enough_draws)
 
     def _require_findings(self, name: str) -> None:
         if not self._evidence.findings:
@@ -250,4 +293,4 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         facts = {"p-value": self.pvalue, "Method": self.tuning.method, "Shock": self.info.shock}
         table = estimates(["Statistic"], self.statistic, p=self.pvalue)
-        return ", ".join(self.info.names), table, facts | self.info.counts()
+        return self.info.variable, table, facts | self.info.counts()

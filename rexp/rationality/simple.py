@@ -15,8 +15,10 @@ from rexp.diagnostics.case import Case, Claim, margin_of
 from rexp.diagnostics.registry import REJECTS
 from rexp.diagnostics.transformations import caveat
 from rexp.reporting import formats
+from rexp.reporting.paper import Paper
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,18 +89,26 @@ class MomentTestResults(TwoSampleResults, Comparable):
             *self.info.moment_facts(),
             ("Shock", self.info.describe_shock()),
         ]
-        notes = [f"Null hypothesis: {self.null_hypothesis}", formats.verdict(self.pvalue)]
+        null, variable = f"Null hypothesis: {self.null_hypothesis}", self.info.variable
+        if self.moment == "mean":
+            wrong = f"too {'low' if self.estimate > 0 else 'high'} on average"
+            meanings = f"are {wrong}", "could be right on average"
+        else:
+            meanings = "vary more than outcomes", "need not vary more than outcomes"
+        lead = self._verdict(self.pvalue, *(f"beliefs about {variable} {m}" for m in meanings))
         title = "Naive test of equal means" if self.moment == "mean" else "Variance test"
         return Summary(
             title,
             facts,
             [Table.of(frame, columns)],
-            [*notes, *self._warned, *self.info.notes()],
+            [*self._warned, null, *self.info.notes()],
+            lead,
+            Paper(f"The variable is {variable}. {null}", self.cautions, variable),
         )
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         table = estimates([f"Gap in {self.moment}s"], self.estimate, self.std_error, self.pvalue)
-        return self.info.names[0], table, {"p-value": self.pvalue} | self.info.counts()
+        return self.info.variable, table, {"p-value": self.pvalue} | self.info.counts()
 
 
 class _MomentTest(TwoSampleModel):

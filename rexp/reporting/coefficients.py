@@ -11,7 +11,7 @@ from scipy.special import stdtr, stdtrit
 from rexp._checks import check_alpha
 from rexp.reporting import formats
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Table
+from rexp.reporting.table import Table
 
 
 def coefficient_frame(names: Iterable[str], params: Any, bse: Any, null: Any = 0.0) -> pd.DataFrame:
@@ -57,7 +57,8 @@ class Coefficients(Comparable):
     def _table(self) -> Table:
         frame = pd.concat([self._estimates, self.pvalues, self.conf_int()], axis=1)
         headings = {"params": "Coefficient", "bse": "Std. error", **formats.LIMITS}
-        return Table.of(frame, {**headings, "pvalue": ("p-value", formats.starred_pvalue)})
+        columns: Any = {**headings, "pvalue": ("p-value", formats.starred_pvalue)}
+        return Table.of(frame, columns, groups=formats.INTERVAL)
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = self.params.index

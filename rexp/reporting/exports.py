@@ -1,5 +1,6 @@
 """Frames whose labels stay text when pandas exports them."""
 
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -21,7 +22,9 @@ class LabelledFrame(pd.DataFrame):
             options["label"] = formats.latex_key(options["label"])
         plain = pd.DataFrame(self)
         if "escape" not in options:
-            options["escape"], plain = True, plain.rename_axis(index=_escaped, columns=_escaped)
+            options["escape"] = True
+            if not _pandas_escapes_names():
+                plain = plain.rename_axis(index=_escaped, columns=_escaped)
         return plain.to_latex(*arguments, **options)
 
 
@@ -39,6 +42,12 @@ def with_safe_labels(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _inert(label: Any) -> Any:
     return f"'{label}" if isinstance(label, str) and label.startswith("=") else label
+
+
+@cache
+def _pandas_escapes_names() -> bool:
+    """Say whether ``escape`` reaches the name of an index, as it does from pandas 3."""
+    return r"a\_b" in pd.DataFrame({"x": [0]}).rename_axis("a_b").to_latex(escape=True)
 
 
 def _escaped(name: Any) -> Any:

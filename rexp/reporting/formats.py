@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 MISSING = "–"
 LIMITS = {"lower": "[2.5%", "upper": "97.5%]"}
+INTERVAL = {"95% interval": [*LIMITS, *LIMITS.values()]}
 STARS_NOTE = "* p < 0.10, ** p < 0.05, *** p < 0.01."
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -18,6 +19,13 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     ">": "$>$",
     "[": "{[}",  # these two would be read as arguments of the line break before them
     "*": "{*}",
+    "₁": "$_1$",
+    "₂": "$_2$",
+    "²": "$^2$",
+    "×": r"$\times$",
+    "…": r"\dots{}",
+    "±": r"$\pm$",
+    '"': "''",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
     "≠": r"$\neq$",
@@ -65,20 +73,26 @@ def starred_pvalue(value: float) -> str:
     return pvalue(value) + stars(value)
 
 
-def verdict(value: float, n_boot: int | None = None) -> str:
-    """What a p-value says at the usual levels, and whether more draws could change that."""
+def decision(value: float) -> str:
+    """Say at which of the usual levels a p-value rejects."""
     rejected = [level for level in (0.01, 0.05, 0.10) if value <= level]
-    text = f"rejected at the {rejected[0]:.0%}" if rejected else "not rejected at the 10%"
+    return (
+        f"rejected at the {rejected[0]:.0%} level" if rejected else "not rejected at the 10% level"
+    )
+
+
+def on_draws(value: float, n_boot: int | None) -> str:
+    """Say whether more draws could change a verdict; nothing if they could not."""
     doubt = ""
     if n_boot and (near := near_level(value, n_boot)):
         level, needed = near
         doubt = (
-            f" With {n_boot:,} draws, another seed could put the p-value on the other side of "
+            f"With {n_boot:,} draws, another seed could put the p-value on the other side of "
             f"{level:.0%}. Settling that takes about n_boot={needed:,}."
         )
     elif n_boot and value * (n_boot + 1) < 1.5:
-        doubt = " No draw reached the statistic; more draws may give a smaller p-value."
-    return f"The null is {text} level.{doubt}"
+        doubt = "No draw reached the statistic; more draws may give a smaller p-value."
+    return doubt
 
 
 def near_level(

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._cautions import Caution
+from rexp._cautions import Caution, DataWarning
 from rexp.reporting import formats
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.paper import Paper
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 
 
 class Results:
@@ -31,12 +33,19 @@ class Results:
         """The cautions, as notes of a summary."""
         return [caution.message for caution in self.cautions]
 
+    def _verdict(self, pvalue: float, if_rejected: str, if_not: str) -> str:
+        """Return the sentence that opens a summary: the decision, and what it means."""
+        meaning = if_rejected if pvalue <= 0.10 else if_not
+        if pvalue <= 0.10 and any(c.category is not DataWarning for c in self.cautions):
+            meaning += ", unless a caution below explains it"
+        return f"The null is {formats.decision(pvalue)}: {meaning}."
+
     def summary(self) -> Summary:
         raise NotImplementedError
 
-    def to_latex(self, label: str | None = None) -> str:
-        """The summary as a booktabs table; see `Summary.as_latex`."""
-        return self.summary().as_latex(label)
+    def to_latex(self, label: str | None = None, *, notes: str | None = "short") -> str:
+        """Return the summary as a table for a paper; see `Summary.as_latex`."""
+        return self.summary().as_latex(label, notes=notes)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -127,7 +136,19 @@ def compare(results: Sequence[Any] | Mapping[str, Any], title: str = "Comparison
         f"{v:g} for {name}" for own in nulls for name, v in own[own != 0].items()
     )
     note = f" Stars test each coefficient against its null: {', '.join(against)}, and otherwise 0."
-    return Summary(title, [], [Table(frame, lines)], [formats.STARS_NOTE + note * bool(against)])
+    errors = "Standard errors are in parentheses." * any(t["se"].notna().any() for t in tables)
+    cautions = [(j, c) for j, res in enumerate(results.values(), 1) for c in res.cautions]
+    first = next((i for i, line in enumerate(lines) if line[0].startswith("p-value")), 2)
+    places = {
+        c.kind: sorted({(0, first, j) for j, d in cautions if d.kind == c.kind})
+        for _, c in cautions
+    }
+    paper = Paper(
+        (errors + note * bool(against)).strip(), [c for _, c in cautions], names[0], places
+    )
+    notes = [formats.STARS_NOTE + note * bool(against)]
+    notes += [f"{lines[0][j]}: {caution.finding}" for j, caution in cautions]
+    return Summary(title, [], [Table(frame, lines)], notes, paper=paper)
 
 
 def _cell(value: Any, is_pvalue: bool = False) -> str:

@@ -4,42 +4,20 @@ import csv
 import html
 import io
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby, zip_longest
 
 import pandas as pd
 
-from rexp.reporting import formats
+from rexp.reporting import formats, latex
 from rexp.reporting.exports import with_safe_labels
+from rexp.reporting.paper import Paper
+from rexp.reporting.table import Table
 
 WIDTH = 78
 _CELL = "padding:0.15em 0.7em;white-space:nowrap"
 _TABLE = '<table style="border-collapse:collapse;border-top:1px solid;margin-bottom:0.8em">'
-
-
-@dataclass(frozen=True)
-class Table:
-    """A frame of numbers, and the same as lines of text under a header."""
-
-    frame: pd.DataFrame
-    lines: list[list[str]]
-
-    @classmethod
-    def of(
-        cls,
-        frame: pd.DataFrame,
-        columns: Mapping[str, str | tuple[str, Callable[[Any], str]]] | None = None,
-        corner: str = "",
-        number: Callable[[float], str] = formats.number,
-    ) -> "Table":
-        """Show ``columns``, each a heading or a heading and a format; by default, all."""
-        given = (columns or {name: str(name) for name in frame.columns}).items()
-        shown = {name: (c, number) if isinstance(c, str) else c for name, c in given}
-        header = [corner, *(heading for heading, _ in shown.values())]
-        cells = [map(show, frame[name]) for name, (_, show) in shown.items()]
-        return cls(frame, [header, *map(list, zip(map(str, frame.index), *cells, strict=True))])
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +34,9 @@ class Summary:
         Each has a ``frame`` of unrounded numbers.
     notes : list of str
     lead : str
-        The finding in words, shown under the title.
+        The verdict in a sentence, shown under the title.
+    paper : Paper
+        What `as_latex` says in place of the lead and the notes.
 
     Examples
     --------
@@ -74,6 +54,10 @@ class Summary:
     tables: Sequence[Table]
     notes: Sequence[str]
     lead: str = ""
+    paper: Paper = field(default_factory=Paper)
+
+    def __post_init__(self) -> None:
+        vars(self)["notes"] = list(filter(None, self.notes))
 
     def _fact_lines(self) -> list[list[str]]:
         half = -(-len(self.facts) // 2)
@@ -112,51 +96,48 @@ class Summary:
         out = ['<div class="rexp tex2jax_ignore mathjax_ignore" style="overflow-x:auto">']
         out.append(f"<p><strong>{html.escape(self.title)}</strong></p>")
         if self.lead:
-            out.append(f'<p style="max-width:50em">{html.escape(self.lead)}</p>')
+            out.append(f'<p style="max-width:50em"><em>{html.escape(self.lead)}</em></p>')
         if self.facts:
             out += [_TABLE, *(row(c, (0, 2), (0, 2)) for c in self._fact_lines()), "</table>"]
         for table in self.tables:
             header, *body = table.lines
-            out += [_TABLE, "<thead>", row(header, range(len(header)), (0,)), "</thead><tbody>"]
+            out += [_TABLE, "<thead>", *_shared_headings(table)]
+            out += [row(header, range(len(header)), (0,)), "</thead><tbody>"]
             out += [*(row(cells, (0,), (0,)) for cells in body), "</tbody></table>"]
         notes = "<br>".join(map(html.escape, self.notes))
         return "\n".join([*out, f'<p style="font-size:90%;max-width:50em">{notes}</p>', "</div>"])
 
-    def as_latex(self, label: str | None = None) -> str:
+    def as_latex(self, label: str | None = None, *, notes: str | None = "short") -> str:
         """
-        A LaTeX table that needs only the booktabs package.
+        Return a LaTeX table for a paper, which needs only the booktabs package.
 
         Parameters
         ----------
         label : str, optional
             The key by which the paper refers to the table.
+        notes : {"short", "full"}, str or None
+            The short note tells a reader what the columns are, the design, the draws and the stars.
+            Each caution is a letter on the cells that it bears on, and a sentence. "full" gives all
+            that the summary prints. Other text is your own note, in which ``%`` and ``$`` are plain
+            characters. None gives no note.
         """
-
-        def tabular(lines: list[list[str]], alignment: str, header: bool) -> list[str]:
-            rows = [" & ".join(map(formats.latex_cell, cells)) + r" \\" for cells in lines]
-            if header:
-                rows.insert(1, r"\midrule")
-                if sum(_widths(lines)) > 65:  # stack the headings, to fit the page
-                    rows[0] = " & ".join(map(_stacked, lines[0])) + r" \\"
-            start = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
-            return [*start, *rows, r"\bottomrule", r"\end{tabular}", r"\par\smallskip"]
-
-        out = [r"\begin{table}[htbp]", r"\centering", r"\small"]
-        if any(len(table.lines[0]) > 8 for table in self.tables):
-            out[-1] = r"\scriptsize\setlength{\tabcolsep}{3pt}"
-        out.append(rf"\caption{{{formats.latex_text(self.title)}}}\smallskip")
-        if label:
-            out.append(rf"\label{{{formats.latex_key(label)}}}")
-        if self.lead:
-            out.append(rf"\parbox{{0.9\linewidth}}{{{formats.latex_text(self.lead)}}}\par\medskip")
-        if self.facts:
-            out += tabular(self._fact_lines(), "lrlr", False)
-        for table in self.tables:
-            out += tabular(table.lines, "l" + "r" * (len(table.lines[0]) - 1), True)
-        if self.notes:
-            notes = " ".join(map(formats.latex_text, self.notes))
-            out.append(rf"\parbox{{0.9\linewidth}}{{\footnotesize {notes}}}")
-        return "\n".join([*out, r"\end{table}"])
+        if not isinstance(notes, str | None):
+            raise ValueError(
+                f"notes must be 'short', 'full', None or your own text; got {notes!r}."
+            )
+        if notes == "full":
+            facts = pd.DataFrame(list(self.facts), columns=["", "Value"]).set_index("")
+            tables = [
+                *[Table.of(facts, {"Value": ("", str)}, "Sample")] * bool(self.facts),
+                *self.tables,
+            ]
+            body = [line for table in tables for line in latex.tabulars(table, {})]
+            note = formats.latex_text(" ".join(self.notes))
+            return latex.float_of(self.title, label, body, note, self.lead)
+        paper = self.paper
+        paper = replace(paper, tables=paper.tables or self.tables, facts=paper.facts or self.facts)
+        note = paper.short_note() if notes == "short" else formats.latex_text(notes or "")
+        return latex.float_of(self.title, label, paper.body(marked=notes == "short"), note)
 
     def as_csv(self) -> str:
         """CSV. A label that a spreadsheet would run as a formula gets a leading apostrophe."""
@@ -174,6 +155,15 @@ class Summary:
         return self.as_html()
 
 
+def _shared_headings(table: Table) -> list[str]:
+    """Return a row of HTML with the headings that span several columns, if there are any."""
+    cells = (
+        f'<th colspan="{len(list(columns))}" style="text-align:center">{html.escape(name)}</th>'
+        for name, columns in groupby(map(table.group_of, range(len(table.lines[0]))))
+    )
+    return [f"<tr>{''.join(cells)}</tr>"] if table.groups else []
+
+
 def _widths(lines: list[list[str]]) -> list[int]:
     return [max(map(len, column)) for column in zip(*lines, strict=True)]
 
@@ -189,8 +179,3 @@ def _text_lines(lines: list[list[str]], alignment: str, width: int) -> list[str]
         "  ".join(f"{c:{a}{w}}" for c, a, w in zip(cells, alignment, widths, strict=True)).rstrip()
         for cells in lines
     ]
-
-
-def _stacked(heading: str) -> str:
-    words = map(formats.latex_text, textwrap.wrap(heading, 9, break_long_words=False))
-    return r"\shortstack[r]{" + r"\\".join(rf"\strut {word}" for word in words) + "}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import suggest
-from rexp.frames.alignment import LEFT_BEHIND
+from rexp.frames.alignment import LEFT_BEHIND, NAME_OF_Y
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_table, lookup
 from rexp.samples.calendars import holds_dates
@@ -91,6 +91,8 @@ def stack(
     if left := [c for c in (*outcomes, *beliefs) if c not in (*columns, *own[0], *own[1])]:
         # One text, not a list, since pandas copies this in every operation.
         stacked.attrs[LEFT_BEHIND] = "\n".join(map(str, left))
+    if not several and own[0] != ["y"]:
+        stacked.attrs[NAME_OF_Y] = str(outcome)
     return stacked
 
 

@@ -13,9 +13,11 @@ from rexp.base.drawn import Drawn
 from rexp.base.fitting import Refittable
 from rexp.base.points import Points
 from rexp.reporting import formats
-from rexp.reporting.plots import BLUE, draw_bands, finish, panels
+from rexp.reporting.paper import Paper
+from rexp.reporting.plots import GREY, MAIN, draw_bands, finish, panels
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.inference import (
     bootstrap_pvalue,
     percentile_interval,
@@ -142,13 +144,20 @@ class PseudoBeliefsResults(Drawn, Refittable, Comparable):
             ("Draws", f"{self.n_boot:,}"),
             ("KS distance", formats.decimals(self.statistic)),
         ]
-        notes = [f"Null hypothesis: {self.null_hypothesis}"]
+        notes, lead = [f"Null hypothesis: {self.null_hypothesis}"], ""
         if self.n_boot > 1:
             columns["[2.5%"], columns["97.5%]"] = self._band(x, 0.05, False) - x
             facts.append(("p-value", formats.pvalue(self.pvalue)))
-            notes.append(formats.verdict(self.pvalue, self.n_boot))
-        table = Table.of(pd.DataFrame(columns, [f"{q:.0%}" for q in SHOWN]), corner="Quantile")
-        return Summary("Pseudo-beliefs", facts, [table], [*notes, *self._warned, *self._notes])
+            notes.append(formats.on_draws(self.pvalue, self.n_boot))
+            meanings = "are not distributed", "could be distributed"
+            lead = self._verdict(self.pvalue, *(f"beliefs {m} as in the model" for m in meanings))
+        show = formats.count if np.ptp(x) > 10_000 else formats.number
+        frame = pd.DataFrame(columns, [f"{q:.0%}" for q in SHOWN])
+        table = Table.of(frame, None, "Quantile", show, formats.INTERVAL)
+        note = "A pseudo-belief is the stated belief at the rank of the model's expectation."
+        paper = Paper(f"{note} The interval is for the difference. {notes[0]}", self.cautions)
+        notes = [*self._warned, *notes, *self._notes]
+        return Summary("Pseudo-beliefs", facts, [table], notes, lead, paper)
 
     def plot(self, alpha: float = 0.05, ax: Any = None) -> "Figure":
         """
@@ -164,8 +173,8 @@ class PseudoBeliefsResults(Drawn, Refittable, Comparable):
         x = np.linspace(self._quantiles[0], self._quantiles[-1], 400)
         if self.n_boot > 1:
             draw_bands(axes, x, self._band(x, alpha, False), self._band(x, alpha, True), alpha)
-        axes.plot(x, x, color="black", linewidth=0.8, label="Rational")
-        axes.plot(x, self._map(x), color=BLUE, label="Estimate")
+        axes.plot(x, x, color=GREY, linestyle="--", label="Rational")
+        axes.plot(x, self._map(x), color=MAIN, label="Estimate")
         finish(axes, "Pseudo-beliefs", "Rational expectation", f"Pseudo-belief ({self._name})")
         return figure
 

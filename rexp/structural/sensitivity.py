@@ -10,8 +10,10 @@ import pandas as pd
 
 from rexp._checks import check_alpha
 from rexp._typing import Floats, Progress
+from rexp.reporting.paper import Paper
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws
 from rexp.resampling.parallel import run_tasks
 from rexp.structural.belief_map import BeliefMap
@@ -68,7 +70,8 @@ class SensitivityResults(Comparable):
         columns = dict(zip(table, headings, strict=False))
         note = f"Standard errors are from {self.n_boot:,} bootstrap draws of the pseudo-beliefs."
         title = "Sensitivity to rational expectations"
-        return Summary(title, [], [Table.of(table, columns)], [note] * (self.n_boot > 1))
+        note *= self.n_boot > 1
+        return Summary(title, [], [Table.of(table, columns)], [note], paper=Paper(note))
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         table = self.table

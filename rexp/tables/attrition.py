@@ -15,7 +15,9 @@ from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_flags, to_floats
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.paper import Paper
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.registry import design_of
 from rexp.samples.covariates import check_rank
 from rexp.samples.ids import id_codes, warn_of_look_alikes
@@ -59,7 +61,12 @@ class AttritionResults(Coefficients):
             formats.STARS_NOTE,
         ]
         tables = [self._table(), Table.of(self._ks, columns, "Kolmogorov-Smirnov")]
-        return Summary("Attrition", self._facts, tables, [*notes, *self._warned, *self._notes])
+        found = ", ".join(
+            self.pvalues.drop("Intercept", errors="ignore").loc[lambda p: p <= 0.05].index
+        )
+        lead = f"At the 5% level, a missing outcome is predicted by: {found or 'nothing here'}."
+        notes, paper = [*self._warned, *notes, *self._notes], Paper(notes[0], self.cautions)
+        return Summary("Attrition", self._facts, tables, notes, lead, paper)
 
 
 @keeping_cautions

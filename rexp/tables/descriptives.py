@@ -20,7 +20,9 @@ from rexp.frames.columns import (
 )
 from rexp.frames.missing_codes import warn_of_missing_codes
 from rexp.reporting import formats
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.paper import Paper
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.samples.rows import usable_rows, weights_of
 
 
@@ -103,7 +105,12 @@ def describe(
     if levels:
         notes.append(f"Beliefs and outcomes are winsorized {describe_levels(levels)}.")
     table = Table.of(frame, {"mean": "Mean", "std": "Std. dev.", "nobs": ("Rows", formats.count)})
-    return Summary("Descriptive statistics", [], [table], notes)
+    facts = [
+        ("Weights", "no" if weights is None else "yes"),
+        ("Winsorized", describe_levels(levels)),
+    ]
+    paper = Paper("Each row uses the observations that have it.", facts=facts)
+    return Summary("Descriptive statistics", [], [table], notes, paper=paper)
 
 
 def _moments(values: Floats, weights: Floats) -> tuple[float, float, int]:

@@ -1,6 +1,7 @@
 """The results of `SubgroupTests`."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,21 +24,17 @@ from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults
 from rexp.reporting import formats
 from rexp.reporting.exports import with_safe_labels
-from rexp.reporting.plots import BLUE, GREY, finish, panels
+from rexp.reporting.paper import Paper
+from rexp.reporting.plots import GREY, MAIN, finish, panels
 from rexp.reporting.results import Comparable, estimates
-from rexp.reporting.summary import Summary, Table
+from rexp.reporting.summary import Summary
+from rexp.reporting.table import Table
 from rexp.resampling.designs import Design
 from rexp.tables.contrasts import MeanGap, are_independent, distance_contrast, gap_contrast
+from rexp.tables.layouts import Layout, linked_layout, marginal_layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-ADJUSTMENTS = {
-    "holm": "Holm",
-    "bonferroni": "Bonferroni",
-    "fdr_bh": "Benjamini and Hochberg",
-    "fdr_by": "Benjamini and Yekutieli",
-}
 
 
 _SIZES = ["distance", "distance_lower", "distance_upper", "share", "share_lower"]
@@ -57,6 +54,15 @@ class GroupResults:
     notes: tuple[str, ...] = ()
     deviation: MinimalDeviationResults | None = None
     _gap: MeanGap | None = field(default=None, repr=False)
+
+    @property
+    def by_column(self) -> dict[str, Any]:
+        """The fits, by the column of the table that each gives."""
+        fits = {
+            f"p_{name}": getattr(self, name) for name in ("naive", "variance", "full", "direct")
+        }
+        fits |= {f"p_combined_{bound:g}": fit for bound, fit in self.combined.items()}
+        return fits | {"distance": self.deviation}
 
     @property
     def traps(self) -> list[tuple[str, Caution]]:
@@ -244,62 +250,68 @@ class SubgroupResults(Refittable, Comparable):
         """
         check_choice("layout", layout, ("marginal", "linked"))
         show, table = formats.starred_pvalue if stars else formats.pvalue, self.table
-        columns: dict[str, Any]
-        if layout == "marginal":
-            title = "Tests of rational expectations by group"
-            columns = {"mean_gap": ("Mean gap", formats.decimals)}
-            columns |= {f"p_{name}": (name.title(), show) for name in ("naive", "variance", "full")}
-            notes = [
-                "Mean gap is E(Y − ψ)/E(Y). The next columns are p-values. Naive: equal means. "
-                "Variance: outcomes vary at least as much as beliefs. Full: outcomes are a "
-                "mean-preserving spread of beliefs."
-            ]
-            if self.adjust:
-                columns["p_adjusted"] = "Adjusted", show
-                notes.append(
-                    f"Adjusted: the full test, corrected for {table['p_full'].count()} rows by "
-                    f"the method of {ADJUSTMENTS[self.adjust]}."
-                )
-        elif self._bounds is None:
+        if layout == "linked" and self._bounds is None:
             raise ValueError("The linked layout needs linked rows. Pass id= to from_formula.")
-        else:
-            title = "Direct, full and combined tests by group"
-            columns = {"slope": ("Slope", formats.decimals), "p_direct": ("Direct", show)}
-            columns["p_full"] = "Full", show
-            columns |= {f"p_combined_{b:g}": (f"Combined λ={b:g}", show) for b in self._bounds}
-            implied = " and ".join(f"{b / (1 + b):.3f}" for b in self._bounds)
-            notes = [
-                "Slope is that of outcomes on beliefs, through the origin, in the linked rows. "
-                "The next columns are p-values. Direct: that slope is one. Combined: the full "
-                f"test, with Cov(Y, ψ)/V(ψ) ≥ {implied}, from a signal-to-noise ratio λ."
+        shown, relative = table.copy(), self._gaps_are_relative
+        if not relative:
+            shown["mean_gap"] = [
+                g._gap.plain.estimate if g._gap else np.nan for g in self._groups.values()
             ]
-        if self._distance and layout == "marginal":
-            show = formats.count if (self._sizes[:, 2] > 1000).any() else formats.number
-            columns |= {"distance": ("Distance", show)} | {
-                f"distance_{k}": (h, show) for k, h in formats.LIMITS.items()
-            }
-            columns["share_lower"] = "Share, at least", formats.percent
-            notes.append(
-                "Share: a 95% lower bound on the share of people who cannot be rational. "
-                "Distance: the least root mean square change that would make beliefs rational, in "
-                f"units of {self.info.names[0]}, with its 95% interval. It is not their true error."
-            )
-        columns["nobs_beliefs"] = "Beliefs", formats.count
-        columns["nobs_outcomes"] = "Outcomes", formats.count
-        if layout == "linked":
-            columns["nobs_linked"] = "Pairs", formats.count
+        parts = (
+            linked_layout(self._bounds, show)
+            if layout == "linked" and self._bounds
+            else marginal_layout(table, self.info.variable, relative, self.adjust, show)
+        )
+        notes = [*self._warned, parts.note + caveat(self.info.names, self.info.winsorize)]
         if self.info.shock != "none":
             blind = "naive" if layout == "marginal" else "direct"
             notes.append(
                 f"The {blind} test allows for no shock, so a shock alone can make it reject. In "
                 "the others it absorbs each group's mean gap, which is not tested."
             )
-        notes[0] += caveat(self.info.names, self.info.winsorize)
-        notes += [self._settings(), *([formats.STARS_NOTE] if stars else [])]
-        notes += [*self._warned, *self._on_draws(table["p_full"].dropna())]
+        notes += [
+            self._settings(),
+            formats.STARS_NOTE * stars,
+            *self._on_draws(table["p_full"].dropna()),
+        ]
         notes += [f"{label}: {' '.join(g.notes)}" for label, g in self._groups.items() if g.notes]
         notes += [*self._notes, *replace(self.info, compared=()).notes()]
-        return Summary(title, [], [Table.of(table, columns)], notes)
+        main = replace(Table.of(shown, parts.columns), frame=table)
+        return Summary(
+            parts.title, [], [main], notes, self._lead(table), self._for_paper(shown, parts)
+        )
+
+    def _lead(self, table: pd.DataFrame) -> str:
+        tested = table["p_full"].dropna()
+        text = (
+            f"The full test rejects rational beliefs about {self.info.variable} at the 5% level in "
+            f"{(tested <= 0.05).sum()} of {len(tested)} groups"
+        )
+        if self.adjust and (tested <= 0.05).any():
+            text += (
+                f", and in {(table['p_adjusted'] <= 0.05).sum()} after allowing for their number"
+            )
+        return f"{text}."
+
+    def _for_paper(self, shown: pd.DataFrame, layout: Layout) -> Paper:
+        """Mark each caution on the p-value or the distance of the fit that gave it."""
+        keys, cautions, places = list(layout.columns), [], defaultdict(list)
+        for line, fits in enumerate(self._groups.values(), 1):
+            for key, fit in fits.by_column.items():
+                for caution in fit.cautions if fit and key in keys else ():
+                    if caution.category is TrapWarning or key == "p_full":
+                        cautions.append(caution)
+                        places[caution.kind].append((0, line, keys.index(key) + 1))
+        facts = [f for f in self.info.facts() if f[0] not in ("Outcomes", "Beliefs")]
+        facts += [("Shock", self.info.shock), ("Draws", f"{self.n_boot:,}")]
+        if full := self._groups["All"].full:
+            facts += [("Method", full.tuning.method), *full.info.recording]
+        table = Table.of(shown, layout.columns | layout.under_groups, groups=layout.groups)
+        note = layout.short_note
+        if self.info.shock != "none":
+            note += f" The {'naive' if 'p_naive' in keys else 'direct'} test ignores the shock."
+        once = {kind: list(dict.fromkeys(own)) for kind, own in places.items()}
+        return Paper(note, cautions, self.info.variable, once, [table], facts)
 
     def plot(self, ax: Any = None) -> "Figure":
         """
@@ -312,7 +324,7 @@ class SubgroupResults(Refittable, Comparable):
         """
         table, least = self.table, 1e-4
         count = 1 + (self._distance and not hasattr(ax, "figure"))
-        figure, (axes, *others) = panels(ax, count, height=1.8 + 0.3 * len(table))
+        figure, (axes, *others) = panels(ax, count, height=0.38 + 0.06 * len(table))
         places = np.arange(len(table))
         for name, marker in ("full", "o"), ("naive", "x"), ("variance", "+"):
             axes.plot(table[f"p_{name}"].clip(lower=least), places, marker, label=name.title())
@@ -321,14 +333,19 @@ class SubgroupResults(Refittable, Comparable):
         axes.set_yticks(places, list(map(formats.plot_text, table.index)))
         axes.grid(axis="y", alpha=0.3)
         finish(axes, "Tests by group", f"p-value (shown at {least:g} if smaller)", "")
-        axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        axes.legend(
+            fontsize="small",
+            loc="upper center",
+            bbox_to_anchor=(0.5, -1.4 / (len(table) + 2)),
+            ncols=4,
+        )
         for sizes in others:
-            sizes.hlines(places, table["distance_lower"], table["distance_upper"], color=BLUE)
-            sizes.plot(table["distance"], places, "o", color=BLUE)
+            sizes.hlines(places, table["distance_lower"], table["distance_upper"], color=MAIN)
+            sizes.plot(table["distance"], places, "o", color=MAIN)
             sizes.axvline(0, color=GREY, linestyle=":")
             sizes.set(ylim=axes.get_ylim(), yticks=places, yticklabels=[])
             sizes.grid(axis="y", alpha=0.3)
-            label = f"Least change in beliefs ({self.info.names[0]}), 95% interval"
+            label = f"Least change in beliefs ({self.info.variable}), 95% interval"
             finish(sizes, "Distance from rational beliefs", label, "")
         return figure
 
@@ -348,7 +365,7 @@ class SubgroupResults(Refittable, Comparable):
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         pvalues = self.table["p_full"]
         table = estimates([f"p-value, {label}" for label in pvalues.index], pvalues, p=pvalues)
-        return self.info.names[0], table, self.info.counts()
+        return self.info.variable, table, self.info.counts()
 
 
 def _pvalue(fit: Any) -> float:

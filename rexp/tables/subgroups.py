@@ -12,9 +12,10 @@ from rexp._cautions import collected_warnings, warn
 from rexp._checks import check_choice, check_count, check_number
 from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
 from rexp.base.fitting import Model, checked, recorded
+from rexp.base.model import TwoSampleModel
 from rexp.deviations.model import MinimalDeviation
 from rexp.formulas.evaluator import Evaluator
-from rexp.frames.alignment import align
+from rexp.frames.alignment import NAME_OF_Y, align
 from rexp.frames.columns import to_flags
 from rexp.linked.combined import CombinedTest, linked_rows
 from rexp.linked.direct import DirectTest
@@ -27,7 +28,8 @@ from rexp.samples.sampling import Sampling, Undated
 from rexp.samples.units import is_census
 from rexp.tables.contrasts import MeanGap
 from rexp.tables.groups import By, check_groups, make_groups
-from rexp.tables.subgroup_results import ADJUSTMENTS, GroupResults, SubgroupResults, traps_of_table
+from rexp.tables.layouts import ADJUSTMENTS
+from rexp.tables.subgroup_results import GroupResults, SubgroupResults, traps_of_table
 
 
 class SubgroupTests(Model):
@@ -121,6 +123,7 @@ class SubgroupTests(Model):
         shared: dict[str, Any] = self._options | sampling.options | {"missing": missing}
         plain = {role: f for role, f in self._frames.items() if role not in ("bounds", "codes")}
         self._whole = whole(**plain, **shared)
+        self._whole._name_of_y = getattr(endog, "attrs", {}).get(NAME_OF_Y)
         self._recording = recording
         if recording:
             plain.pop("id", None)
@@ -262,6 +265,8 @@ class SubgroupTests(Model):
                     notes.append(str(error))
                     return None
             notes.extend(map(str, caught))
+            if isinstance(model, TwoSampleModel):
+                model._name_of_y = self._whole._name_of_y
             return model
 
         def fitted(model: Any, **settings: Any) -> Any:

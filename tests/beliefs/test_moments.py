@@ -103,7 +103,7 @@ def test_faulty_answers_are_counted():
     assert found.index.equals(chances.index) and chances.equals(before)
     assert found.isna().sum(axis=1).tolist() == [0] * 3 + [5] * 5
     assert found["mean"].iloc[2] == pytest.approx(1.5) and found.attrs["left_out"]["empty"] == 2
-    assert found.status.iloc[5] == "incomplete" and "2 empty" in found.summary().as_latex()
+    assert found.status.iloc[5] == "incomplete" and "Empty" in found.summary().as_latex()
     assert rexp.compare([found]).as_frame().loc["N"].item() == 3
 
 

@@ -41,9 +41,14 @@ def test_the_summary_puts_it_in_words():
     res = fit(shift=0.4)
     _, lower, upper = res.distance().iloc[0]
     summary = res.summary()
-    assert f"at least {lower:.3f} and at most {upper:.3f}" in summary.notes[0]
-    assert "not their true error" in summary.notes[0] and summary.as_frame().equals(res.table)
-    for text in summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv():
+    assert f"at least {lower:.3f} and at most {upper:.3f}" in summary.notes[1]
+    assert "not their true error" in summary.notes[1] and summary.as_frame().equals(res.table)
+    for text in (
+        summary.as_text(),
+        summary.as_html(),
+        summary.as_latex(notes="full"),
+        summary.as_csv(),
+    ):
         assert text.index("At least") < text.index("Variable")
     with pytest.raises(ValueError, match="needs bootstrap draws"):
         fit(n_boot=0).distance()

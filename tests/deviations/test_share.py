@@ -129,5 +129,5 @@ def test_the_summary_leads_with_the_bound():
     assert res.summary().lead.startswith(f"At least {percent}% of people hold beliefs that cannot")
     assert "Too high" in str(res)
     res = rexp.MinimalDeviation.from_samples(outcomes, beliefs).fit(50, 0)
-    assert "a bound of zero proves nothing" in res.summary().lead
+    assert "a bound of zero proves nothing" in res.summary().notes[0]
     assert "Too high" not in str(res) and res.table.share_optimistic.item() >= 0

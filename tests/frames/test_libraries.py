@@ -32,6 +32,7 @@ def summaries(convert, survey, waves, pairs):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_frames(form, survey, waves, pairs):
+    survey.attrs = {}  # the name of y, which other libraries do not carry
     survey.loc[:9, ["age", "numeracy"]] = np.nan
     expected = summaries(lambda frame: frame, survey, waves, pairs)
     assert summaries(FORMS[form], survey, waves, pairs) == expected

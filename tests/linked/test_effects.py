@@ -94,7 +94,7 @@ def test_effects_that_form_one_long_chain():
 
 def test_newey_west_says_what_it_assumes():
     assert "in the order of their periods" in str(efficiency().fit(cov_type="HAC", maxlags=5))
-    with pytest.raises(ValueError, match="maxlags=500 is long for 200 rows"):
+    with pytest.raises(ValueError, match="500 lags are too many for 200 rows"):
         efficiency().fit(cov_type="HAC", maxlags=500)
-    with pytest.warns(rexp.DesignWarning, match="maxlags=100"):
+    with pytest.warns(rexp.DesignWarning, match="100 lags"):
         efficiency().fit(cov_type="HAC", maxlags=100)

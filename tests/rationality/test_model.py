@@ -191,8 +191,8 @@ def test_many_covariates_keep_their_power():
 
 def test_plot_marks_where_the_inequalities_fail(data):
     res = RETest(data.y, data.D).fit(50, 0)
-    gap, draws = res.plot().axes
-    (marks,) = (line for line in gap.lines if line.get_label() == "Inequality fails")
+    gap, draws = res.plot(full_range=True).axes
+    (marks,) = (line for line in gap.lines if "Below 0" in line.get_label())
     np.testing.assert_allclose(marks.get_xdata(), res.moments.query("violated").y)
     assert sum(bar.get_height() for bar in draws.patches) == 50
     assert len(RETest(data.y, data.D, data[["x", "g"]]).fit(9).plot("gap").axes) == 1

@@ -60,6 +60,7 @@ def test_intervals_are_described_on_the_users_axis(normals, shift, kinds):
     assert set(found.variable) == {"lower bound" if shift > 0 else "upper bound"}
 
 
+@pytest.mark.filterwarnings("ignore:alpha=")
 def test_violations_appear_exactly_when_the_test_rejects():
     for rng in np.random.default_rng(0).spawn(10):
         res = fit(rng.normal(size=200), rng.normal(0.1, 1.05, 200))
@@ -112,13 +113,14 @@ def test_the_plot_marks_only_what_is_significant(normals):
     def marks(res):
         lines = res.plot("gap").axes[0].lines
         return {
-            line.get_label()[1:]: line.get_xdata() for line in lines if "_too" in line.get_label()
+            line.get_label().lower(): line.get_xdata() for line in lines if line.get_marker() == "v"
         }
 
     noise, real = fit(*normals), fit(normals[0], 1.3 * normals[1])
     assert noise.moments.violated.any() and not marks(noise)
-    for kind, rows in real.violations().groupby("kind"):
-        np.testing.assert_array_equal(marks(real)[kind], rows.y)
+    found = real.violations()
+    ((kind, y),) = marks(real).items()
+    assert kind == found.kind[0] and sorted(found.y[found.kind == kind]) == list(y)
 
 
 def test_the_combined_test_names_the_slope(linked):

@@ -70,11 +70,11 @@ def test_holm_says_how_many_draws_it_needs():
 @pytest.mark.parametrize("pvalue", [0.028, 0.048, 0.074])
 def test_a_verdict_within_the_noise_of_the_draws_says_so(pvalue):
     needed = int(
-        re.search(r"side of 5%.*n_boot=([\d,]+)", formats.verdict(pvalue, 500))[1].replace(",", "")
+        re.search(r"side of 5%.*n_boot=([\d,]+)", formats.on_draws(pvalue, 500))[1].replace(",", "")
     )
-    assert needed > 500 and "side of 5%" not in formats.verdict(pvalue, needed)
-    assert "n_boot" not in formats.verdict(0.5, 500) + formats.verdict(pvalue)
-    assert "side of 5%" not in formats.verdict(1 / 201, 200)
+    assert needed > 500 and "side of 5%" not in formats.on_draws(pvalue, needed)
+    assert "n_boot" not in formats.on_draws(0.5, 500) + formats.on_draws(pvalue, None)
+    assert "side of 5%" not in formats.on_draws(1 / 201, 200)
 
 
 def test_compare_says_what_stars_are_against_and_keeps_a_covariate_named_n(linked):

@@ -29,6 +29,15 @@ def priorities(shares: Floats, is_mean: Bools) -> Floats:
     return of_cubes * np.where(is_mean, MEAN_WEIGHT, 1)
 
 
+def for_missing_tails(own: Floats, pooled: Floats) -> Floats:
+    """
+    Return the factor that raises a gap's variance to what it would be if both sides had one spread.
+
+    A small sample that lacks its tail has a low variance of its own, and pooling gives it one.
+    """
+    return np.maximum(pooled / own, 1)
+
+
 def for_fewer_units(df: Floats) -> Floats:
     """The draws get Student's tails for the first cube, the whole sample. Others have fewer."""
     tails = 1 + _LONGER_TAILS / df

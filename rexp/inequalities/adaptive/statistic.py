@@ -14,6 +14,7 @@ from rexp.inequalities.adaptive.allowances import (
     ABSORBED,
     LONE_WEIGHT,
     for_fewer_units,
+    for_missing_tails,
     for_skewness,
     priorities,
 )
@@ -138,7 +139,8 @@ class LargestRatio:
 
     def findings(self) -> Findings:
         families, band = self.families, self.scale[:, self.families.among(Kind.LOW)]
-        return Findings(families.kind, families.y, self.gap, self.error, self.scores, band)
+        scale = np.where(self.tested, self.scale, np.nan)
+        return Findings(families.kind, families.y, self.gap, self.error, self.scores, band, scale)
 
     def notes(self) -> list[str]:
         if not (small := self.cubes.too_small):
@@ -168,8 +170,7 @@ class LargestRatio:
         own = np.sqrt(design + least)
         if self.adjuster.sample.is_census:  # whose rows say nothing of a sample's tails
             pooled = independent
-        # A small sample that lacks its tail has a low variance of its own. Pooling gives it one.
-        floored = np.sqrt((design + least) * np.maximum(pooled / (independent + least), 1))
+        floored = np.sqrt((design + least) * for_missing_tails(independent + least, pooled))
         cautious = floored + self.sums.doubt_from_shock(families.values)
         if not self.design.independent_rows:
             cautious *= for_fewer_units(self.design.df * self.cubes.coverage)
