@@ -102,11 +102,11 @@ class LiteralTest:
                 sigma = np.var(w * h, ddof=1)
                 if self.tuning.method == "centered":
                     sigma = sum((influence[s] ** 2).sum() / (1 - 1 / s.sum()) for s in (d, ~d)) / n
-                yardstick = sigma = sigma + self.tuning.epsilon * variance
+                selection_error = sigma = sigma + self.tuning.epsilon * variance
                 if self.cluster:
                     sums = np.bincount(self.rows[self.cluster].to_numpy()[picks], influence)
-                    yardstick = sums @ sums / n
-                out[:, i, j] = np.mean(w * h), np.sqrt(sigma), np.sqrt(yardstick)
+                    selection_error = sums @ sums / n
+                out[:, i, j] = np.mean(w * h), np.sqrt(sigma), np.sqrt(selection_error)
         return out
 
     def criterion(self, ratios):
@@ -118,11 +118,13 @@ class LiteralTest:
         return self.criterion(np.sqrt(self.n) * self.observed[0] / self.observed[1])
 
     def draw(self, picks):
-        n, (mean, _, yardstick) = self.n, self.observed
+        n, (mean, _, selection_error) = self.n, self.observed
         size = np.sqrt(self.tuning.b0 * np.log(n) / np.log(np.log(n)))
-        slack = np.sqrt(n) * mean > np.sqrt(self.tuning.kappa * np.log(n)) * yardstick + 1e-12
+        slack = np.sqrt(n) * mean > np.sqrt(self.tuning.kappa * np.log(n)) * selection_error + 1e-12
         slack[:, -1] = False
         star = self.moments(picks)
         if self.tuning.method == "centered" or self.adjustments.get("propensity"):
             star[1] = np.minimum(star[1], self.observed[1])
-        return self.criterion((np.sqrt(n) * (star[0] - mean) + yardstick * size * slack) / star[1])
+        return self.criterion(
+            (np.sqrt(n) * (star[0] - mean) + selection_error * size * slack) / star[1]
+        )

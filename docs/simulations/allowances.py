@@ -15,7 +15,7 @@ ADAPTIVE = "rexp.inequalities.adaptive."
 SWITCHES = {
     "Pooled variance": {"statistic.for_missing_tails": lambda own, pooled: 1.0},
     "Skewness": {"statistic.for_skewness": lambda adjuster: 1.0},
-    "Shock": {"hats.HatSums.doubt_from_shock": lambda sums, functions: 0.0},
+    "Shock": {"hats.HatSums.error_from_shock": lambda sums, functions: 0.0},
     "Few clusters": {
         "statistic.for_fewer_units": lambda df: 1.0,
         "statistic.relative_tails": lambda df, design: 1.0,
@@ -65,7 +65,7 @@ def shocked(rng):
 def villages(rng):
     village = np.arange(600) % 40
     sides = [rng.gamma(2, 1, 600) * rng.gamma(8, 1 / 8, 40)[village] for _ in range(2)]
-    region = (village // 20).astype(str)
+    region = np.where(village < 20, "north", "south")
     return rexp.RETest.from_samples(*sides, exog=(region, region), cluster=(village, village))
 
 

@@ -58,7 +58,7 @@ def bound(samples):
         ("Real earnings, 150 and 1,500, 30% too high", real(150, 1500, 1.3), {}, None),
         ("Real earnings, 1,500 and 150, 30% too high", real(1500, 150, 1.3), {}, None),
         ("Real earnings, 150 and 1,500, a shock", real(150, 1500, 1.3), multiplicative, 0),
-        ("Spread 1.5, and a shock", partial(normals, shift=1, spread=1.5), additive, None),
+        ("SamplingError 1.5, and a shock", partial(normals, shift=1, spread=1.5), additive, None),
         ("Weighted clusters, rational", villages, clusters, 0),
         ("Weighted clusters, 0.7 too high", partial(villages, shift=0.7), clusters, None),
         ("A shock to each of 8 waves", waves, multiplicative | {"shock_by": "C(wave)"}, 0),
@@ -76,10 +76,10 @@ def bound(samples):
 
 
 def contrasts(samples):
-    def once(draw, options, rng):
+    def once(draw, options, distance, rng):
         model = rexp.SubgroupTests.from_formula("y ~ 1", draw(rng), by="g", **options)
-        res = model.fit(99, rng, distance=True, progress=False)
-        return res.contrast("g = 1", "g = 0").pvalue <= 0.05
+        res = model.fit(99 if distance else 1, rng, distance=distance, progress=False)
+        return res.contrast("g = 1", "g = 0").pvalue.iloc[-1] <= 0.05
 
     def split(draw, share=0.5, extra=0.0):
         def both(rng):
@@ -108,7 +108,10 @@ def contrasts(samples):
         ),
         ("Power: 0.4 and 0.8 too high", split(partial(normals, shift=0.4), extra=0.4), {}),
     ]:
-        row(label, *map(percent, repeat(partial(once, draw, options), samples(300)).T))
+        runs = (
+            repeat(partial(once, draw, options, d), samples(n)) for d, n in ((0, 1000), (1, 300))
+        )
+        row(label, *map(percent, runs))
 
 
 if __name__ == "__main__":

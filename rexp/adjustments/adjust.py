@@ -108,7 +108,11 @@ class Adjuster:
         return other
 
     def at_cap(self, sign: int) -> Bools | None:
-        """The rows at their side's upper cap, or at the lower for −1. None if there is none."""
+        """
+        Mark the rows at their side's upper cap, or at the lower for −1.
+
+        None if there is none.
+        """
         if self.winsorize is None or self.winsorize[sign > 0] in (0, 1):
             return None
         sides = (sign * self.capped[0, side] for side in self.sample.sides)
@@ -169,7 +173,7 @@ class Adjuster:
 def caps_of_draws(
     values: Floats, cumulative: Floats, sizes: Floats, levels: tuple[float, float]
 ) -> list[Floats]:
-    """The lower and upper caps in each draw. A level of 0 or 1 caps nothing."""
+    """Return the lower and upper caps in each draw. A level of 0 or 1 caps nothing."""
     return [
         quantile_of_draws(values, cumulative, sizes, level)
         if 0 < level < 1

@@ -34,7 +34,9 @@ class Errors(NamedTuple):
         return Errors._make([*map(np.column_stack, zip(old, new, strict=True)), 0])
 
     def of_sum(self, terms: Floats, slopes: Floats | None = None) -> Floats:
-        """The influence of sums of ``terms``, whose derivatives in a value are ``slopes``."""
+        """
+        Return the influence of sums of ``terms``, whose derivatives in a value are ``slopes``.
+        """
         carried = self.weights.T @ terms + (0 if slopes is None else self.values.T @ slopes)
         return terms + self.influence @ carried
 
@@ -53,7 +55,7 @@ def estimation_errors(adjuster: Adjuster, with_shock: bool = True) -> Errors:
 
 
 def sparsity(values: Floats, shares: Floats, level: float) -> tuple[Floats, float]:
-    """The quantiles two standard errors of rank either side of a level, and the ranks between."""
+    """Return the quantiles two standard errors either side of a level, and their gap in rank."""
     reach = 2 * math.sqrt(level * (1 - level) * (shares @ shares))
     ranks = np.clip([level - reach, level + reach], 0, 1)
     return quantiles(values, shares, ranks), float(ranks[1] - ranks[0])
@@ -70,7 +72,7 @@ def _propensity(adjuster: Adjuster, errors: Errors) -> Errors:
 
 
 def _cap(adjuster: Adjuster, errors: Errors, side: slice, level: float, sign: int) -> Errors:
-    """A row beyond a cap pushes the cap outward, and with it all the rows held there."""
+    """Add the error of one cap: a row beyond it moves it outward, with all the rows held there."""
     raw, weights = adjuster.values[side], adjuster.observed.weights[0, side]
     shares, cap = weights / weights.sum(), sign * (sign * adjuster.capped[0, side]).max()
     held, tied = 1.0 * (sign * (raw - cap) > 0), raw == cap
@@ -86,7 +88,7 @@ def _cap(adjuster: Adjuster, errors: Errors, side: slice, level: float, sign: in
 
 
 def _shock(adjuster: Adjuster, errors: Errors) -> Errors:
-    """The shock equates two regressions on its basis: that of outcomes, and that of beliefs."""
+    """Add the error of the shock, which equates the regressions of outcomes and of beliefs."""
     shock, sample = adjuster.shock, adjuster.sample
     assert shock is not None
     (outcomes, beliefs), basis = sample.sides, shock.basis
@@ -108,7 +110,7 @@ def _shock(adjuster: Adjuster, errors: Errors) -> Errors:
 
 
 def _response(adjuster: Adjuster) -> Floats:
-    """The derivative of each adjusted value in the shock, or in its log if it multiplies."""
+    """Return the derivative of each adjusted value in the shock, or in its log if it multiplies."""
     shock, values = adjuster.shock, adjuster.observed.values[0]
     assert shock is not None
     if not callable(shock.form):

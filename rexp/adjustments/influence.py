@@ -31,12 +31,12 @@ class Influence:
         self.shares = [weights[side] / weights[side].sum() for side in self.sample.sides]
 
     def mean(self, j: int) -> Linearized:
-        """The mean of side j, with the shock held at its estimate."""
+        """Return the mean of side j, with the shock held at its estimate."""
         values = self.values[self.sample.sides[j]]
         return self._linearize(j, values, np.ones_like(values))
 
     def variance(self, j: int) -> Linearized:
-        """The variance of side j, with the error of the shock."""
+        """Return the variance of side j, with the error of the shock."""
         values = self.values[self.sample.sides[j]]
         errors, correction = values - self.shares[j] @ values, len(values) / (len(values) - 1)
         if j == OUTCOMES and self.sample.is_census:
@@ -51,7 +51,7 @@ class Influence:
         return Linearized(variance * correction, influence * correction)
 
     def pooling_factor(self, influence: Floats) -> float:
-        """How a standard error would change if the two sides shared one spread of influence."""
+        """Return the factor by which a standard error would change if both sides had one spread."""
         own = np.array([influence[side] @ influence[side] for side in self.sample.sides])
         sizes = np.array([1 / (shares @ shares) for shares in self.shares])
         pooled = own @ sizes**2 / sizes.prod()
@@ -65,7 +65,7 @@ class Influence:
         return Linearized(estimate, influence)
 
     def _cap_effect(self, j: int, derivatives: Floats) -> Floats:
-        """A row beyond a cap pushes the cap outward, and with it all the rows held there."""
+        """Return each row's effect through the caps, which a row beyond one moves outward."""
         adjuster, side = self.adjuster, self.sample.sides[j]
         raw, capped, shares = adjuster.values[side], adjuster.capped[0, side], self.shares[j]
         effect = np.zeros(len(raw))
@@ -84,10 +84,10 @@ class Influence:
 
 
 def standard_error(influence: Floats, adjuster: Adjuster) -> tuple[float, float]:
-    """The standard error and its degrees of freedom: Welch's, or the design's."""
+    """Return the standard error and its degrees of freedom: Welch's, or the design's."""
     sample, design = adjuster.sample, adjuster.design
     if sample.units:
-        spread = design.spread_of(influence[:, None])
+        spread = design.sampling_error(influence[:, None])
         return math.sqrt(spread.variance.item()), spread.df.item()
     sizes = np.array([sample.n_outcomes, sample.n_beliefs])
     parts = np.array([influence[s] @ influence[s] for s in sample.sides]) * sizes / (sizes - 1)

@@ -7,7 +7,7 @@ from rexp.samples.sample import Sample
 
 
 def gap_terms(sample: Sample) -> Floats:
-    """Rows × terms: each row's part in the gaps in mean, and in mean absolute deviation."""
+    """Return each row's contribution to the gaps in mean and in mean absolute deviation."""
     terms = np.vstack(
         [sample.values, np.abs(sample.values - sample.values.mean(axis=1, keepdims=True))]
     ).T
@@ -19,5 +19,5 @@ def gap_terms(sample: Sample) -> Floats:
 
 
 def regression_terms(errors: Floats, regressor: Floats) -> Floats:
-    """Rows × terms: each row's part in an intercept, and in a slope."""
+    """Return each row's contribution to an intercept and to a slope."""
     return np.column_stack([errors, errors * (regressor - regressor.mean())])

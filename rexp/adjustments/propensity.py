@@ -30,7 +30,7 @@ class Propensity:
         return self.source - score, score * (1 - score)
 
     def factors(self, mass: Floats | None = None) -> Floats:
-        """1/p for outcomes and 1/(1 − p) for beliefs, fitted to each line of ``mass``."""
+        """Return 1/p for outcomes and 1/(1 − p) for beliefs, fitted to each line of ``mass``."""
         theta = self.theta[None]
         if mass is not None:
             fitted, converged = solve_series(self.basis, mass, self.theta, self._residual, 2)

@@ -9,7 +9,7 @@ from rexp._typing import Floats
 
 def quantile_of_draws(values: Floats, cumulative: Floats, sizes: Floats, level: float) -> Floats:
     """
-    One weighted quantile in each draw.
+    Return one weighted quantile in each draw.
 
     With the weights scaled to sum to the sample size n, this is the mean of the step
     quantile function over the unit window that starts at (n − 1)·level. Equal weights
@@ -35,7 +35,7 @@ def quantile_of_draws(values: Floats, cumulative: Floats, sizes: Floats, level: 
 
 
 def quantiles(values: Floats, weights: Floats | None, levels: Floats | list[float]) -> Floats:
-    """The same quantiles, for one unsorted sample."""
+    """Return weighted quantiles of one unsorted sample, as `quantile_of_draws` defines them."""
     if weights is None:
         return np.quantile(values, levels)
     order = np.argsort(values)
@@ -47,7 +47,7 @@ def quantiles(values: Floats, weights: Floats | None, levels: Floats | list[floa
 def winsorized(
     values: Floats, weights: Floats | None, levels: tuple[float, float] | None
 ) -> Floats:
-    """A copy of one sample, capped at its own quantiles."""
+    """Return a copy of one sample, capped at its own quantiles."""
     if levels is None:
         return values.copy()
     low, high = quantiles(values, weights, list(levels))

@@ -13,12 +13,12 @@ LEAST_T_RATIO = 3.0
 
 
 def default_degree(covariates: Covariates) -> int:
-    """The polynomial degree of a shock that varies with the model's own covariates."""
+    """Return the polynomial degree of a shock that varies with the model's own covariates."""
     return 3 if covariates.continuous.shape[1] == 1 else 2
 
 
 def sum_by_cell(values: Floats, cells: Ints | None, n_cells: int) -> Floats:
-    """From draws × rows to draws × cells."""
+    """Add up an array of draws × rows within cells."""
     if cells is None:
         return values.sum(axis=1, keepdims=True)
     return np.array([np.bincount(cells, line, n_cells) for line in values])
@@ -71,13 +71,15 @@ class Shock:
         return self.form == "multiplicative"
 
     def remove(self, outcomes: Floats, shock: Floats) -> Floats:
-        """The paper's q(y, c)."""
+        """Return outcomes net of a shock: the paper's q(y, c)."""
         if callable(self.form):
             return np.asarray(self.form(*np.broadcast_arrays(outcomes, shock)), float)
         return outcomes / shock if self._is_log else outcomes - shock
 
     def by_row(self, values: Floats | None = None, mass: Floats | None = None) -> Floats:
-        """Each outcome's shock: in the sample, or in each line of ``values`` and ``mass``."""
+        """
+        Return each outcome's shock: in the sample, or in each line of ``values`` and ``mass``.
+        """
         shock = self.estimate[None]
         if values is not None and mass is not None:
             if self.basis is None:
@@ -94,13 +96,13 @@ class Shock:
             return outcomes / beliefs if self._is_log else outcomes - beliefs
 
     def in_draws(self, outcomes: Floats, beliefs: Floats) -> Floats:
-        """The closed form, from draws × cells of means that may be undefined."""
+        """Return the shock in each draw from its cells' means, or the estimate where that fails."""
         shock = self.from_means(outcomes, beliefs)
         usable = np.isfinite(shock) & (shock > 0 if self._is_log else True)
         return np.where(usable, shock, self.estimate)
 
     def slope(self, outcomes: Floats, shock: Floats) -> Floats:
-        """The derivative of q in c."""
+        """Return the derivative of q in c."""
         if not callable(self.form):
             return -outcomes / shock**2 if self._is_log else -np.ones_like(outcomes)
         step = 1e-6 * np.maximum(np.abs(shock), 1e-2)
@@ -109,7 +111,7 @@ class Shock:
         )
 
     def pass_through(self, outcomes: Floats) -> Floats:
-        """The derivative of q in y, at the estimate."""
+        """Return the derivative of q in y, at the estimate."""
         shock, step = self.by_row()[0], 1e-6 * np.ptp(outcomes)
         if not callable(self.form):
             return 1 / shock if self._is_log else np.ones(1)

@@ -56,7 +56,7 @@ class Call:
 
     @property
     def options(self) -> dict[str, Any]:
-        """Every option that the model and its ``fit`` take, with its value in this call."""
+        """The value, in this call, of every option that the model and its ``fit`` take."""
         defaults = _defaults(self.cls, self.constructor) | _defaults(self.cls, "fit")
         options = defaults | self.arguments | self.of_fit
         return {name: value for name, value in options.items() if name not in self.cls._lacks}
@@ -96,7 +96,7 @@ class Call:
 
     @property
     def _text(self) -> str:
-        """All the formulas, conditions and names of columns among the arguments."""
+        """The text of all the formulas, conditions and names of columns among the arguments."""
         given = _defaults(self.cls, self.constructor) | self.arguments
         return " ".join(t for name, v in given.items() if name != "data" for t in _texts(v))
 

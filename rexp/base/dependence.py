@@ -17,7 +17,7 @@ from rexp.samples.sample import Sample
 from rexp.samples.units import Replicates, TwoSurveys, Units, surveys_in
 
 #: More rows a month than a daily series has, on its two sides, may be interviews of a wave.
-_DAILY = 62
+_ROWS_IN_DAILY_MONTH = 62
 #: With this many rows a period, rows are people.
 _MANY_ROWS = 2
 #: Two samples may hold the same people, whose belief and outcome mostly cancel. The rows' own
@@ -37,7 +37,8 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
         return units, []
     if isinstance(units, Replicates):
         return units, []
-    present = [np.bincount(units.codes[s], None, units.size) > 0 for s in sides or [slice(None)]]
+    codes = [units.codes[side] for side in sides or [slice(None)]]
+    present = [np.bincount(own, minlength=units.size) > 0 for own in codes]
     fewest = min(int(own.sum()) for own in present)
     if not (calendar := units.calendar):
         spare = fewest if units.strata is None else units.size - int(units.strata.max())
@@ -51,9 +52,10 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
         )
     for people in units.ways[1:]:
         checked_units(people, probes, *sides)
-    length, crowded = units.block_length, len(units.codes) >= _MANY_ROWS * len(present) * fewest
+    length = units.block_length
+    crowded = len(units.codes) >= _MANY_ROWS * len(present) * fewest
     n_months = 0 if calendar.months is None else calendar.months.max()
-    interviews = len(units.codes) > _DAILY * n_months > 0
+    interviews = len(units.codes) > _ROWS_IN_DAILY_MONTH * n_months > 0
     if length is None:
         sums = np.column_stack([np.bincount(units.codes, probe) for probe in probes.T])
         length = choose_block_length(sums.astype(float), calendar.months if interviews else None)
@@ -66,7 +68,7 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
     few = degrees < FEW_DEGREES
     if few and units.people:  # the waves may carry little of the variance
         design = TwoWay(len(probes), replace(units, block_length=length))
-        few = design.spread_of(probes - probes.mean(axis=0)).df.min() < FEW_DEGREES
+        few = design.sampling_error(probes - probes.mean(axis=0)).df.min() < FEW_DEGREES
     warn(*calendar.doubts, no_common_period(units, present))
     if fewest < FEW_PERIODS or few:
         warn(few_periods(units, fewest, degrees, crowded))
@@ -75,15 +77,15 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
             "Rows of different periods are taken to be different people. If the same people "
             "answer again, pass them as cluster= too."
         )
-    own_share, rows = None, min(len(units.codes[side]) for side in sides or [slice(None)])
-    if rows >= _MANY_ROWS * (min(fewest, n_months) if interviews else fewest):
+    own_share, waves = None, min(fewest, n_months) if interviews else fewest
+    if min(map(len, codes)) >= _MANY_ROWS * waves:
         own_share = _OF_UNPAIRED_ROWS if sides else 1.0
     calendar = replace(calendar, doubts=())
     return replace(units, calendar=calendar, block_length=length, own_share=own_share), notes
 
 
 def with_dependence_checked(sample: Sample, dates: pd.DataFrame | None) -> Sample:
-    """The sample with its block length, and after a warning of any dates that it ignores."""
+    """Return the sample with its block length chosen, and warn of any dates that it ignores."""
     units = sample.units
     messages: list[str] = []
     probes = gap_terms(sample) if dates is not None or (units and units.calendar) else np.empty(0)

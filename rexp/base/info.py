@@ -17,7 +17,7 @@ from rexp.samples.sample import Sample
 from rexp.samples.units import describe_units
 
 #: Rows to work on at a time, so that they stay in the processor's cache.
-_CACHED = 50_000
+_ROWS_AT_ONCE = 50_000
 
 
 class Compared(NamedTuple):
@@ -69,9 +69,11 @@ def samples_of(adjuster: Adjuster) -> list[Values]:
 
 
 def mean_and_sd(values: Floats, weights: Floats | None) -> tuple[float, float]:
-    """A mean that is only rounding error is zero."""
+    """Return the weighted mean and standard deviation. A mean that is rounding error is zero."""
     mean, squares = float(np.average(values, weights=weights)), 0.0
-    for rows in (slice(start, start + _CACHED) for start in range(0, len(values), _CACHED)):
+    for rows in (
+        slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(values), _ROWS_AT_ONCE)
+    ):
         errors = values[rows] - mean
         squares += float((errors if weights is None else errors * weights[rows]) @ errors)
     size = len(values)
@@ -127,7 +129,7 @@ class SampleInfo:
 
     @property
     def variable(self) -> str:
-        """What reports call the variable, or the variables."""
+        """The name by which reports call the variable, or the variables."""
         return self.name_of_y if self.name_of_y and self.names == ("y",) else ", ".join(self.names)
 
     def facts(self) -> list[tuple[str, str]]:

@@ -105,11 +105,11 @@ class TwoSampleModel(Model):
             warn(*cautions_on(case))
 
     def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
-        """Where a subclass adds columns of its own."""
+        """Return the inputs and the sampling, to which a subclass may add columns of its own."""
         return inputs, sampling
 
     def _check(self) -> None:
-        """Where a subclass refuses what it cannot handle."""
+        """Refuse what the model cannot handle. Subclasses add their own refusals."""
         if len(self._sample.names) != 1:
             raise ValueError(
                 f"{type(self).__name__} takes one variable on the left of the formula; got "
@@ -253,7 +253,7 @@ def _by_position(columns: pd.DataFrame, endog: Columns) -> pd.DataFrame:
 
 
 def stack_options(options: dict[str, Any], sides: tuple[Columns, Columns]) -> dict[str, Any]:
-    """The options, with those that are pairs of columns stacked."""
+    """Return the options, with those that are pairs of columns stacked."""
     options, sizes = dict(options), [len(as_frame(sample, "y")) for sample in sides]
     for role in _PAIRED:
         pair = options.get(role)

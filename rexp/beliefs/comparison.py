@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rexp._typing import Floats
-from rexp.resampling.designs import Spread
+from rexp.resampling.designs import SamplingError
 from rexp.resampling.inference import relative_tails, student_tails
 from rexp.resampling.registry import design_for
 from rexp.samples.sample import Sample
@@ -28,7 +28,7 @@ class Gaps(NamedTuple):
     influence: Floats
     own_error: Floats
     error: Floats
-    spread: Spread
+    spread: SamplingError
 
 
 class Comparison:
@@ -83,7 +83,7 @@ class Comparison:
             [values[outcomes] - realized, stated - values[beliefs]]
         )
         squares = [(influence[side] ** 2).sum(axis=0) + 1e-20 for side in self.sample.sides]
-        spread = self.design.spread_of(influence)
+        spread = self.design.sampling_error(influence)
         own = spread.variance + 1e-20
         # A bin in which almost no outcome fell still has the variance that the null gives it.
         under_null = self.stated @ (functions - stated) ** 2 * (self.shares[outcomes] ** 2).sum()

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from rexp._typing import Floats
-from rexp.base.drawn import BootstrapTest
+from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper

@@ -49,7 +49,7 @@ class DeviationDraws:
         adjusted = replace(
             self.adjuster.sample, values=observed.values, weights=observed.weights[0]
         )
-        inflation = design.spread_of(gap_terms(adjusted)).stretch.max()
+        inflation = design.sampling_error(gap_terms(adjusted)).student_scale.max()
         estimates = self._pieces(observed.values[0], observed.mass[0])
         drawn = np.split(lines, np.cumsum(list(map(len, estimates)))[:-1], axis=1)
         scaled = [e + (d - e) * inflation for e, d in zip(estimates, drawn, strict=True)]

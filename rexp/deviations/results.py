@@ -11,7 +11,7 @@ import pandas as pd
 from rexp._checks import check_alpha, check_choice
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
-from rexp.base.drawn import Drawn
+from rexp.base.bootstrap import BootstrapResults
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
 from rexp.deviations.cells import cells_of
@@ -63,7 +63,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MinimalDeviationResults(Drawn, TwoSampleResults, Comparable):
+class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
     """
     What `MinimalDeviation.fit` returns.
 

@@ -16,7 +16,7 @@ from rexp.inequalities.adaptive.allowances import for_missing_tails
 from rexp.inequalities.adaptive.hats import HatSums
 from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.inequalities.tuning import CAREFUL_KAPPA
-from rexp.resampling.designs import longer_tails, symmetric_root
+from rexp.resampling.designs import student_factor, symmetric_root
 from rexp.resampling.inference import critical_value
 
 #: The bound uses the ramps between these quantiles of the two samples pooled.
@@ -171,10 +171,10 @@ class Ramps:
 
         loadings = sums.loadings(np.array([[of_outcomes, of_beliefs]]))
         squares, independent, pooled = sums.variances(loadings, np.zeros(1))
-        variance, df, *_ = sums.design.spread(squares, independent)
+        variance, df, *_ = sums.design.error_from_squares(squares, independent)
         if not sums.sample.is_census:
             variance = variance * for_missing_tails(np.maximum(independent, 1e-300), pooled)
-        self.errors = (np.sqrt(variance) * longer_tails(df))[0] + one_row
+        self.errors = (np.sqrt(variance) * student_factor(df))[0] + one_row
         threshold = math.sqrt(CAREFUL_KAPPA * math.log(sums.sample.nobs))
         binding = values > -threshold * self.errors
         ratios = _normal_ratios(sums.covariance()[0], loadings[0][:, binding])

@@ -12,7 +12,7 @@ from rexp._typing import Floats
 from rexp.diagnostics.case import Case
 from rexp.frames.columns import is_missing
 from rexp.resampling.blocks import autocorrelations, choose_block_length
-from rexp.resampling.designs import Serial
+from rexp.resampling.designs import MovingBlocks
 from rexp.resampling.registry import design_of
 from rexp.samples.calendars import read_calendar
 from rexp.samples.ids import combine
@@ -79,7 +79,7 @@ def _variance_ratio(dates: pd.Series, gaps: Floats, units: Units | None) -> floa
     correlation = autocorrelations(sums, 1).item()
     correlated = correlation > max(_LEAST_CORRELATION, 3 / math.sqrt(len(sums)))
     for length in choose_block_length(sums, calendar.months), 1:
-        over_time = Serial(len(sums), replace(periods, block_length=length))
+        over_time = MovingBlocks(len(sums), replace(periods, block_length=length))
         ratio = over_time.covariance(sums - sums.mean()).item() / allowed
         by_chance = fdtri(over_time.df, design.df, 1 - _FALSE_ALARM)
         if ratio > _LEAST_RATIO and (correlated or ratio > by_chance):

@@ -65,7 +65,7 @@ def _counted(made: Periods, about: Periods) -> tuple[list[Ints], str]:
     step = max(int(np.gcd.reduce(joined - joined.min())), 1)
     if written and (unit != "M" or (np.ptp(joined) and step % written)):
         raise _mismatch(made, about, "their periods differ in length, or do not start together")
-    step = written or step
+    step = written or (step if len(joined) > 2 else 1)  # two dates alone show no step
     words = {"M": _MONTHS_IN_WORDS, "D": {1: "day", 7: "week"}}.get(unit, {})
     return [own // step for own in ticks], words.get(step, "step")
 

@@ -226,7 +226,7 @@ class HorizonTests(Model):
         found: dict[str, float] = {}
         for name, terms, sign in ("mse", squares, -1), ("cov", products, 1):
             signed = sign * np.where(source, shares, -shares)
-            spread = design.spread_of((signed * centered(terms)).to_numpy()[:, None])
+            spread = design.sampling_error((signed * centered(terms)).to_numpy()[:, None])
             ratio = signed @ terms / max(np.sqrt(spread.variance.item()), 1e-300)
             found |= {
                 name: (shares * terms)[~source].sum(),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rexp._checks import check_alpha
 from rexp._typing import Floats
-from rexp.base.drawn import BootstrapTest
+from rexp.base.bootstrap import BootstrapTest
 from rexp.base.fitting import Refittable
 from rexp.linked.efficiency import EfficiencyTestResults
 from rexp.rationality.plots import draw_inequalities
@@ -170,7 +170,7 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
         rows = self._test._judged(check_alpha(alpha))
         for own, step in zip(axes, self._table["step"], strict=True):
             ylabel = draw_inequalities(own, rows[rows["cube"] == step], alpha)
-            finish(own, f"Horizon {step}", "Forecast, y", ylabel)
+            finish(own, f"Horizon {step}", "y: forecast", ylabel)
         return figure
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:

@@ -11,7 +11,7 @@ MOST_POINTS, _LONG = 100_000, 50_000
 
 
 def make_grid(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool = True) -> Floats:
-    """The distinct points, in order, from the least value to the greatest or else between them."""
+    """Return the sorted points of the grid, with or without the least and the greatest value."""
     check_choice("spacing", spacing, ("quantile", "uniform"))
     if np.ndim(grid):
         return np.unique(adjuster.sign * to_finite(grid, "grid"))
@@ -28,7 +28,7 @@ def make_grid(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool = True
 
 
 def _order_statistics(adjuster: Adjuster, ranks: Ints) -> Floats:
-    """The pooled values at these ranks. Long sorted samples are bisected, not merged."""
+    """Return the pooled values at these ranks. Long sorted samples are bisected, not merged."""
     values = adjuster.observed.values[0]
     if len(values) < _LONG or not adjuster.is_sorted:
         return np.sort(values, kind="stable")[ranks]
@@ -48,7 +48,7 @@ def _order_statistics(adjuster: Adjuster, ranks: Ints) -> Floats:
 
 def interior_grid(grid: Columns, spacing: str, adjuster: Adjuster) -> Floats:
     """
-    Points within the values, and within the caps of both sides.
+    Return the grid points that lie strictly within the values, and within both sides' caps.
 
     Beyond one side's cap, a gap would seem not to depend on that cap's error.
     """

@@ -36,7 +36,7 @@ class Curves(NamedTuple):
     slack: Bools
 
     def mirrored(self) -> "Curves":
-        """The curves of a negated variable, on the axis of the variable itself."""
+        """Return the curves of a negated variable, on the axis of the variable itself."""
         return Curves._make(array[:, ::-1] for array in self._replace(y=-self.y))
 
 
@@ -51,7 +51,7 @@ class Kind(IntEnum):
         return (*names, "slope too low")[self]
 
     def mirrored(self) -> "Kind":
-        """The same fault of a negated variable."""
+        """Return the kind that this fault has when the variable is negated."""
         pairs = (Kind.LOW, Kind.HIGH), (Kind.MEAN_LOW, Kind.MEAN_HIGH)
         return {a: b for pair in pairs for a, b in (pair, pair[::-1])}.get(self, self)
 
@@ -84,7 +84,7 @@ class Part(Protocol):
     statistic: float
 
     def resampled(self, counts: Floats) -> Floats:
-        """The statistic in each draw, from counts of units × draws; a band's may follow it."""
+        """Return the statistic in each draw, and perhaps that of a band, from units × draws."""
 
 
 class Variable(Part, Protocol):
@@ -97,7 +97,7 @@ class Variable(Part, Protocol):
     width: int
 
     def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
-        """The statistic in draws from the normal law of the moments."""
+        """Return the statistic in draws from the normal law of the moments."""
 
     def curves(self) -> Curves: ...
 
@@ -108,7 +108,7 @@ class Variable(Part, Protocol):
     def notes(self) -> list[str]: ...
 
     def alone(self, ratios: Floats) -> Floats:
-        """The statistic of one more inequality with these t-ratios, on this part's scale."""
+        """Return the statistic of one more inequality with these t-ratios, on this part's scale."""
 
 
 class Method(ABC):
@@ -121,24 +121,24 @@ class Method(ABC):
 
     @abstractmethod
     def tuning(self, adjuster: Adjuster, given: Mapping[str, float | None]) -> Tuning:
-        """The defaults for this model, overridden by what the user gave."""
+        """Return the defaults for this model, overridden by what the user gave."""
 
     @abstractmethod
     def variables(
         self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
     ) -> Sequence[Variable]:
-        """The moments of each variable, studentized and ready to be drawn."""
+        """Return the moments of each variable, studentized and ready to be drawn."""
 
     @abstractmethod
     def facts(self, tuning: Tuning) -> list[tuple[str, str]]:
-        """The tuning, for the summary."""
+        """Return the summary's lines on the tuning."""
 
     def caution(self, adjuster: Adjuster) -> Caution | None:
         """Report a sample on which the method's size is in doubt."""
         return None
 
     def advice(self, adjuster: Adjuster) -> list[str]:
-        """Notes for the summary, where the method is blind."""
+        """Return notes for the summary on what the method cannot see."""
         return []
 
 

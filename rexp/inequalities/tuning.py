@@ -30,9 +30,9 @@ class Tuning:
         return replace(self, **values)
 
     def slack(self, nobs: int) -> float:
-        """The paper's B_n: how far a slack inequality is pushed, in standard deviations."""
+        """Return the paper's B_n: how far a slack inequality is pushed, in standard deviations."""
         return math.sqrt(self.b0 * math.log(nobs) / math.log(math.log(nobs)))
 
     def threshold(self, nobs: int) -> float:
-        """The paper's κ_n: the t-ratio above which an inequality counts as slack."""
+        """Return the paper's κ_n: the t-ratio above which an inequality counts as slack."""
         return math.sqrt(self.kappa * math.log(nobs))

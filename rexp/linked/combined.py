@@ -67,7 +67,9 @@ class SlopeBound:
         self.gap, error, variance, influence = self._moment(self.adjuster.observed)
         rows, design = np.zeros((self.adjuster.sample.nobs, 1)), self.adjuster.design
         rows[self.beliefs] = influence.T
-        self.stretch = design.spread_of(rows).stretch if design.needs_scale else np.ones(1)
+        self.student_scale = (
+            design.sampling_error(rows).student_scale if design.needs_scale else np.ones(1)
+        )
         self.slope = bound + float(self.gap[0] / variance[0])
         self.error, ratio = (error / variance).item(), (self.gap / error).item()
         self.statistic = self.score(self.gap / error).item()
@@ -79,7 +81,7 @@ class SlopeBound:
         if self.slack:
             return np.zeros(counts.shape[1])
         gap, error, _, _ = self._moment(self.adjuster(counts))
-        return self.score((gap - self.gap) * self.stretch / error)
+        return self.score((gap - self.gap) * self.student_scale / error)
 
     def _moment(self, adjusted: Adjusted) -> tuple[Floats, ...]:
         mass, weights = adjusted.mass[:, self.beliefs], adjusted.weights[:, self.beliefs]

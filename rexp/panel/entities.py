@@ -35,7 +35,7 @@ class Entities(NamedTuple):
     z2: Floats
     copies: Floats
 
-    def drawn(self, count: Floats) -> "Entities":
+    def variance_of_draws(self, count: Floats) -> "Entities":
         return Entities(*(array[count > 0] for array in self._replace(copies=count)))
 
     def mean(self, values: Floats) -> Floats:

@@ -296,7 +296,7 @@ def _draw(
     resampler = Resampler(len(units.copies))
     for failures in range(_ATTEMPTS):
         with suppress(NotIdentified):
-            estimate = estimator(units.drawn(resampler(rng, size)[:, 0]))
+            estimate = estimator(units.variance_of_draws(resampler(rng, size)[:, 0]))
             return np.append(failures, estimate.params(center))[None]
     raise ValueError(
         "Bootstrap draws keep too few usable units. Loosen the tuning, or pass n_boot=0."

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rexp._checks import check_alpha
 from rexp._typing import Floats
-from rexp.base.drawn import Drawn
+from rexp.base.bootstrap import BootstrapResults
 from rexp.base.fitting import Refittable
 from rexp.panel.check import CHECKS, overall_pvalue
 from rexp.panel.entities import MOMENTS, NotIdentified
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RandomCoefficientsResults(Drawn, Refittable, Comparable):
+class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
     """
     What `RandomCoefficients.fit` returns.
 

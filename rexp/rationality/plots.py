@@ -27,7 +27,7 @@ def plot_inequalities(ax: "Axes", name: str, rows: pd.DataFrame, alpha: float) -
     failed = rows[rows["fails"]]
     cube = failed.loc[failed["score"].idxmax(), "cube"] if len(failed) else WHOLE
     ylabel = draw_inequalities(ax, rows[rows["cube"] == cube], alpha)
-    finish(ax, "Outcomes less beliefs" + f", {cube}" * (cube != WHOLE), f"{name}, y", ylabel)
+    finish(ax, "Outcomes less beliefs" + f", {cube}" * (cube != WHOLE), f"y: {name}", ylabel)
 
 
 def draw_inequalities(ax: "Axes", rows: pd.DataFrame, alpha: float) -> str:
@@ -71,7 +71,7 @@ def plot_gap(ax: "Axes", name: str, curves: Curves, curve: str, body: Body) -> N
     if fails.any():
         label = "Below 0, perhaps by chance"
         ax.plot(y[fails], line[fails], "o", color=ACCENT, fillstyle="none", label=label)
-    finish(ax, "Outcomes less beliefs", body.label(f"{name}, y"), _MEASURES[Kind.LOW.words])
+    finish(ax, "Outcomes less beliefs", body.label(f"y: {name}"), _MEASURES[Kind.LOW.words])
 
 
 def plot_draws(ax: "Axes", statistic: float, draws: Floats, critical: float, pvalue: float) -> None:

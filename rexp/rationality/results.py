@@ -8,7 +8,7 @@ import pandas as pd
 
 from rexp._checks import check_alpha, check_choice
 from rexp._typing import Floats
-from rexp.base.drawn import BootstrapTest
+from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.diagnostics.transformations import caveat
 from rexp.inequalities.registry import find_method
@@ -225,11 +225,9 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         curve = "Gap" if evidence.intervals else find_method(self.tuning.method).curve
         for own, name in zip(axes, names, strict=False):
             samples = self._samples.get(name) or next(iter(self._samples.values()))
-            label = (
-                name
-                if len(self._samples) > 1
-                else name.replace(self.info.names[0], self.info.variable, 1)
-            )
+            label = self.info.variable if len(self._samples) == 1 else name
+            if name not in self._samples:
+                label += f" ({name} of beliefs)"
             if kind == "distributions":
                 plot_distributions(own, label, samples, self.info.shock != "none", full_range)
             elif evidence.findings:

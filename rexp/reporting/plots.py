@@ -14,8 +14,7 @@ if TYPE_CHECKING:
 
 #: The first two colors of the user's style. No plot relies on color alone.
 MAIN, ACCENT, GREY = "C0", "C1", "0.5"
-#: An axis leaves out this share of each sample at an end, if that shortens it by this share or
-#: more.
+#: An axis leaves out this share of each sample at an end, if that makes it this much shorter.
 _TAIL, _WORTH_CUTTING = 0.02, 0.4
 
 
@@ -108,7 +107,7 @@ def plot_distributions(
     body = Body.of(samples, full_range)
     fewest = min(len(sample.values) for sample in samples)
     # Bins are centered on round numbers, on which answers heap.
-    locator = MaxNLocator(int(np.clip(2 * fewest ** (1 / 3), 12, 40)), steps=[1, 2, 5, 10])
+    locator = MaxNLocator(int(np.clip(4 * fewest ** (1 / 3), 12, 40)), steps=[1, 2, 5, 10])
     centers = np.asarray(locator.tick_values(body.low, body.high))
     edges = np.append(centers, 2 * centers[-1] - centers[-2]) - (centers[1] - centers[0]) / 2
     outcomes, beliefs = (

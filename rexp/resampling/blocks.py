@@ -15,27 +15,28 @@ _OVERLAPS_IN_BLOCK = 3
 #: A wave's shock is sought among this many waves or more, and a block then spans this many.
 _FEWEST_WAVES, _WAVES_IN_BLOCK = 12, 4
 #: The chance of seeing such a shock where there is none: in months, and in each other grouping.
-_IN_MONTHS, _IN_RUNS = 0.1, 0.001
+_LEVEL_FOR_MONTHS, _LEVEL_FOR_RUNS = 0.1, 0.001
 
 
 def taper(length: int) -> Floats:
-    """The weights of a block's periods. A smooth rise and fall gives less bias than a box."""
+    """Return the weights of a block's periods. A smooth rise and fall has less bias than a box."""
     return np.sin(np.pi * (np.arange(length) + 0.5) / length)
 
 
 def effective_length(length: int) -> float:
-    """The length of a box that weighs as much as the taper."""
+    """Return the length of a box that weighs as much as the taper."""
     return float(taper(length).sum() ** 2 / (taper(length) ** 2).sum())
 
 
 def degrees_of_freedom(periods: int, length: int) -> float:
+    """Return the degrees of freedom of a variance from tapered blocks of this length."""
     power = np.abs(np.fft.fft(taper(length), 2 * length)) ** 2
     return float(periods * power.mean() ** 2 / (power**2).mean() - 1)
 
 
 def choose_block_length(series: Floats, months: Ints | None = None) -> int:
     """
-    From periods × series, by the most persistent one.
+    Return a block length that suits the most persistent column of periods × series.
 
     For an autoregression with coefficient ρ, the loss from a test's size and its power is least
     at a length that grows as the cube root of the periods times 2ρ/(1 − ρ)².
@@ -49,16 +50,18 @@ def choose_block_length(series: Floats, months: Ints | None = None) -> int:
         if correlation > (0 if lag == 1 else 3 / math.sqrt(periods)):
             rho = max(rho, correlation ** (1 / lag))
     rho = min(rho, _MOST_PERSISTENCE)
-    length, order = round(1.2 * (periods * 2 * rho / (1 - rho) ** 2) ** (1 / 3)), np.arange(periods)
-    if months is not None and _vary_more(series, months, order, _IN_MONTHS):
+    dependence = 2 * rho / (1 - rho) ** 2
+    length = round(1.2 * (periods * dependence) ** (1 / 3))
+    order = np.arange(periods)
+    if months is not None and _vary_more(series, months, order, _LEVEL_FOR_MONTHS):
         length = max(length, _WAVES_IN_BLOCK * periods // int(months.max() + 1))
-    elif _vary_more(series, order // (4 * length), order // length, _IN_RUNS):
+    elif _vary_more(series, order // (4 * length), order // length, _LEVEL_FOR_RUNS):
         length *= 4 * _WAVES_IN_BLOCK
     return max(min(length, periods // 4), 1)
 
 
 def _vary_more(series: Floats, coarse: Ints, fine: Ints, level: float) -> bool:
-    """Whether sums over the coarse groups vary more than independent fine ones would make them."""
+    """Say whether sums over coarse groups vary more than independent fine groups would allow."""
     if (df := coarse.max()) < _FEWEST_WAVES - 1:
         return False
     centered = (series - series.mean(axis=0)).T
@@ -70,11 +73,12 @@ def _vary_more(series: Floats, coarse: Ints, fine: Ints, level: float) -> bool:
 
 
 def autocorrelations(series: Floats, lag: int) -> Floats:
+    """Return each column's autocorrelation at one lag."""
     centered = series - series.mean(axis=0)
     squares = (centered**2).sum(axis=0)
     return (centered[lag:] * centered[:-lag]).sum(axis=0) / np.where(squares > 0, squares, np.inf)
 
 
 def block_for_overlap(periods: int) -> int:
-    """The block for errors that share their news over this many periods, and no further."""
+    """Return a block length for errors that overlap by this many periods, and no more."""
     return _OVERLAPS_IN_BLOCK * periods

@@ -21,7 +21,7 @@ _LEAST_DRAWS, _LARGEST_BLOCK = 16, 4_000_000
 
 
 def block_size(numbers_per_draw: int) -> int:
-    """How many draws to work on together. It depends on the data alone, not on ``n_jobs``."""
+    """Return how many draws to make at once. That depends on the data, never on ``n_jobs``."""
     few = min(_LEAST_DRAWS, _LARGEST_BLOCK // numbers_per_draw)
     return max(BLOCK // numbers_per_draw, few, 1)
 
@@ -42,7 +42,7 @@ def run_draws(
 
 
 def resampled(statistic: Callable[[Floats], Floats], resampler: Counts) -> Draw:
-    """A ``draw`` for `run_draws` that applies ``statistic`` to bootstrap counts."""
+    """Return a ``draw`` for `run_draws` that applies ``statistic`` to bootstrap counts."""
     return partial(_apply, statistic, resampler)
 
 

@@ -42,7 +42,7 @@ class Resampler:
         self.leftover = np.cumsum(leftover)[:-1] / leftover.sum()
 
     def __call__(self, rng: np.random.Generator, n_draws: int) -> Floats:
-        """Counts, as units × draws."""
+        """Return how often each unit is picked, as units × draws."""
         counts = self._poisson(rng, n_draws)
         lacking = (self.n_units - np.einsum("ub->b", counts)).astype(np.intp)
         draws = np.repeat(np.arange(n_draws), np.maximum(lacking, 0))

@@ -7,7 +7,7 @@ from scipy.special import ndtr, stdtrit
 
 from rexp._checks import check_number
 from rexp._typing import Floats
-from rexp.resampling.designs import Design, longer_tails
+from rexp.resampling.designs import Design, student_factor
 
 LEVELS = (0.10, 0.05, 0.01)
 #: The η of Andrews and Shi (2017), which breaks ties at zero in favour of the null.
@@ -17,28 +17,31 @@ _RANKS: Final = "weibull"
 
 
 def bootstrap_pvalue(statistic: float, draws: Floats, eta: float = ETA) -> float:
+    """Return the share of draws that reach the statistic, counting the sample as one of them."""
     return (1 + int(np.count_nonzero(draws + eta >= statistic))) / (len(draws) + 1)
 
 
 def critical_values(draws: Floats, eta: float = ETA) -> Floats:
-    """The values that the statistic must exceed for a p-value of at most each of `LEVELS`."""
+    """Return the critical value at each of `LEVELS`."""
     return np.array([critical_value(draws, level) for level in LEVELS]) + eta
 
 
 def critical_value(draws: Floats, alpha: float) -> float:
-    """The value that a statistic must exceed for a p-value of at most ``alpha``."""
+    """Return the value that a statistic must exceed for a p-value of at most ``alpha``."""
     alpha = check_number("alpha", alpha, 0, 1, strict=True)
     return float(np.sort(draws)[-max(int(alpha * (len(draws) + 1) + 1e-9), 1)])
 
 
 def percentile_interval(draws: Floats, alpha: float) -> Floats:
-    """Lower and upper limits for each column of ``draws``."""
+    """Return the lower and upper percentiles of each column of ``draws``."""
     alpha = check_number("alpha", alpha, 0, 1, strict=True)
     return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method=_RANKS)
 
 
 def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
-    """A sup-t band over all columns of ``draws``, never inside their percentile intervals."""
+    """
+    Return a sup-t band over all columns of ``draws``, never inside their percentile intervals.
+    """
     lower, upper = percentile_interval(draws, alpha)
     errors = draws - estimate
     scale = np.sqrt(np.mean(errors**2, axis=0))
@@ -48,11 +51,13 @@ def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
 
 
 def require_draws(draws: Floats) -> None:
+    """Refuse to go on with fewer than two draws."""
     if len(draws) < 2:
         raise ValueError("This needs bootstrap draws. Fit again with n_boot=200 or more.")
 
 
 def wald(estimates: Floats, covariance: Floats, df: float) -> float:
+    """Return the Wald statistic for the null that all the estimates are zero."""
     if len(estimates) > df:
         raise ValueError(
             f"{len(estimates)} restrictions cannot be tested with {df:.3g} degrees of "
@@ -64,25 +69,25 @@ def wald(estimates: Floats, covariance: Floats, df: float) -> float:
 
 
 def hotelling(n_restrictions: int, df: float) -> float:
-    """What an F statistic is multiplied by when its covariance has few degrees of freedom."""
+    """Return Hotelling's factor, which corrects an F statistic for few degrees of freedom."""
     return (df - n_restrictions + 1) / df
 
 
 def student_tails(ratios: Floats, design: Design) -> Floats:
-    """With few units the standard errors are noisy, which gives normal ratios Student's tails."""
+    """Give normal t-ratios the longer tails that they have when there are few units."""
     if design.independent_rows:
         return ratios
     return np.maximum(-stdtrit(design.df, ndtr(-np.minimum(ratios, 30))), 0)
 
 
 def joint_df(influence: Floats, design: Design) -> float:
-    """The fewest degrees of freedom among the columns. Unequal units cost them only once."""
+    """Return the degrees of freedom of a joint test: about the fewest among its columns."""
     if design.independent_rows:
         return design.df
-    df = float(design.spread_of(influence).df.min())
+    df = float(design.sampling_error(influence).df.min())
     return max(df, min(df + influence.shape[1] - 1, design.df))
 
 
 def relative_tails(df: Floats, design: Design) -> Floats:
-    """What a ratio is divided by if it has other degrees of freedom than the design's draws."""
-    return np.ones(1) if design.independent_rows else longer_tails(df) / longer_tails(design.df)
+    """Return the divisor of a t-ratio whose degrees of freedom differ from the design's."""
+    return np.ones(1) if design.independent_rows else student_factor(df) / student_factor(design.df)

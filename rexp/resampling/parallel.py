@@ -89,7 +89,7 @@ def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
     """
-    A matrix product's last digits depend on the number of threads, which varies by worker.
+    Limit BLAS to one thread, since a product's last digits depend on how many it has.
 
     Threads may share that setting. So only the last to leave restores it, to what the first found.
     """

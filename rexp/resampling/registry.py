@@ -3,7 +3,7 @@
 import numpy as np
 
 from rexp._typing import Floats
-from rexp.resampling.designs import Design, Serial, Stratified
+from rexp.resampling.designs import Design, MovingBlocks, Stratified
 from rexp.resampling.replicates import Replicated
 from rexp.resampling.separate import Census, Separate
 from rexp.resampling.two_way import TwoWay, Waves
@@ -27,7 +27,7 @@ def design_of(units: Units | None, n_rows: int, shares: Floats | None = None) ->
         return Stratified(n_rows, units)
     if units.people:
         return TwoWay(n_rows, units, shares)
-    return Serial(n_rows, units) if units.own_share is None else Waves(n_rows, units)
+    return MovingBlocks(n_rows, units) if units.own_share is None else Waves(n_rows, units)
 
 
 def design_for(sample: Sample) -> Design:

@@ -65,16 +65,16 @@ class Replicated(Design):
         mixed = (self.root * counts[1:].T).astype(np.float32) @ self.changes
         return np.maximum(counts[0, :, None] + mixed[:, self.places], 1e-6)
 
-    def parts(self, rows: Any) -> list[Any]:
+    def component_sums(self, rows: Any) -> list[Any]:
         return [self._moves(rows)]
 
-    def drawn(self, squares: Sequence[Floats]) -> Floats:
+    def variance_of_draws(self, squares: Sequence[Floats]) -> Floats:
         return DAMPING**2 * squares[0]
 
-    def degrees(self, squares: Sequence[Floats], independent: Floats) -> Floats:
+    def variance_df(self, squares: Sequence[Floats], independent: Floats) -> Floats:
         return np.full(independent.shape, float(self.df))
 
-    def local_degrees(self, sums: Callable[[], Floats]) -> Floats:
+    def local_df(self, sums: Callable[[], Floats]) -> Floats:
         """Return a share of the degrees of freedom, since replicates hide the primary units."""
         return np.full(1, max(_IN_A_TAIL * self.df, 1))
 

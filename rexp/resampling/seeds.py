@@ -17,7 +17,7 @@ def root_seed(seed: Seed) -> np.random.SeedSequence:
 
 
 def child_seed(root: np.random.SeedSequence, key: int | str) -> np.random.SeedSequence:
-    """The stream of one task. Unlike ``spawn``, this leaves ``root`` as it is."""
+    """Return the random stream of one task. Unlike ``spawn``, this leaves ``root`` as it is."""
     if isinstance(key, str):
         key = int.from_bytes(hashlib.sha256(key.encode()).digest()[:8], "little")
     return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, key))

@@ -15,7 +15,7 @@ from rexp.samples.units import TwoSurveys, Units
 class Census(Design):
     """Rows that are a whole population: one unit, which every draw holds once."""
 
-    n_parts = 0
+    n_components = 0
 
     def __init__(self, n_rows: int) -> None:
         super().__init__(n_rows, Units(np.zeros(n_rows, np.intp), "census"))
@@ -27,7 +27,7 @@ class Census(Design):
     def multipliers(self, rng: np.random.Generator, n_draws: int) -> Floats:
         return np.zeros((1, n_draws))
 
-    def parts(self, rows: Any) -> list[Any]:
+    def component_sums(self, rows: Any) -> list[Any]:
         return []
 
 
@@ -48,7 +48,7 @@ class Separate(Design):
 
     @property
     def groupings(self) -> list[Ints]:
-        """One grouping, unless a side has none that comes near its variance."""
+        """Each row's cluster; or no clustering, if a sample has replicates that name none."""
         return super().groupings if self.damping == 1 else []
 
     @cached_property
@@ -75,36 +75,40 @@ class Separate(Design):
         own_counts = np.split(counts, [self.designs[0].n_units])
         return np.hstack([own.by_row(c) for own, c in zip(self.designs, own_counts, strict=True)])
 
-    def parts(self, rows: Any) -> list[Any]:
+    def component_sums(self, rows: Any) -> list[Any]:
         sides = zip(self.designs, self.sides, strict=True)
-        return [part for own, side in sides for part in own.parts(rows[side])]
+        return [part for own, side in sides for part in own.component_sums(rows[side])]
 
     def variance(self, squares: Sequence[Floats]) -> Floats:
         return np.sum([own.variance(part) for own, part in self._by_design(squares)], axis=0)
 
-    def drawn(self, squares: Sequence[Floats]) -> Floats:
+    def variance_of_draws(self, squares: Sequence[Floats]) -> Floats:
         return self.damping**2 * self.variance(squares)
 
-    def degrees(self, squares: Sequence[Floats], independent: Floats) -> Floats:
-        """Welch and Satterthwaite's rule, as if the rows of each cluster moved together."""
+    def variance_df(self, squares: Sequence[Floats], independent: Floats) -> Floats:
+        """Apply Welch and Satterthwaite's rule, as if the rows of each cluster moved together."""
         total, noise = np.maximum(self.variance(squares), 1e-300), np.zeros(independent.shape)
         for own, part in self._by_design(squares):
-            df = own.df if own.independent_rows else own.degrees(part, np.zeros_like(independent))
+            df = (
+                own.df
+                if own.independent_rows
+                else own.variance_df(part, np.zeros_like(independent))
+            )
             noise += (own.variance(part) / total) ** 2 / df
         return 1 / np.clip(noise, 1 / self.n_rows, 1)
 
-    def local_degrees(self, sums: Callable[[], Floats]) -> Floats:
+    def local_df(self, sums: Callable[[], Floats]) -> Floats:
         """Return the fewer of the two designs' own."""
         first, second = self.designs
         return np.minimum(
-            first.local_degrees(lambda: sums()[: first.n_units]),
-            second.local_degrees(lambda: sums()[first.n_units :]),
+            first.local_df(lambda: sums()[: first.n_units]),
+            second.local_df(lambda: sums()[first.n_units :]),
         )
 
     def _by_design(self, squares: Sequence[Floats]) -> Iterator[tuple[Design, Sequence[Floats]]]:
-        cut = self.designs[0].n_parts
+        cut = self.designs[0].n_components
         for own, part in zip(self.designs, (squares[:cut], squares[cut:]), strict=True):
-            if own.n_parts:
+            if own.n_components:
                 yield own, part
 
     def _counts(self, resamplers: list[Counts], rng: np.random.Generator, n_draws: int) -> Floats:

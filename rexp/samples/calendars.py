@@ -76,7 +76,7 @@ class Calendar:
 
 
 def read_calendar(frame: pd.DataFrame) -> tuple[Ints, Calendar]:
-    """Each row's period, from one or more complete columns. A gap joins its two sides."""
+    """Return each row's period and the calendar. Periods around a missing one count as adjacent."""
     if frame.shape[1] == 1:
         return _of_column(frame.iloc[:, 0])
     codes, labels = to_codes(frame)
@@ -165,7 +165,7 @@ def _as_dates(values: pd.Index) -> spelled.Dates | None:
 
 
 def _coarsest(dates: spelled.Dates) -> tuple[np.ndarray, str]:
-    """The dates in the longest unit that keeps them apart."""
+    """Return the dates in the longest unit that keeps them apart."""
     distinct = np.unique(dates)
     unit = next(u for u in _UNITS if len(np.unique(distinct.astype(f"M8[{u}]"))) == len(distinct))
     return dates.astype(f"M8[{unit}]").astype(np.int64), unit
@@ -193,7 +193,7 @@ def _of_ticks(codes: Ints, ticks: np.ndarray, unit: str, name: object) -> tuple[
 
 
 def _commonest(steps: np.ndarray) -> tuple[float, float]:
-    """The commonest step, to three digits, and its share."""
+    """Return the commonest step, to three digits, and its share."""
     scale = 10.0 ** (np.floor(np.log10(steps)) - 2)
     _, first, counts = np.unique(
         np.rint(steps / scale) * scale, return_index=True, return_counts=True
@@ -202,7 +202,7 @@ def _commonest(steps: np.ndarray) -> tuple[float, float]:
 
 
 def _strays(calendar: Calendar, name: object) -> list[Caution]:
-    """A few values at one end that lie far from the others, or are a usual code for a gap."""
+    """Report a few values at one end that lie far from the others, or are a missing-value code."""
     ticks, step = calendar.ticks, calendar.step
     for count in range(1, min(_MOST_STRAYS, len(ticks) // 4) + 1):
         for stray, neighbour, end in (count - 1, count, -1), (-count, -count - 1, 0):
@@ -222,7 +222,7 @@ def _strays(calendar: Calendar, name: object) -> list[Caution]:
 
 
 def _near_dates(numbers: Floats, name: object) -> list[Caution]:
-    """Numbers that are read as counts, but look like months with a slip, or with the year last."""
+    """Report counts that look like months with a typo, or like months with the year last."""
     high, low = np.divmod(numbers, 100)
     months = spelled.is_year(high) & (low >= 1) & (low <= 12)
     if 0.8 < months.mean() < 1 and np.ptp(high[months]):
@@ -255,7 +255,7 @@ def _listed(labels: pd.Index) -> Calendar:
 
 
 def dates_among(frame: pd.DataFrame) -> pd.DataFrame | None:
-    """The columns and index levels that hold dates, or are named as waves are. None if none do."""
+    """Return the columns and index levels that hold dates or are named as waves are, or None."""
     index = frame.index
     found = {f"the column {name!r}": column for name, column in frame.items()}
     if not isinstance(index, pd.RangeIndex):

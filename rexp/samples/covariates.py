@@ -52,11 +52,13 @@ class Covariates:
         return replace(self, continuous=self.continuous[rows], cells=cells)
 
     def describe(self, cell: int) -> str:
-        """A cell in words, such as ``female=1, degree=0``."""
+        """Return a cell in words, such as ``female=1, degree=0``."""
         return describe_cell(self.labels, cell) if self.cells is not None else "All"
 
     def margins(self) -> list[tuple[Ints, list[str]]]:
-        """For each categorical covariate: the level of each cell, and the levels in words."""
+        """
+        Return, for each categorical covariate, the level of each cell and the levels in words.
+        """
         found = [pd.factorize(self.labels.get_level_values(j)) for j in range(self.labels.nlevels)]
         return [
             (codes, [f"{name}={level}" for level in levels])
@@ -64,7 +66,7 @@ class Covariates:
         ]
 
     def basis(self, degree: int = 1) -> Floats:
-        """Orthogonal columns spanning the cells' dummies and a polynomial in the rest."""
+        """Return orthogonal columns that span the cells' dummies and a polynomial in the rest."""
         n, width = self.continuous.shape
         powers = [
             list(term)

@@ -29,7 +29,7 @@ def is_year(values: Any) -> Any:
 
 
 def dates_of(year: Any, month: Any, day: Any = 1) -> Dates | None:
-    """None if any of them is no date."""
+    """Return these dates, or None if any of them does not exist."""
     year, month, day = (np.asarray(part, np.int64) for part in (year, month, day))
     if not np.all(is_year(year) & (month >= 1) & (month <= 12) & (day >= 1)):
         return None
@@ -39,13 +39,13 @@ def dates_of(year: Any, month: Any, day: Any = 1) -> Dates | None:
 
 
 def parts_of_years(year: Ints, part: Ints) -> Dates | None:
-    """Months, unless several years show only the parts one to four, or one and two."""
+    """Return dates, taking parts for months unless several years show just 1 to 4, or 1 and 2."""
     months = {(1, 2, 3, 4): 3, (1, 2): 6}.get(tuple(np.unique(part)), 1) if np.ptp(year) else 1
     return dates_of(year, (part - 1) * months + 1)
 
 
 def from_text(labels: pd.Index) -> Dates | None:
-    """Such as 1969Q3, 2000m10, Apr 2000, 01apr2000 and 2000-04-01T12:00Z, in their local time."""
+    """Return the local dates of labels such as 1969Q3, Apr 2000 and 01apr2000, or None."""
     iso = labels.str.strip().str.extract(f"^({_ISO}){_ZONE}$", expand=False)
     if not iso.hasnans:
         found = pd.to_datetime(iso, format="ISO8601", errors="coerce")
@@ -67,7 +67,7 @@ def months_in(label: str) -> int:
 
 
 def _tokens(label: str) -> tuple[str, list[int]]:
-    """A label's shape, with Y for a year, M for a month's name and n for a number."""
+    """Return a label's shape, with Y for a year, M for a month's name and n for a number."""
     shape, numbers = "", []
     for token in re.findall(r"\d+|[^\W\d_]+", re.sub(r"[T ]0?0:00(:00)?$", "", label).lower()):
         if token.isdigit() and len(token) in (1, 2, 4):
@@ -111,14 +111,14 @@ def _day_or_month_first(year: Ints, first: Ints, second: Ints) -> Dates | None:
 
 
 def _with_century(years: Ints) -> Ints:
-    """The longest stretch of years that is absent lies between the end and the start."""
+    """Give two-digit years their century, so that they form the shortest possible span."""
     seen = np.unique(years)
     first = seen[np.diff(seen, prepend=seen[-1] - 100).argmax()]
     return np.asarray((1900 if first > 40 else 2000) + first + (years - first) % 100)
 
 
 def from_numbers(values: Floats, name: object) -> Dates | None:
-    """Such as 201503, 20151, 32015, 20150331, 1967.2, 2015.03 and 2015.25. None for counts."""
+    """Return the dates of numbers such as 201503, 20151, 1967.2 and 2015.25; None for counts."""
     if np.abs(values).max() >= 1e8:
         return None
     if (values % 1).any():

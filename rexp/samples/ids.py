@@ -18,7 +18,7 @@ def id_codes(frame: pd.DataFrame) -> Ints:
 
 
 def cluster_codes(frame: pd.DataFrame) -> Ints:
-    """As `id_codes`, with a warning if several columns look like two-way clusters."""
+    """Number the clusters, and warn if several columns look like two-way clusters."""
     codes = id_codes(frame)
     finest = max(column.nunique() for _, column in frame.items()) if frame.shape[1] > 1 else np.inf
     if codes.max() + 1 > finest:
@@ -92,7 +92,7 @@ def _bare(label: object) -> str:
 
 
 def exact_limit(dtype: np.dtype) -> float:
-    """The size from which a float of this dtype cannot hold every whole number."""
+    """Return the size from which a float of this dtype cannot hold every whole number."""
     return 2.0 ** (np.finfo(dtype).nmant + 1)
 
 
@@ -130,5 +130,5 @@ def combine(keys: list[Ints]) -> tuple[Ints, Ints]:
 
 
 def lie_within(groups: Ints, others: Ints) -> bool:
-    """Whether the rows of each group share one of the ``others``."""
+    """Say whether the rows of each group share one of the ``others``."""
     return bool(len(combine([groups, others])[1]) == groups.max() + 1)

@@ -24,7 +24,7 @@ _KINDS = {
 
 
 def join(outcomes: pd.Series, beliefs: pd.Series) -> pd.Series:
-    """The beliefs' column under the outcomes', with a new index. Refuses what cannot match."""
+    """Put the beliefs' column under the outcomes', or refuse two that cannot be matched."""
     parts = [part.reset_index(drop=True) for part in (outcomes, beliefs)]
     if outcomes.dtype != beliefs.dtype or holds_labels(outcomes):
         parts = _matched(*parts)
@@ -89,7 +89,7 @@ def _kind(value: Any) -> str:
 
 
 def _with_gaps(column: pd.Series, size: int) -> list[pd.Series]:
-    """The column in a dtype that can hold gaps, and ``size`` gaps of that dtype."""
+    """Return the column in a dtype that can hold gaps, and ``size`` gaps of that dtype."""
     if column.dtype == bool:
         column = column.astype("boolean")
     elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
@@ -157,7 +157,9 @@ def _as_categories(first: pd.Series, second: pd.Series) -> list[pd.Series]:
 def _merged(
     column: pd.Series, levels: list[Any], orders: list[list[Any]]
 ) -> tuple[list[Any], bool]:
-    """The levels in an order that both surveys agree with, and whether it is the only one."""
+    """
+    Return the levels in an order that both surveys agree with, and whether it is the only one.
+    """
     sorter: graphlib.TopologicalSorter[Any] = graphlib.TopologicalSorter(dict.fromkeys(levels, ()))
     steps = {step for order in orders for step in pairwise(order)}
     for lower, higher in (step for order in orders for step in pairwise(order)):

@@ -10,7 +10,7 @@ from rexp.samples import dates as spelled
 
 
 def check_listing(labels: pd.Index, name: object) -> tuple[Caution, ...]:
-    """Ordered labels are taken at their word, unless it was the alphabet that ordered them."""
+    """Refuse or report ordered labels of periods that were sorted by the alphabet."""
     check_years(labels, name)
     text = list(map(str, labels))
     if text != sorted(text):
@@ -36,7 +36,7 @@ def check_listing(labels: pd.Index, name: object) -> tuple[Caution, ...]:
 
 
 def check_years(labels: pd.Index, name: object) -> None:
-    """Where the labels show a year, it must not go back and forth, as it does after Q1 1970."""
+    """Refuse labels whose years go back and forth, as they do if the year is written last."""
     for level in range(labels.nlevels):
         text = labels.get_level_values(level).astype(str)
         years = text.str.extract(r"(?<![\d.])((?:19|20)\d\d)(?!\d)", expand=False).astype(float)

@@ -67,7 +67,7 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
 
 
 def _lacking(sampling: Sampling, sources: Sources) -> dict[str, list[int | None]]:
-    """For each option with a column that one sample lacks: which sample lacks each column."""
+    """Find, for each option, the columns that one whole sample lacks, and which sample."""
     found: dict[str, list[int | None]] = {}
     for role, frame in sampling.columns.items():
         if role == "replicates":  # the others must follow the first

@@ -114,13 +114,13 @@ def complete_rows(
 
 
 def weights_of(frames: Mapping[str, pd.DataFrame]) -> Floats:
-    """The rows' weights, or ones if they have none."""
+    """Return the rows' weights, or ones if they have none."""
     size = len(next(iter(frames.values())))
     return to_weights(frames["weights"].iloc[:, 0]) if "weights" in frames else np.ones(size)
 
 
 def keep_rows(frames: dict[str, pd.DataFrame], keep: Bools) -> dict[str, pd.DataFrame]:
-    """The rows that a model uses, with a warning if they hold codes for missing values."""
+    """Return the rows that a model uses, with a warning if they hold codes for missing values."""
     if not keep.all():
         frames = {role: frame.loc[keep] for role, frame in frames.items()}
     for role in (role for role in _MEASURED if role in frames):

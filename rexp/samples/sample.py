@@ -72,7 +72,7 @@ class Sample:
         return (1 if self.weights is None else self.weights) / np.repeat(sizes, sizes)
 
     def cell_sizes(self, covariates: Covariates) -> Ints:
-        """The rows of each side in each cell."""
+        """Return the rows of each side in each cell."""
         if covariates.cells is None:
             return np.array([[self.n_outcomes], [self.n_beliefs]])
         size = len(covariates.labels)

@@ -48,14 +48,14 @@ class Sampling:
 
     @property
     def options(self) -> dict[str, Any]:
-        """As the arguments of another model."""
+        """The same options, as keyword arguments for another model."""
         settings = {
             name: getattr(self, name) for name in ("block_length", "replicate_scale", "census")
         }
         return {"time": Undated(self.dates)} | settings | self.columns
 
     def aligned(self, inputs: Mapping[str, Columns]) -> tuple[dict[str, pd.DataFrame], "Sampling"]:
-        """A model's other inputs, and these columns, as frames of the same rows."""
+        """Return a model's other inputs, and these columns, as frames of the same rows."""
         frames = align({**inputs, **self.columns})
         own: dict[str, Any] = {role: frames.pop(role) for role in self.columns}
         return frames, replace(self, **own)
@@ -124,7 +124,7 @@ class Undated(NamedTuple):
 
 
 def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None, keep: Bools) -> Units:
-    """Found before rows are dropped: a unit with no usable row is still part of the design."""
+    """Number the primary units and strata, including units none of whose rows is used."""
     known = complete(strata) & (clusters is None or complete(clusters))
     stratum, labels = to_codes(strata.loc[known])
     own = np.arange(len(stratum)) if clusters is None else id_codes(clusters.loc[known])

@@ -146,7 +146,7 @@ class PseudoBeliefs(Model):
         if dates is not None:
             warn(ignored_dates(dates.iloc[rows], probes[:, :1], units, self._name))
         self._design = design = design_of(units, len(values), self._weights)
-        self._stretch = design.spread_of(probes).stretch.max()
+        self._student_scale = design.sampling_error(probes).student_scale.max()
         self._age = np.zeros(len(values)) if age is None else to_floats(frames["age"].iloc[:, 0])
         self._facts = (
             ("Beliefs", f"{len(values):,}"),
@@ -219,7 +219,7 @@ class PseudoBeliefs(Model):
             stretched = slice(
                 None if self._design.needs_scale else 1
             )  # the test gets Student's tails
-            draws[:, stretched] += (self._stretch - 1) * (draws - own)[:, stretched]
+            draws[:, stretched] += (self._student_scale - 1) * (draws - own)[:, stretched]
         distances, at_knots, tables = np.split(draws, [1, 1 + len(knots)], axis=1)
         return PseudoBeliefsResults(
             statistic=float(np.abs(gaps).max()),

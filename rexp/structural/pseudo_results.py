@@ -9,7 +9,7 @@ import pandas as pd
 
 from rexp._checks import check_alpha, check_count, check_number
 from rexp._typing import Columns, Floats
-from rexp.base.drawn import Drawn
+from rexp.base.bootstrap import BootstrapResults
 from rexp.base.fitting import Refittable
 from rexp.base.points import Points
 from rexp.reporting import formats
@@ -35,7 +35,7 @@ SHOWN = (0.02, 0.25, 0.5, 0.75, 0.98)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PseudoBeliefsResults(Drawn, Refittable, Comparable):
+class PseudoBeliefsResults(BootstrapResults, Refittable, Comparable):
     """
     What `PseudoBeliefs.fit` returns. Calling it is calling `predict`, so it is a belief map.
 

@@ -201,6 +201,6 @@ def _logit(
     # These factors give the HC0 and clustered errors of statsmodels and Stata.
     n, size = design.shape
     factor = 1 - 1 / n if units is None else (n - 1) / (n - size) if units.are_clusters else 1
-    spread = design_of(units, n, weights).spread_of(influence)
+    spread = design_of(units, n, weights).sampling_error(influence)
     errors, df = np.sqrt(factor * spread.variance), float(spread.df.min())
     return coefficient_frame(["Intercept", *names], fit.params / scale, errors / scale), df

@@ -10,6 +10,7 @@ from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, Linearized
 from rexp.deviations.results import MinimalDeviationResults
+from rexp.inequalities.adaptive.allowances import for_missing_tails
 from rexp.resampling.designs import Design
 
 #: A mean below this share of the mean absolute value is too near zero to divide by.
@@ -52,13 +53,18 @@ class MeanGap(NamedTuple):
 
 def gap_contrast(gaps: list[MeanGap], relative: bool, design: Design, alpha: float) -> Contrast:
     """Compare two mean gaps by a t-test that allows for the rows and units they share."""
-    estimate, influence = 0.0, np.zeros((design.n_rows, 1))
+    estimate, influence, variances = 0.0, np.zeros((design.n_rows, 1)), []
     for sign, gap in zip((1, -1), gaps, strict=True):
         own = gap.relative if relative else gap.plain
         estimate += sign * own.estimate
         influence[gap.rows, 0] += sign * own.influence
-    spread = design.spread_of(influence)
-    error = math.sqrt(spread.variance.item())
+        variances.append(own.influence @ own.influence)
+    spread = design.sampling_error(influence)
+    sizes = np.array([len(gap.rows) for gap in gaps])
+    pooled = variances @ sizes**2 / sizes.prod()  # if the groups' rows varied alike
+    error = math.sqrt(
+        spread.variance.item() * for_missing_tails(np.array(sum(variances) + 1e-300), pooled)
+    )
     df = min(spread.df.item(), *(_units_in(gap.rows, design) - 2 for gap in gaps))
     margin = float(stdtrit(max(df, 1), 1 - alpha / 2)) * error
     pvalue = 2 * float(stdtr(max(df, 1), -abs(estimate) / error)) if error else float(not estimate)

@@ -56,7 +56,7 @@ def marginal_layout(
             f" Adjusted: the full test, corrected for {table['p_full'].count()} rows by the method "
             f"of {ADJUSTMENTS[adjust]}."
         )
-        short += f" Adjusted: by {ADJUSTMENTS[adjust]}."
+        short += f" Adjusted: full, by {ADJUSTMENTS[adjust]}'s method."
     groups, sizes, under_groups = {"p-values": list(tests), "Observations": list(_COUNTS)}, {}, {}
     if "distance" in table:
         amount = formats.count if (table["distance_upper"] > 1000).any() else formats.number
@@ -70,8 +70,8 @@ def marginal_layout(
             "lower bound on the share of people who cannot be rational."
         )
         short += (
-            " Distance: least change that makes beliefs rational. Share: who cannot be, at 95% "
-            "confidence."
+            " Distance: least change that makes beliefs rational. Share: lower bound on "
+            "irrational people."
         )
     columns = {"mean_gap": gap} | tests | sizes | _COUNTS
     return Layout(

@@ -33,7 +33,7 @@ def groups():
 
 
 @pytest.fixture
-def spread():
+def error_from_squares():
     outcomes, beliefs = np.random.default_rng(0).lognormal(10, [[0.5], [0.8]], (2, 1000))
     return pd.Series(outcomes, name=NAME), beliefs
 

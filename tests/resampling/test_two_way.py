@@ -51,7 +51,7 @@ def test_scaled_draws_have_the_variance():
     sampling = Sampling(cluster=linked[["person"]], time=linked[["wave"]], block_length=6)
     design = design_of(sampling.units(np.ones(len(linked), bool)), len(linked))
     influence = linked[["outcome", "belief"]].pipe(lambda z: z - z.mean()).to_numpy()
-    spread, rng = design.spread_of(influence), np.random.default_rng(0)
+    spread, rng = design.sampling_error(influence), np.random.default_rng(0)
     counts = design.resampler()(rng, 10_000)
     rows = design.by_row(counts[:, :50])
     assert rows.min() >= 0

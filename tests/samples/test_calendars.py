@@ -206,7 +206,7 @@ def test_long_blocks_keep_their_variance_in_memory_linear_in_the_rows(monkeypatc
     influence = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=5000))[:, None]
     units = Units(np.arange(5000), "t", None, Calendar(np.arange(5000)), 1000)
     thinned = design_of(units, 5000)
-    assert thinned.roots[0].nnz <= 32 * 5000
+    assert thinned.summing_matrices[0].nnz <= 32 * 5000
     monkeypatch.setattr(designs, "_ALL_STARTS", 10**7)
     influence -= influence.mean()
     exact = design_of(units, 5000).covariance(influence)

@@ -220,3 +220,15 @@ def test_stacked_imputations_are_reported_unless_clustered():
 @QUIET
 def test_time_alone_allows_for_shocks_that_outlast_a_block():
     assert rates(PANELS["rotating panel, wave shocks"][0], naive(time="wave"), 400)[0] <= 7.5
+
+
+def test_copies_in_clusters_get_the_allowances_of_the_rows_that_they_copy():
+    outcomes, beliefs = np.random.default_rng(0).lognormal(0, 1, (2, 1000))
+    once, copied = outcomes[:200], np.repeat(outcomes[:200], 5)
+    plain, clustered = (
+        rexp.RETest.from_samples(values, beliefs, cluster=cluster).fit(
+            9, 0, method="adaptive", grid=[1, 2, 4]
+        )
+        for values, cluster in ((once, None), (copied, (np.arange(1000) // 5, None)))
+    )
+    np.testing.assert_allclose(clustered.moments.std_error, plain.moments.std_error, rtol=0.03)

@@ -5,6 +5,7 @@ import numpy as np
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.resampling.designs import USUAL_CRITICAL
+from rexp.samples.units import surveys_in
 
 #: The gap in means is one function among ninety, and the commonest fault, so it counts for more.
 MEAN_WEIGHT = 1.1
@@ -15,15 +16,17 @@ WHOLE_ODDS = 3.0
 #: A shock that takes this share of the variance of a cube's mean gap leaves nothing to test.
 ABSORBED = 0.9
 #: At a ratio of 3, Student's tails lengthen it by about this over the degrees of freedom.
-_LONGER_TAILS = 2.5
+_STUDENT_EXCESS = 2.5
 #: Johnson's correction for skewness, (2t² + 1)/6t, at t = 2.
 _JOHNSON = 0.75
+#: The two sides' design effects are ignored unless one is this many times the other.
+_UNEQUAL_EFFECTS = 1.5
 #: Rows to work on at a time, so that they stay in the processor's cache.
-_CACHED = 50_000
+_ROWS_AT_ONCE = 50_000
 
 
 def priorities(shares: Floats, is_mean: Bools) -> Floats:
-    """The a of docs/method.md, as cubes × functions: it gives each its chance of a false alarm."""
+    """Return the weight of each t-ratio, as cubes × functions: the a of docs/method.md."""
     odds = np.append(1, WHOLE_ODDS / shares[1:])[:, None]
     of_cubes = 1 / np.sqrt(1 + 2 * np.log(odds) / USUAL_CRITICAL**2)
     return of_cubes * np.where(is_mean, MEAN_WEIGHT, 1)
@@ -38,30 +41,50 @@ def for_missing_tails(own: Floats, pooled: Floats) -> Floats:
     return np.maximum(pooled / own, 1)
 
 
+def design_effects(adjuster: Adjuster) -> Floats:
+    """
+    Return how many rows of each side are worth one, if clusters make that differ much; else ones.
+
+    Five copies of 300 outcomes are as short of their tail as 300 are, whatever the rows' number.
+    """
+    sample, surveys = adjuster.sample, surveys_in(adjuster.sample.units)
+    if not sample.units or sample.is_census or not all(own.are_clusters for own in surveys):
+        return np.ones(2)
+    effects = np.ones(2)
+    for j, side in enumerate(sample.sides):
+        values, weights = adjuster.observed.values[0, side], adjuster.observed.weights[0, side]
+        terms = weights * (values - np.average(values, weights=weights))
+        by_cluster = np.bincount(sample.units.codes[side], terms)
+        effects[j] = max(float(by_cluster @ by_cluster / (terms @ terms + 1e-300)), 1.0)
+    return effects if effects.max() > _UNEQUAL_EFFECTS * effects.min() else np.ones(2)
+
+
 def for_fewer_units(df: Floats) -> Floats:
-    """The draws get Student's tails for the first cube, the whole sample. Others have fewer."""
-    tails = 1 + _LONGER_TAILS / df
+    """Return how much to widen each cube's errors for having fewer units than the whole sample."""
+    tails = 1 + _STUDENT_EXCESS / df
     return (tails / tails[0])[:, None]
 
 
 def for_skewness(adjuster: Adjuster) -> Floats:
-    """For u and for −u: the side on which a skewed gap in means rejects too often."""
+    """Return how much to widen the errors of u and −u, for the skewness of the gap in means."""
     skewness = _skewness_of_mean_gap(adjuster)
     return 1 + _JOHNSON * np.maximum([skewness, -skewness], 0)
 
 
 def _skewness_of_mean_gap(adjuster: Adjuster) -> float:
     second = third = 0.0
-    sampled = list(zip((1, -1), adjuster.sample.sides, strict=True))[adjuster.sample.is_census :]
-    for sign, side in sampled:
+    sides = zip((1, -1), adjuster.sample.sides, design_effects(adjuster), strict=True)
+    for sign, side, effect in list(sides)[adjuster.sample.is_census :]:
         values = adjuster.observed.values[0, side]
         weights = adjuster.observed.weights[0, side] if adjuster.is_weighted else None
         mean, total = np.average(values, weights=weights, returned=True)
-        for rows in (slice(start, start + _CACHED) for start in range(0, len(values), _CACHED)):
+        for rows in (
+            slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(values), _ROWS_AT_ONCE)
+        ):
             terms = values[rows] - mean
             if weights is not None:
                 terms *= weights[rows]
             squares = terms * terms
-            second += squares.sum() / total**2
-            third += sign * np.einsum("i,i->", squares, terms) / total**3
+            second += effect * squares.sum() / total**2
+            third += sign * effect**2 * np.einsum("i,i->", squares, terms) / total**3
     return third / second**1.5 if second else 0.0

@@ -20,7 +20,7 @@ class Families(NamedTuple):
 
     @classmethod
     def of(cls, grid: Floats, knots: Floats, cdf: Floats) -> "Families":
-        """``cdf`` is each cube's, at the knots."""
+        """Evaluate every function at the knots, given each cube's ``cdf`` there."""
         excess, below = knots[:, None] - grid, cdf[:, None, np.searchsorted(knots, grid)]
         puts, calls = np.maximum(-excess, 0), np.maximum(excess, 0)
         line = (knots - np.median(knots))[:, None]

@@ -17,6 +17,7 @@ from scipy import sparse
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import Errors, estimation_errors
+from rexp.inequalities.adaptive.allowances import design_effects
 from rexp.inequalities.adaptive.segments import Segments
 from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.resampling.bootstrap import BLOCK
@@ -50,7 +51,7 @@ class HatSums:
         design: Design,
         errors: Errors | None = None,
     ) -> None:
-        self.sample = adjuster.sample
+        self.sample, self.design_effects = adjuster.sample, design_effects(adjuster)[:, None]
         self.cubes, self.design, self.shape = cubes, design, (cubes.n_atoms, 2, len(knots))
         self.weights = adjuster.observed.weights[0] if adjuster.is_weighted else None
         self.segments = Segments(adjuster, cubes, knots)
@@ -63,12 +64,12 @@ class HatSums:
         self.effects, self._disagreement = self._effects()
 
     def cdf(self) -> Floats:
-        """Cubes × knots: the share of all rows at or below each knot."""
+        """Return the share of all rows at or below each knot, as cubes × knots."""
         within = self.cubes.add_up(self.segments.rows).sum(axis=1)
         return (np.cumsum(within, axis=1) - within) / within.sum(axis=1, keepdims=True)
 
     def gaps(self, functions: Floats) -> Floats:
-        """Cubes × functions, from the functions' values as cubes × knots × functions."""
+        """Return the gap in each function's mean, from its values as cubes × knots × functions."""
         return np.einsum("ck,ckm->cm", (self.means * _SIGNS).sum(axis=1), functions)
 
     def loadings(self, functions: Floats) -> Floats:
@@ -91,19 +92,25 @@ class HatSums:
             squares = self._quadratic(loadings, self._squares_w, 2)
             second = self.cubes.add_up(self._squares_w.sum(axis=(-1, -2)))
             sizes = self.mass**2 / second[..., None]
+        rows, sizes = rows / self.design_effects, sizes / self.design_effects
         shares = rows / rows.sum(axis=1, keepdims=True)
         spread = (shares * self.mass * spreads).sum(axis=1) + shares.prod(axis=1) * gaps**2
         parts = [independent := squares.sum(axis=1)]
         if not self.design.independent_rows:
             parts = [((gram @ loadings) * loadings).sum(axis=1) for gram in self._grams()]
-        return Variances(parts, independent, spread * (1 / sizes).sum(axis=1))
+        pooled = spread * (1 / sizes).sum(axis=1)
+        if np.ptp(self.design_effects):  # back to the scale of independent rows
+            pooled *= independent / np.maximum((squares * self.design_effects).sum(axis=1), 1e-300)
+        return Variances(parts, independent, pooled)
 
     def covariance(self) -> Floats:
         """Return cubes × sums × sums: the covariance that draws give each cube's sums."""
-        return self.design.drawn(list(self._grams()))
+        return self.design.variance_of_draws(list(self._grams()))
 
-    def doubt_from_shock(self, functions: Floats) -> Floats:
-        """The most that a standard error would grow with the shock's slope from one side only."""
+    def error_from_shock(self, functions: Floats) -> Floats:
+        """
+        Return how much a standard error could grow if the shock's slope came from one side only.
+        """
         if not self.errors.n_shocks:
             return np.zeros(1)
         covariance = self.design.covariance(self.errors.influence[:, -self.errors.n_shocks :])
@@ -111,12 +118,12 @@ class HatSums:
         return np.sqrt(np.maximum((slopes * (covariance @ slopes)).sum(axis=1), 0))
 
     def by_unit(self, loadings: Floats) -> Floats:
-        """Units × all cubes' functions: each unit's part in each gap."""
+        """Return each unit's contribution to each gap, as units × all cubes' functions."""
         sums = self._by_cube(self._hats.toarray(), self._influence.T)
         return (loadings.swapaxes(1, 2) @ sums).reshape(-1, self.design.n_units).T
 
     def resampled(self, counts: Floats) -> Floats:
-        """Cubes × sums × draws. Loadings are centered, so the sample's own sums cancel."""
+        """Return the sums in each draw, as cubes × sums × draws."""
         return self._by_cube(self._hats @ counts, self._influence.T @ counts)
 
     def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
@@ -137,11 +144,11 @@ class HatSums:
         return np.concatenate([hats, np.broadcast_to(errors, (len(hats), *errors.shape))], axis=1)
 
     def _spread(self, lower: Floats, upper: Floats) -> Floats:
-        """Sums over segments, given to the knots at their two ends."""
+        """Add the sums over segments to the knots at their two ends."""
         return lower + np.roll(upper, 1, axis=2)
 
     def _totals(self, columns: Floats) -> Floats:
-        """Atoms × sides × knots × columns: the sums of each hat times each column."""
+        """Return the sum of each hat times each column, as atoms × sides × knots × columns."""
         totals = np.empty((*self.shape, columns.shape[1]))
         for j, column in enumerate(columns.T):
             upper = self.segments.add_up(column * self.segments.fractions)
@@ -149,7 +156,7 @@ class HatSums:
         return totals
 
     def _squares(self, weights: Floats | None) -> Floats:
-        """Weighted sums of each hat times the hat before it, itself, and the hat after it."""
+        """Return the weighted sums of each hat times the previous hat, itself, and the next."""
         zero, one, two = self.segments.powers(weights)
         bands = np.roll(one - two, 1, axis=2), self._spread(zero - 2 * one + two, two), one - two
         return np.stack(bands, axis=-1)
@@ -160,7 +167,7 @@ class HatSums:
 
     def _effects(self) -> tuple[Floats, Floats]:
         """
-        Cubes × hats × parameters: how the sums of hats move with each estimate.
+        Return how the sums of hats move with each estimate, as cubes × hats × parameters.
 
         Also half the difference between what the two sides say of the shock's effect on means.
         """
@@ -181,7 +188,7 @@ class HatSums:
         return effects.reshape(len(effects), 2 * self.shape[2], -1), disagreement
 
     def _quadratic(self, loadings: Floats, squares: Floats, power: int) -> Floats:
-        """Cubes × sides × functions: the sum of ω^power times the square of influence over ω."""
+        """Return the sum of ω^power·(influence/ω)², as cubes × sides × functions."""
         size, weights = 2 * self.shape[2], self.weights
         direct = loadings[:, :size].reshape(len(loadings), 2, self.shape[2], -1)
         _, own, following = np.moveaxis(self.cubes.add_up(squares), -1, 0)[..., None]
@@ -216,12 +223,18 @@ class HatSums:
         return np.asarray(self.design.by_unit(self.errors.influence))
 
     def _parts(self) -> Iterator[tuple[sparse.csr_array, Floats]]:
-        """For each of the design's parts: that of the atoms' hats, and that of the estimates."""
-        hats, errors = (self.design.parts(rows) for rows in (self._rows, self.errors.influence))
+        """
+        Yield the design's sums of the hats and of the estimates, for each part of the variance.
+        """
+        hats, errors = (
+            self.design.component_sums(rows) for rows in (self._rows, self.errors.influence)
+        )
         return zip(map(sparse.csr_array, hats), errors, strict=True)
 
     def _grams(self) -> Iterator[Floats]:
-        """For each of the design's parts: cubes × sums × sums."""
+        """
+        Yield the cross-products of the sums, as cubes × sums × sums, for each part of the variance.
+        """
         n_cubes, size = len(self.mass), 2 * self.shape[2]
         to_cubes = sparse.kron(self.cubes.membership.T, sparse.eye_array(size), "csr")
         for hats, errors in self._parts():
@@ -247,12 +260,14 @@ class HatSums:
             parts = (
                 sparse.hstack([hats, sparse.csr_array(own)], "csr") for hats, own in self._parts()
             )
-            covariance = self.design.drawn([(part.T @ part).toarray() for part in parts])
+            covariance = self.design.variance_of_draws(
+                [(part.T @ part).toarray() for part in parts]
+            )
         return symmetric_root(covariance)
 
 
 def _diagonal_blocks(matrix: sparse.csr_array, size: int) -> Floats:
-    """The blocks on the diagonal of matrixᵀ·matrix, without computing the others."""
+    """Return the blocks on the diagonal of matrixᵀ·matrix, without computing the others."""
     if matrix.nnz > 0.05 * matrix.shape[0] * matrix.shape[1]:
         step, total = BLOCK // matrix.shape[1] + size, np.zeros(1)
         for start in range(0, matrix.shape[0], step):  # a little at a time stays in the cache

@@ -34,7 +34,7 @@ class Segments:
 
     @cached_property
     def fractions(self) -> Floats:
-        """How far each value lies along its segment."""
+        """The share of its segment that lies below each value."""
         segments = self.slots % len(self.knots)
         return (self.values - self.knots.take(segments)) / self.widths.take(segments)
 
@@ -48,7 +48,7 @@ class Segments:
         return np.bincount(self.slots, terms, self.size).astype(float).reshape(self.shape)
 
     def powers(self, weights: Floats | None) -> Floats:
-        """The weighted sums of one, of the fractions, and of their squares."""
+        """Return the weighted sums of one, of the fractions, and of their squares."""
         if self._runs is None:
             first = self.fractions if weights is None else weights * self.fractions
             zero = self.rows if weights is None else self.add_up(weights)
@@ -68,7 +68,9 @@ class Segments:
 
     @cached_property
     def _runs(self) -> list[Ints] | None:
-        """Where each side's segments start and end, if sorting has made each one run of rows."""
+        """
+        The first and last rows of each side's segments, if the rows are sorted; otherwise None.
+        """
         if self.atoms is not None or self.adjuster.winsorize or not self.adjuster.is_sorted:
             return None
         cuts = np.r_[-np.inf, self.knots[1:-1] + self.margin, np.inf]

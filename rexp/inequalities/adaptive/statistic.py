@@ -123,7 +123,7 @@ class LargestRatio:
         return LONE_WEIGHT * np.maximum(-ratios, 0)
 
     def curves(self) -> Curves:
-        """At each grid point, the moment is that of the family with the lowest t-ratio."""
+        """Return, at each grid point, the moment of the family that has the lowest t-ratio."""
         gap, error, slack, tested = (
             np.stack([array[:, self.families.among(kind)] for kind in ON_GRID], axis=1)
             for array in (self.gap, self.error, self.slack, self.tested)
@@ -151,7 +151,7 @@ class LargestRatio:
         ]
 
     def _errors(self, loadings: Floats) -> tuple[StandardErrors, Bools]:
-        """The standard errors, and which inequalities are tested."""
+        """Return the standard errors, and which inequalities are tested."""
         families, mean = self.families, self.families.among(Kind.MEAN_LOW)
         # One more column gives the variance that the mean gap would have with no estimates.
         bare = loadings[:, :, mean]
@@ -159,7 +159,7 @@ class LargestRatio:
         gaps = np.column_stack([self.gap, self.gap[:, mean]])
         variances = self.sums.variances(np.dstack([loadings, bare]), gaps)
         *squares, independent, pooled = (a[:, :-1] for a in (*variances.squares, *variances[1:]))
-        design, df, scale, _ = self.design.spread(squares, independent)
+        design, df, scale, _ = self.design.error_from_squares(squares, independent)
         tested = np.ones(self.gap.shape, bool)
         if self.adjuster.shock:  # with equal means, the three families are one
             absorbed = pooled[:, mean][:, 0] < (1 - ABSORBED) * variances.pooled[:, -1]
@@ -171,10 +171,10 @@ class LargestRatio:
         if self.adjuster.sample.is_census:  # whose rows say nothing of a sample's tails
             pooled = independent
         floored = np.sqrt((design + least) * for_missing_tails(independent + least, pooled))
-        cautious = floored + self.sums.doubt_from_shock(families.values)
+        cautious = floored + self.sums.error_from_shock(families.values)
         if not self.design.independent_rows:
             cautious *= for_fewer_units(self.design.df * self.cubes.coverage)
-            local = self.design.local_degrees(partial(self.sums.by_unit, loadings))
+            local = self.design.local_df(partial(self.sums.by_unit, loadings))
             df = np.minimum(df, local.reshape(df.shape) if local[1:].size else local)
             cautious *= relative_tails(df, self.design)
         cautious[0, families.among(*LINES)] *= for_skewness(self.adjuster)

@@ -42,7 +42,7 @@ class Split(NamedTuple):
 
 
 def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
-    """For r up to ``r_max``, a continuous covariate is cut at its quantiles into 2r parts."""
+    """Build the cubes. Each continuous covariate is cut into 2r parts, for r up to ``r_max``."""
     covariates = sample.covariates
     if not covariates.names:
         one = np.ones(1)
@@ -88,7 +88,7 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
 
 
 def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
-    """Ways × parts: the units that each part has on its smaller side. ``parts`` is by row."""
+    """Count the units that each part has on its smaller side, for each way of clustering."""
 
     def count(units: Units | None, side: slice) -> Ints:
         own = parts[side]
@@ -105,7 +105,7 @@ def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
 
 
 def _cuts(column: Floats, parts: int) -> Floats:
-    """Values at which parts end. A heap at the top still gets a part of its own."""
+    """Return the values at which to cut a covariate. A heap at the top gets a part of its own."""
     cuts = np.quantile(column, np.arange(1, parts) / parts, method="lower")
     return np.unique(np.minimum(cuts, column[column < column.max()].max()))
 

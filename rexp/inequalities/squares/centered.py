@@ -31,7 +31,7 @@ class Centered(SumOfSquares):
 
     def contrasts(self, base: RowDraws, equal_means: bool) -> tuple[Contrast, Contrast]:
         """
-        m₁ + F·m₂ and m₂, each less its pooled mean in the cube.
+        Return the paper's m₁ + F·m₂ and m₂, each less its pooled mean in the cube.
 
         F is the cube's pooled cdf. Taking out the mean removes the noise that comes from the two
         samples falling into the cube in different shares.
@@ -51,7 +51,7 @@ class Centered(SumOfSquares):
         return inequalities, Contrast(None, Line(np.ones_like(mean), mean))
 
     def variance(self, contrast: Contrast, pair: Pair, gap: Floats) -> Floats:
-        """n/n₁·Var₁ + n/n₀·Var₀, with the variances taken within each sample."""
+        """Return n/n₁·Var₁ + n/n₀·Var₀, with the variances taken within each sample."""
 
         def within(sums: Sums) -> Floats:
             mean = contrast.mean(sums)

@@ -32,7 +32,7 @@ class ClusteredSquares:
         ]
 
     def __call__(self, contrast: Contrast) -> list[Floats]:
-        """Cubes × grid × 1. A group's influence is its sum of h less its part of the means."""
+        """Return the clustered variance of the gap under each clustering, as cubes × grid × 1."""
         means = np.array([contrast.mean(sums)[..., 0] for sums in self.base.observed])
         squares = [np.einsum("st,scg,tcg->cg", own.gram, means, means) for own in self.groupings]
         width = max(BLOCK // len(self.cube), 1)

@@ -37,22 +37,22 @@ class Contrast:
         return self.mean(pair.outcomes) - self.mean(pair.beliefs)
 
     def evaluate(self, values: Floats, cube: Ints, points: slice) -> Floats:
-        """h itself, for a column of values in the given cubes, at some of the grid."""
+        """Return h at some grid points, for a column of values in the given cubes."""
         hinge = 0.0 if self.grid is None else np.maximum(self.grid[points, 0] - values, 0)
         slope, level = (part[cube, points, 0] for part in self.line) if self.line else (0.0, 0.0)
         return hinge + (slope * values - level)
 
-    def turned(self) -> "Contrast":
-        """A line's contrast with the opposite sign."""
+    def negated(self) -> "Contrast":
+        """Return the contrast of minus this linear function."""
         assert self.grid is None and self.line is not None
         return Contrast(None, Line(-self.line.slope, -self.line.level))
 
     def weighted(self, sums: Sums) -> Floats:
-        """Σω²h."""
+        """Return Σω²h, the sum of h times the squared weights."""
         return self._with_line(sums.short_weighted, sums.total.weight_w, sums.total.value_w)
 
     def squares(self, sums: Sums) -> Floats:
-        """Σω²h²."""
+        """Return Σω²h², the sum of the squares of weighted h."""
         if self.line is None:
             return sums.short_squared
         (slope, level), total = self.line, sums.total
@@ -74,7 +74,7 @@ class Contrast:
 
 
 def pooled_variance(pair: Pair) -> Floats:
-    """The variance of all values, each sample's weights scaled to its size."""
+    """Return the variance of all values, each sample's weights scaled to its size."""
     first = np.add(*(s.overall.value * (s.rows / s.overall.weight) for s in pair))
     second = np.add(*(s.overall.square * (s.rows / s.overall.weight) for s in pair))
     return (second - first**2 / pair.nobs) / (pair.nobs - 1)

@@ -20,7 +20,7 @@ from rexp.inequalities.squares.draws import Pair, RowDraws, SortedDraws
 from rexp.inequalities.squares.gaussian import GaussianDraws, check_gaussian
 from rexp.inequalities.squares.instruments import Instruments, instruments_of
 from rexp.inequalities.tuning import Tuning
-from rexp.resampling.designs import longer_tails
+from rexp.resampling.designs import student_factor
 
 #: Beyond this many grid points, the limit is on their number over all cubes.
 _FINE_GRID = 1000
@@ -33,16 +33,16 @@ class SumOfSquares(Method):
 
     @abstractmethod
     def contrasts(self, base: RowDraws, equal_means: bool) -> tuple[Contrast, Contrast]:
-        """The inequalities, and the gap in means."""
+        """Return the inequalities, and the gap in means."""
 
     @abstractmethod
     def variance(self, contrast: Contrast, pair: Pair, gap: Floats) -> Floats:
-        """The variance of √n times the gap."""
+        """Return the variance of √n times the gap."""
 
     @abstractmethod
     def caps_errors(self, adjuster: Adjuster) -> bool:
         """
-        Whether a draw's standard error is capped at the sample's.
+        Say whether a draw's standard error is capped at the sample's.
 
         A draw that repeats an outlier or a large weight has a large gap and a large error.
         Dividing the one by the other thins the tail of T*, and the test rejects too often.
@@ -93,11 +93,12 @@ class Moment(NamedTuple):
     slack: Bools
     #: How far a slack inequality is pushed, and what a draw's departure is multiplied by.
     push: Floats
-    stretch: Floats
+    student_scale: Floats
 
     def departure(self, drawn: Floats) -> Floats:
-        if self.stretch.ndim > 1:
-            return (drawn - self.gap) * self.stretch + self.push
+        """Center a draw's gap on the sample's, and push slack inequalities out of the way."""
+        if self.student_scale.ndim > 1:
+            return (drawn - self.gap) * self.student_scale + self.push
         return drawn - (self.gap - self.push)
 
 
@@ -129,7 +130,7 @@ class Criterion:
         self.moments = [self.inequalities]
         if tuning.p:
             # With its sign turned, "below" reads "at least zero", like the other inequalities.
-            self.moments.append(self._observe(mean.turned(), tuning.p, not equal_means))
+            self.moments.append(self._observe(mean.negated(), tuning.p, not equal_means))
         ratios = [moment.gap / moment.error for moment in self.moments]
         # Where the gap is zero by construction, rounding would leave a statistic of 1e-29.
         self.statistic = self._combine([t * (abs(t) > 1e-9) for t in ratios]).item()
@@ -167,7 +168,7 @@ class Criterion:
         return self.cubes.labels(self.adjuster.sample.covariates)
 
     def findings(self) -> None:
-        """A sum over cubes does not say which of its terms is beyond chance."""
+        """Return None: a sum over cubes does not say which of its terms is beyond chance."""
 
     def notes(self) -> list[str]:
         return []
@@ -179,21 +180,23 @@ class Criterion:
     def _observe(self, contrast: Contrast, weight: float, one_sided: bool) -> Moment:
         pair, tuning = self.base.observed, self.tuning
         gap = contrast.gap(pair)
-        error = yardstick = self._error(contrast, pair, gap, tuning.epsilon * pooled_variance(pair))
-        design, stretch = self.adjuster.design, np.ones(1)
+        error = selection_error = self._error(
+            contrast, pair, gap, tuning.epsilon * pooled_variance(pair)
+        )
+        design, student_scale = self.adjuster.design, np.ones(1)
         if not design.independent_rows:
             squares = self._squares(contrast)
             variance = squares[0]
             if design.needs_scale:
-                variance, df, scale, _ = design.spread(squares, squares[-1])
-                stretch = scale * longer_tails(df, _CRITICAL_RATIO)
-            yardstick = np.sqrt(variance + self.floor / self.nobs)
-        slack = one_sided & (gap > max(tuning.threshold(self.nobs), 1e-6) * yardstick)
-        push = slack * tuning.slack(self.nobs) * yardstick
-        return Moment(contrast, weight, one_sided, gap, error, slack, push, stretch)
+                variance, df, scale, _ = design.error_from_squares(squares, squares[-1])
+                student_scale = scale * student_factor(df, _CRITICAL_RATIO)
+            selection_error = np.sqrt(variance + self.floor / self.nobs)
+        slack = one_sided & (gap > max(tuning.threshold(self.nobs), 1e-6) * selection_error)
+        push = slack * tuning.slack(self.nobs) * selection_error
+        return Moment(contrast, weight, one_sided, gap, error, slack, push, student_scale)
 
     def _error(self, contrast: Contrast, pair: Pair, gap: Floats, ridge: Floats) -> Floats:
-        """The paper's (Σ̄/n)^½."""
+        """Return the gap's regularized standard error, the paper's (Σ̄/n)^½."""
         variance = self.method.variance(contrast, pair, gap)
         variance += ridge
         np.maximum(variance, self.floor, out=variance)

@@ -45,6 +45,8 @@ class Sums(NamedTuple):
 
 
 class Pair(NamedTuple):
+    """The sums of the two samples."""
+
     outcomes: Sums
     beliefs: Sums
 
@@ -54,6 +56,8 @@ class Pair(NamedTuple):
 
 
 class RowDraws:
+    """Computes the sums of each draw by adjusting every row, which works for any model."""
+
     def __init__(self, adjuster: Adjuster, cubes: Instruments, grid: Floats) -> None:
         self.adjuster, self.cubes, self.sample = adjuster, cubes, adjuster.sample
         observed, beliefs = adjuster.observed, self.sample.sides.beliefs
@@ -93,7 +97,7 @@ class RowDraws:
     def sums(
         self, tally: Tally, rows: Floats, scale: Floats | None = None, offset: Floats | None = None
     ) -> Sums:
-        """The sums for u = scale·v + offset, from a tally of v. Both are atoms × draws."""
+        """Return the sums for u = scale·v + offset from a tally of v, given by atom and draw."""
         points, total = self.grid[None, :, None], tally.total
         if scale is not None and offset is not None:
             zero, one, two = triples(total)
@@ -151,6 +155,8 @@ class ShockRemover:
 
 
 class SortedDraws:
+    """Computes the same sums faster, from values that are sorted once."""
+
     @staticmethod
     def handles(adjuster: Adjuster, cubes: Instruments) -> bool:
         by_row = adjuster.propensity or (adjuster.shock and adjuster.shock.basis is not None)
@@ -196,7 +202,7 @@ class SortedDraws:
 
 
 def side_terms(adjuster: Adjuster, side: slice, values: Floats) -> tuple[list[Floats], Members]:
-    """The powers of one side's values, and the units that its rows belong to."""
+    """Return the powers of one side's values, and the units that its rows belong to."""
     sample, design = adjuster.sample, adjuster.design
     weights = None if sample.weights is None else sample.weights[side]
     units = None if design.independent_rows else design.membership[:, side]

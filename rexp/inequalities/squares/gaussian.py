@@ -18,6 +18,7 @@ from rexp.resampling.designs import symmetric_root
 
 
 def check_gaussian(adjuster: Adjuster) -> None:
+    """Refuse the options whose errors Gaussian draws of these sums cannot carry."""
     if adjuster.sample.units and not adjuster.sample.units.are_clusters:
         raise refuse_gaussian(
             "strata, time or separate designs under this method", ", or method='adaptive'"
@@ -36,6 +37,8 @@ def check_gaussian(adjuster: Adjuster) -> None:
 
 
 class GaussianDraws:
+    """Draws the two samples' sums from their estimated normal distribution."""
+
     def __init__(self, base: RowDraws) -> None:
         self.base, self.finish = base, ShockRemover(base)
         self.root = _cluster_root(base) if base.sample.units else _row_root(base.bins)
@@ -56,7 +59,7 @@ class GaussianDraws:
 
 
 def _row_root(bins: list[Floats]) -> sparse.csr_array:
-    """Independent rows leave the bins uncorrelated: a 2 × 2 Cholesky factor for each."""
+    """Return a root of the bins' covariance for independent rows: a 2 × 2 factor for each bin."""
     blocks = []
     for side in bins:
         sums = PowerSums.of(side.reshape(len(side), -1))

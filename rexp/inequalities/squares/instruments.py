@@ -30,7 +30,7 @@ class Instruments(RowSets):
     filled: float
 
     def labels(self, covariates: Covariates) -> list[str] | None:
-        """Each cube in words, such as ``female=1, age 3/4``."""
+        """Return each cube in words, such as ``female=1, age 3/4``."""
         if not covariates.names:
             return None
         labels = []
@@ -42,7 +42,7 @@ class Instruments(RowSets):
 
 
 def instruments_of(adjuster: Adjuster, r_max: int | None) -> Instruments:
-    """A model's cubes, with atoms that do not straddle the cells of its shock."""
+    """Return a model's cubes, with atoms that do not straddle the cells of its shock."""
     sample, shock = adjuster.sample, adjuster.shock
     split = shock.terms.cells if shock and shock.basis is None else None
     covariates = sample.covariates
@@ -52,7 +52,7 @@ def instruments_of(adjuster: Adjuster, r_max: int | None) -> Instruments:
 
 
 def standardize(continuous: Floats) -> Floats:
-    """Σ^(−1/2)(X − mean), with the symmetric root. The SVD keeps mixed units accurate."""
+    """Return Σ^(−1/2)(X − mean), with the symmetric root. The SVD keeps mixed units accurate."""
     left, _, right = np.linalg.svd(continuous - continuous.mean(axis=0), full_matrices=False)
     return math.sqrt(len(continuous) - 1) * left @ right
 
@@ -60,7 +60,11 @@ def standardize(continuous: Floats) -> Floats:
 def make_instruments(
     continuous: Floats, cells: Ints | None, r_max: int, split: Ints | None
 ) -> Instruments:
-    """Cross the cells with the cubes. ``split`` names further groups that atoms must respect."""
+    """
+    Return cross the cells with the cubes.
+
+    ``split`` names further groups that atoms must respect.
+    """
     dimension = continuous.shape[1]
     resolutions = range(1, r_max + 1) if dimension else range(1, 2)
     axes = (standardize(continuous) if dimension else continuous).T

@@ -28,14 +28,14 @@ class Published(SumOfSquares):
         return replace(tuning, p=0.0) if adjuster.shock else tuning
 
     def contrasts(self, base: RowDraws, equal_means: bool) -> tuple[Contrast, Contrast]:
-        """The paper's m₁ and m₂. Under interval beliefs, m₂ is measured from the mean bound."""
+        """Return the paper's m₁ and m₂. With intervals, m₂ is measured from the mean bound."""
         ones, level = np.ones((len(base.cubes.weights), 1, 1)), 0.0 if equal_means else base.origin
         return Contrast(base.grid[:, None]), Contrast(
             None, Line(ones, ones * (level - base.origin))
         )
 
     def variance(self, contrast: Contrast, pair: Pair, gap: Floats) -> Floats:
-        """The sample variance of w·h, the paper's Σ̂."""
+        """Return the sample variance of w·h, the paper's Σ̂."""
         n = pair.nobs
         outcomes, beliefs = (
             contrast.squares(sums) * (n**2 / (n - 1) / sums.overall.weight**2) for sums in pair
@@ -70,7 +70,7 @@ def _mean(adjuster: Adjuster, side: slice) -> float:
 
 
 def _is_extension(adjuster: Adjuster) -> bool:
-    """Whether the model goes beyond those for which the paper calibrated κ."""
+    """Say whether the model goes beyond those for which the paper calibrated κ."""
     sample, shock = adjuster.sample, adjuster.shock
     several = len(sample.names) > 1 or sample.bounds is not None
     varying = shock is not None and shock.terms.names

@@ -35,12 +35,12 @@ class PowerSums(NamedTuple):
 
     @classmethod
     def of(cls, stacked: Floats | Sequence[Floats]) -> "PowerSums":
-        """Without weights the two triples coincide, and only one is stored."""
+        """Name the stacked sums. Without weights, the sums with ω and with ω² are the same."""
         return cls(*stacked[:3], *stacked[-3:])
 
 
 def triples(stacked: Floats) -> Floats:
-    """Sums of 1, v and v² on the first axis, and the one or two weightings on the second."""
+    """Reshape sums so that 1, v and v² are on the first axis, and the weightings on the second."""
     return stacked.reshape(-1, 3, *stacked.shape[1:]).swapaxes(0, 1)
 
 
@@ -49,7 +49,7 @@ class Tally(Protocol):
     total: Floats
 
     def below(self, thresholds: Floats) -> Floats:
-        """Powers × atoms × thresholds × draws."""
+        """Return the sums below each threshold, as powers × atoms × thresholds × draws."""
 
 
 def powers(values: Floats, mass: Floats | None, weights: Floats | None) -> list[Floats]:
@@ -61,7 +61,7 @@ def powers(values: Floats, mass: Floats | None, weights: Floats | None) -> list[
 def summing_matrix(
     terms: list[Floats], slots: Ints, n_slots: int, units: Members
 ) -> sparse.csc_array:
-    """The matrix that takes counts of units to the sum of each term in each slot."""
+    """Return the matrix that takes counts of units to the sum of each term in each slot."""
     size = len(terms)
     kind = np.int32 if size * max(n_slots, len(slots)) < 2**31 else np.int64
     rows = (slots.astype(kind)[:, None] + (np.arange(size) * n_slots).astype(kind)).ravel()
@@ -71,7 +71,7 @@ def summing_matrix(
 
 
 def bin_of(values: Floats, atoms: Ints | None, cuts: Floats) -> Ints:
-    """Each value's slot among atoms × bins. Bin j ends at cut j."""
+    """Return each value's place among atoms × bins. Bin j ends at cut j."""
     bins = np.searchsorted(cuts, values)
     return bins if atoms is None else bins + atoms * (len(cuts) + 1)
 
@@ -183,7 +183,7 @@ class CappedTally:
 
 
 def _moved_to(sums: Floats, cap: Floats) -> Floats:
-    """The sums that these rows would have if all their values were ``cap``."""
+    """Return the sums that these rows would have if all their values were ``cap``."""
     steps = np.array([np.ones_like(cap), cap, cap**2])[:, None]
     weights, _, _ = triples(sums)
     return (weights[:, None] * steps).reshape(sums.shape)

@@ -6,7 +6,9 @@ from rexp._typing import Floats
 from rexp.resampling.inference import ETA, LEVELS, bootstrap_pvalue, critical_values
 
 
-class Drawn:
+class BootstrapResults:
+    """Results that hold bootstrap draws of an estimate."""
+
     _draws: Floats
 
     @property
@@ -16,6 +18,8 @@ class Drawn:
 
 
 class BootstrapTest:
+    """Results that hold a statistic and its bootstrap draws under the null."""
+
     statistic: float
     bootstrap_distribution: Floats
 
@@ -30,7 +34,7 @@ class BootstrapTest:
 
     @property
     def pvalue(self) -> float:
-        """(1 + the number of draws with T* + η ≥ T) / (n_boot + 1)."""
+        """The p-value: (1 + the number of draws with T* + η ≥ T) / (n_boot + 1)."""
         return bootstrap_pvalue(self.statistic, self.bootstrap_distribution, self._eta)
 
     @property
