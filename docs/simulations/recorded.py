@@ -126,7 +126,7 @@ def false_alarms(samples):
 
     header("Values", "Test of the null", "Beliefs one too high", "Distance")
     for name, law in laws.items():
-        row(name, *map(percent, repeat(partial(experiment, law), samples(400)).T))
+        row(name, *map(percent, repeat(partial(experiment, law), samples(200)).T))
 
 
 if __name__ == "__main__":

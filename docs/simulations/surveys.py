@@ -102,7 +102,7 @@ def panel_power(samples):
 def traps(samples):
     header("Trap", "Test", "Rejects", "With no warning")
     for name, (draw, calls) in SURVEYS["TRAPS"].items():
-        print_traps(name, draw, calls, samples(2000))
+        print_traps(name, draw, calls, samples(1000))
 
 
 def print_traps(name, draw, calls, n_samples):

@@ -17,11 +17,10 @@ from rexp.base.points import Points
 from rexp.deviations.cells import cells_of
 from rexp.deviations.distance import QuantileGap
 from rexp.deviations.projection import Steps
+from rexp.deviations.report import LEAST_DRAWS, Report
 from rexp.deviations.share_bound import CellShare, shares_by_cell
-from rexp.diagnostics.transformations import caveat
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
-from rexp.reporting.paper import Paper
 from rexp.reporting.plots import (
     MAIN,
     Body,
@@ -34,7 +33,6 @@ from rexp.reporting.plots import (
 )
 from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary
-from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws, uniform_band
 from rexp.samples.covariates import describe_cell
 
@@ -42,23 +40,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LEAST_DRAWS = 19
 #: No draw goes beyond a sample's extremes, so the band fails within this many rows of them.
 _TAIL_ROWS = 10
 #: A belief counts as too low or too high from this share of the beliefs' standard deviation.
 _NEGLIGIBLE = 1e-3
-#: The summary puts the distances of this many cells in words.
-_CELLS_IN_WORDS = 4
-_FLOOR = "The share is a floor: everyone may be wrong, so a bound of zero proves nothing."
-_NO_DIRECTION = "No deviation is significant at 5% by the uniform band, the extreme beliefs aside."
-_DIRECTIONS = "share_pessimistic", "share_optimistic"
 _COLUMNS = {
-    "mean": ("Mean", formats.number),
-    "mean_abs": ("Mean abs.", formats.number),
-    "rms": ("RMS", formats.number),
-    "max_abs": ("Max abs.", formats.number),
-    "share_pessimistic": ("Too low", formats.percent),
-    "share_optimistic": ("Too high", formats.percent),
+    "mean": "Mean",
+    "mean_abs": "Mean abs.",
+    "rms": "RMS",
+    "max_abs": "Max abs.",
+    "share_pessimistic": "Too low",
+    "share_optimistic": "Too high",
 }
 
 
@@ -260,124 +252,29 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
 
     def summary(self) -> Summary:
         """Say how many people cannot be rational, by how much, and which beliefs are at fault."""
-        facts = [
-            *self.info.facts(),
-            ("Shock", self.info.describe_shock()),
-            ("Draws", f"{self.n_boot:,}"),
-        ]
-        table, shares = self.table, self.share()
-        shown = table.join(shares.add_prefix("share_"))
+        table, directions = self.table, {}
+        sizes = table.join(self.share().add_prefix("share_"))
+        if self.n_boot >= LEAST_DRAWS:
+            sizes = sizes.join(self.distance())
+            directions = {
+                cell: text for j, cell in enumerate(table.index) if (text := self._who(j))
+            }
         # Beliefs that spread over thousands need no decimals.
         large = min(np.ptp(curve.beliefs) for curve in self._curves) > 10_000
         show = formats.count if large else formats.number
-        columns: dict[str, Any] = {
-            "share_estimate": ("Share", formats.percent),
-            "share_lower": ("At least", formats.percent),
-            "rms": "Distance",
-        }
-        if self.n_boot < _LEAST_DRAWS:
-            directions, notes = (
-                {},
-                [
-                    f"The distance is a root mean square change, in units of {self.info.variable}.",
-                    f"It includes noise. For intervals, fit with n_boot={_LEAST_DRAWS} or more.",
-                ],
-            )
-        else:
-            shown, columns = shown.join(self.distance()), columns | formats.LIMITS
-            directions = self._directions()
-            notes = [
-                self._distance_in_words(shown, show),
-                *(directions.values() or [_NO_DIRECTION]),
-            ]
-        notes[0] += " This is the least change that would make them rational, not their true error."
-        columns["mean"] = "Mean"
-        for key in _DIRECTIONS if directions else ():
-            shown[key], columns[key] = shown[key].where(shown.index.isin(directions)), _COLUMNS[key]
-        tables = [Table(table, Table.of(shown, columns, "", show).lines)]
-        if self.cells is None:
-            quantiles = self._at_quantiles()
-            tables.append(Table.of(quantiles, None, "Quantile", show, formats.INTERVAL))
-        notes = [*self._warned, _FLOOR + caveat(self.info.names, None), *notes, *self.info.notes()]
-        lead, paper = (
-            self._share_in_words(shown),
-            self._for_paper(shown, show, tables[1:]),
-        )
-        title = "Minimal deviations from rational expectations"
-        return Summary(title, facts, tables, notes, lead, paper)
-
-    def _for_paper(
-        self, sizes: pd.DataFrame, show: Callable[[float], str], more: list[Table]
-    ) -> Paper:
-        columns: dict[str, Any] = {
-            "share_estimate": ("Estimate", formats.percent),
-            "share_lower": ("At least", formats.percent),
-            "rms": "Estimate",
-        }
-        columns |= formats.LIMITS if "lower" in sizes else {}
-        groups = {"Share not rational": list(columns)[:2], "Distance": list(columns)[2:]}
-        note = (
-            "The share is the least share of people whose beliefs cannot be rational, with its 95% "
-            "lower bound. The distance is the least root mean square change that makes beliefs "
-            f"about {self.info.variable} rational."
-        )
-        note += " Below is that change at quantiles of beliefs." * bool(more)
-        # A few wild values can carry the distance, but not the share.
-        rows = range(1, len(sizes) + 1)
-        places = {
-            c.kind: [(0, row, j) for row in rows for j in ([3] if c.positions else [2, 3])]
-            for c in self.cautions
-        }
-        tables = [Table.of(sizes, columns, "", show, groups), *more]
-        return Paper(note, self.cautions, self.info.variable, places, tables)
+        quantiles = self._at_quantiles() if self.cells is None else None
+        report = Report(self.info, self.cautions, sizes, directions, show)
+        return report.summary(table, quantiles, self.n_boot)
 
     @cached_property
     def _is_significant(self) -> bool:
-        if self.n_boot < _LEAST_DRAWS:
+        if self.n_boot < LEAST_DRAWS:
             return False
         return bool(self.share()["lower"].any() or self.distance()["lower"].any())
 
     def _is_overturned_by(self, other: "MinimalDeviationResults") -> bool:
         """Say whether another fit halves the largest distance."""
         return bool(other.table["rms"].max() < self.table["rms"].max() / 2)
-
-    def _share_in_words(self, sizes: pd.DataFrame) -> str:
-        bounds = sizes["share_lower"]
-        found = bounds[bounds >= 0.001].nlargest(_CELLS_IN_WORDS)
-        if found.empty and np.any(sizes.get("lower", 0)):
-            return "The data demand a change in beliefs, but put no floor on how many people's."
-        if found.empty:
-            return (
-                "The data do not show that any share of people hold beliefs that cannot be "
-                "rational."
-            )
-        first, *others = (
-            f"{_rounded_down(bound)} of people" + f" where {name}" * (self.cells is not None)
-            for name, bound in found.items()
-        )
-        more = "".join(f", and {text}" for text in others) + "," * bool(others)
-        return f"At least {first}{more} hold beliefs that cannot be rational, with 95% confidence."
-
-    def _distance_in_words(self, distances: pd.DataFrame, show: Callable[[float], str]) -> str:
-        limits = [
-            f"at least {show(row.lower)} and at most {show(row.upper)}"
-            + f" where {row.Index}" * (self.cells is not None)
-            for row in distances.itertuples()
-        ]
-        size = (
-            "; ".join(limits)
-            if len(limits) <= _CELLS_IN_WORDS
-            else "a size between the limits below"
-        )
-        return (
-            f"The data demand a change in beliefs of {size}, as a root mean square in units of "
-            f"{self.info.variable}, with 95% confidence."
-        )
-
-    def _directions(self) -> dict[str, str]:
-        """Say, for each cell that has any, which beliefs are significantly too low or too high."""
-        found = {name: text for code, name in enumerate(self._names()) if (text := self._who(code))}
-        return {name: f"{name}: " * (self.cells is not None) + text for name, text in found.items()}
 
     def plot(
         self,
@@ -448,7 +345,7 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
         )
 
     def _who(self, code: int) -> str:
-        """The deviation rises with the belief, so each direction is one stretch of beliefs."""
+        """Say which of a cell's beliefs are significantly too low, and which too high."""
         knots, ranks, noise = self._knots[code], self._ranks(code), self._curves[code].noise
         lower, upper = self._band(code, knots, 0.05 / len(self._curves), True)
         inner = np.minimum(ranks, 1 - ranks) >= min(_TAIL_ROWS / self._smallest[code], 0.25)
@@ -509,12 +406,7 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
         values = {
             (label if self.cells is None else f"{label}, {name}"): row[key]
             for name, row in self.table.iterrows()
-            for key, (label, _) in _COLUMNS.items()
+            for key, label in _COLUMNS.items()
         }
         table = estimates(list(values), list(values.values()))
         return self.info.variable, table, self.info.counts()
-
-
-def _rounded_down(share: float) -> str:
-    """Write a lower bound as a percentage that is still one."""
-    return f"{int(100 * share)}%" if share >= 0.01 else f"{int(1000 * share) / 10}%"

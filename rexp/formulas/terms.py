@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,6 +120,11 @@ def _count_terms(node: Any) -> float:
 def parse(formula: str) -> patsy.ModelDesc:
     if not isinstance(formula, str):
         raise ValueError(f"A formula is text such as 'y ~ 1'; got {type(formula).__name__}.")
+    return _parsed(formula)
+
+
+@lru_cache(maxsize=64)
+def _parsed(formula: str) -> patsy.ModelDesc:
     try:
         tree = parse_formula(spelled := quote_with_q(formula))
         fix = "Write a + b for a * b, which is the same to the tests on two samples."

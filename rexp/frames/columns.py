@@ -176,13 +176,18 @@ def to_weights(column: pd.Series) -> Floats:
     return weights
 
 
-def to_codes(frame: pd.DataFrame) -> tuple[Ints, pd.Index]:
-    """Number the distinct rows of a complete frame in sorted order, and return their labels."""
+def row_codes(frame: pd.DataFrame) -> Ints:
+    """Number the distinct rows of a complete frame in sorted order."""
     codes = np.zeros(len(frame), np.intp)
-    columns = [plain(frame.iloc[:, j]) for j in range(frame.shape[1])]
-    for j, column in enumerate(columns):
-        own, levels = pd.factorize(column, sort=True)
+    for j, (_, column) in enumerate(frame.items()):
+        own, levels = pd.factorize(plain(column), sort=True)
         codes = pd.factorize(codes * len(levels) + own, sort=True)[0] if j else own
+    return codes
+
+
+def to_codes(frame: pd.DataFrame) -> tuple[Ints, pd.Index]:
+    """Return the `row_codes` of a complete frame, and the label of each."""
+    codes, columns = row_codes(frame), [plain(column) for _, column in frame.items()]
     example = np.zeros(codes.max() + 1, np.intp)
     example[codes] = np.arange(len(codes))
     labels = [pd.Index(column.iloc[example].tolist(), name=column.name) for column in columns]
@@ -195,5 +200,5 @@ def as_one_column(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     known, codes = complete(frame), np.full(len(frame), np.nan)
     if known.any():
-        codes[known] = to_codes(frame.loc[known])[0]
+        codes[known] = row_codes(frame.loc[known])
     return pd.DataFrame({" × ".join(map(str, frame.columns)): codes}, frame.index)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._typing import Bools, Ints
-from rexp.frames.columns import as_one_column, holds_labels, to_codes
+from rexp.frames.columns import as_one_column, holds_labels, row_codes
 
 FEW_CLUSTERS = 20
 
@@ -14,7 +14,7 @@ def id_codes(frame: pd.DataFrame) -> Ints:
     """Number the distinct rows of a complete frame of ids."""
     for _, column in frame.items():
         check_digits(column)
-    return to_codes(frame)[0]
+    return row_codes(frame)
 
 
 def cluster_codes(frame: pd.DataFrame) -> Ints:

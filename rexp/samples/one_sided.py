@@ -1,5 +1,7 @@
 """Columns of a design that one of the two samples lacks altogether."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -13,8 +15,13 @@ class Sources:
     """The rows of the outcomes and those of the beliefs, among all the rows given."""
 
     def __init__(self, source: pd.Series) -> None:
-        beliefs = belief_rows(source)
-        self.rows = ~beliefs & ~is_missing(source), beliefs
+        self.source = source
+
+    @cached_property
+    def rows(self) -> tuple[Bools, Bools]:
+        """The outcomes' rows and the beliefs'. Most fits never need them."""
+        beliefs = belief_rows(self.source)
+        return ~beliefs & ~is_missing(self.source), beliefs
 
     def lacking(self, column: pd.Series) -> int | None:
         """Return the sample, 0 or 1, in which a column is wholly missing, if there is just one."""
