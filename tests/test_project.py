@@ -68,11 +68,17 @@ def test_the_tutorial_holds_its_real_outputs():
     ("script", "arguments", "expected"),
     [
         ("sce_test.py", ["sce_linked.csv"], r"Method +adaptive +dgm"),
-        ("sce_tables.py", ["sce_linked.csv", "sce_weights.csv"], r"Men +0\.537 (.*\n)+.*weighted"),
-        (
+        pytest.param(
+            "sce_tables.py",
+            ["sce_linked.csv", "sce_weights.csv"],
+            r"Men +0\.537 (.*\n)+.*weighted",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
             "sce_lifecycle.py",
             ["sce_linked.csv", "sce_weights.csv", "--draws=2", "--households=200"],
             r"Realized earnings as beliefs( +\S+){6}\n",
+            marks=pytest.mark.slow,
         ),
         ("greenbook.py", ["greenbook_gdp.csv"], r"Periods, block length +192, "),
         ("sce_central.py", ["sce_linked.csv"], r"Rejected at the 5% level: mean, median\."),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rexp._typing import Floats, Ints
-from rexp.adjustments.adjust import Adjuster
+from rexp.adjustments.adjust import Adjusted, Adjuster
 from rexp.adjustments.probes import gap_terms
 from rexp.deviations.cells import Cell, cells_of
 from rexp.deviations.distance import QuantileGap, rank_edges
@@ -32,10 +32,8 @@ class DeviationDraws:
         self.adjuster, self.knots, self.cells = adjuster, knots, cells_of(adjuster.sample)
         sample, observed = adjuster.sample, adjuster.observed
         self.edges = [rank_edges(size) for size in sample.cell_sizes(sample.covariates)[1]]
-        self.ranked = [
-            [_RankedSide(observed.values[0, rows], observed.mass[0, rows]) for rows in cell]
-            for cell in self.cells
-        ]
+        units = sample.units.codes if sample.units else None
+        self.ranked = [[_RankedSide(observed, units, rows) for rows in cell] for cell in self.cells]
 
     def __call__(self, counts: Floats) -> Floats:
         adjusted = self.adjuster(counts)
@@ -97,9 +95,11 @@ class DeviationDraws:
 class _RankedSide:
     """One side of a cell, as it is in the sample."""
 
-    def __init__(self, values: Floats, mass: Floats) -> None:
-        is_sorted = (values[1:] >= values[:-1]).all()
-        self.order: slice | Ints = slice(None) if is_sorted else np.argsort(values, kind="stable")
+    def __init__(self, observed: Adjusted, units: Ints | None, rows: slice | Ints) -> None:
+        values, mass = observed.values[0, rows], observed.mass[0, rows]
+        # Tied rows go by their unit, since the order that sorting leaves depends on the processor.
+        order = np.lexsort([values] if units is None else [mass, units[rows], values])
+        self.order: slice | Ints = slice(None) if (np.diff(order) > 0).all() else order
         self.sample_ranks = ranks_of(mass[self.order], len(mass))
         edges = rank_edges(len(values))
         self.middles = (edges[1:] + edges[:-1]) / 2

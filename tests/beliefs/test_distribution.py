@@ -50,6 +50,7 @@ def test_the_table_and_the_statistic_follow_their_formulas():
     assert res.statistic == pytest.approx(max(ratios), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_variances_have_known_values():
     outcomes, chances = sample(n=3000, stated=1.5)
     variance = DistributionTest.from_samples(outcomes, chances, EDGES).fit(1).variance
@@ -61,6 +62,7 @@ def test_variances_have_known_values():
     assert variance.upper - variance.gap == pytest.approx(1.96 * error, rel=0.1)
 
 
+@pytest.mark.slow
 def test_size():
     assert np.mean([fit(*sample(seed, 200)).pvalue <= 0.05 for seed in range(300)]) <= 0.07
 

@@ -31,6 +31,7 @@ def test_a_large_shift_has_the_interval_of_a_difference_in_means():
 
 
 @pytest.mark.parametrize(("shift", "spread"), [(0, 1), (0.1, 1), (0, 1.5)])
+@pytest.mark.slow
 def test_coverage(shift, spread):
     truth = np.hypot(shift, spread - 1)
     limits = (fit(seed, shift, spread, 200, 79).distance().iloc[0] for seed in range(50))
@@ -68,6 +69,7 @@ def test_subgroup_tables_have_each_groups_distance(survey):
 
 
 @pytest.mark.parametrize("sizes", [(100, 1000), (1000, 100)])
+@pytest.mark.slow
 def test_it_covers_zero_when_one_skewed_sample_is_small(sizes):
     def lower_end(rng):
         sides = (rng.lognormal(0, 1, size) for size in sizes)

@@ -135,6 +135,7 @@ def test_a_small_cell_warns_and_gives_no_nan(data):
 
 @pytest.mark.parametrize("sizes", [(400, 400), (100, 1000)])
 @pytest.mark.filterwarnings("ignore:.*far from all the others")
+@pytest.mark.slow
 def test_noise_is_not_stated_as_a_finding(sizes):
     claims = []
     for rng in np.random.default_rng(0).spawn(40):

@@ -66,6 +66,7 @@ def test_cases_worked_by_hand():
 
 
 @pytest.mark.parametrize("shock", ["additive", "multiplicative", lambda y, c: y / c])
+@pytest.mark.slow
 def test_a_shock_takes_the_least_share(shock):
     rng = np.random.default_rng(0)
     outcomes, beliefs = rng.gamma(40, 0.1, 300), rng.gamma(3, 1, 300)
@@ -116,6 +117,7 @@ def test_copies_of_rows_add_nothing_under_their_design(design):
     assert 2 < (found.estimate - found.lower) / (naive.estimate - naive.lower) < 4
 
 
+@pytest.mark.slow
 def test_the_bound_covers_with_few_skewed_outcomes():
     streams = np.random.default_rng(0).spawn(200)
     bounds = [share(r.lognormal(0, 1, 100), r.lognormal(0, 1, 1000)).lower for r in streams]

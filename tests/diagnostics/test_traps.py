@@ -18,6 +18,7 @@ def rng():
 @pytest.mark.parametrize(
     ("trap", "test"), [(trap, test) for trap, (_, calls) in TRAPS.items() for test in calls]
 )
+@pytest.mark.slow
 def test_few_samples_reject_in_silence(trap, test):
     draw, calls = TRAPS[trap]
     often = trap in ("logs", "caps", "heaped beliefs", "chances in tens")

@@ -61,6 +61,7 @@ def test_a_trend_and_uneven_turnout_do_not_reject():
     assert HorizonTests(ForecastPanel(thinned, id="id")).fit(seed=0).pvalue > 0.1
 
 
+@pytest.mark.slow
 def test_size():
     chains = (HorizonTests(simulate_forecasts(seed=seed))._chain for seed in range(60))
     assert sum(chain.test(99, 0, 1, False).pvalue <= 0.05 for chain in chains) <= 6

@@ -31,6 +31,7 @@ def summaries(convert, survey, waves, pairs):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_frames(form, survey, waves, pairs):
     survey.attrs = {}  # the name of y, which other libraries do not carry
     survey.loc[:9, ["age", "numeracy"]] = np.nan
@@ -62,6 +63,7 @@ def test_long_ids_and_ordered_levels_survive():
 
 @pytest.mark.filterwarnings("ignore:Winsorizing takes more")
 @pytest.mark.filterwarnings("ignore:.*far from all the others")
+@pytest.mark.slow
 def test_the_sce_table_is_the_same_from_every_format(shared_data, tmp_path):
     def table(pairs, women="female == 1"):
         by = ["numeracy", "degree", {"Women": women, "New": "tenure_months <= 6"}]

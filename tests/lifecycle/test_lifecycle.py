@@ -156,6 +156,7 @@ def own_beliefs(n, n_boot):
     return rexp.PseudoBeliefs(beliefs, laws, age=np.repeat(list(laws), n)).fit(n_boot, 0)
 
 
+@pytest.mark.slow
 def test_rational_beliefs_change_nothing():
     pseudo = own_beliefs(300, 0)
     for limit in "zero", "natural":
@@ -163,6 +164,7 @@ def test_rational_beliefs_change_nothing():
         assert fits[1].insurance.tolist() == pytest.approx(fits[0].insurance.tolist(), abs=0.02)
 
 
+@pytest.mark.slow
 def test_draws_are_those_of_sensitivity_and_give_bands():
     def statistics(beliefs):
         res = LifeCycleModel("natural", beliefs).fit(500, 0)

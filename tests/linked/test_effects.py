@@ -24,7 +24,9 @@ def efficiency(data=FIRMS, formula="e ~ x", **options):
     return rexp.EfficiencyTest.from_formula(formula, data, **options)
 
 
-@pytest.mark.parametrize("expected", FIXEST.itertuples(), ids=lambda row: f"{row.seed}-{row.call}")
+@pytest.mark.parametrize(
+    "expected", list(FIXEST.itertuples()), ids=lambda row: f"{row.seed}-{row.call}"
+)
 def test_clustered_errors_are_those_of_pyfixest(expected):
     effects, clusters, weights = CALLS[expected.call]
     design = dict(zip(["cluster", "time"], clusters, strict=False))

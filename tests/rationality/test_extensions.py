@@ -63,6 +63,7 @@ def selected(strength, seed=0):
     return pd.DataFrame({"y": x + rng.normal(size=800), "D": source, "x": x})
 
 
+@pytest.mark.slow
 def test_propensity_undoes_selection():
     def rate(**options):
         def test(data, seed):
@@ -118,6 +119,7 @@ def test_own_shock_without_a_solution(data):
         ("y ~ x", {"shock": "additive", "shock_by": "1"}),
     ],
 )
+@pytest.mark.slow
 def test_gaussian_draws_agree_with_resampling(formula, options, method):
     rng, n = np.random.default_rng(0), 3000
     person = pd.DataFrame({"id": range(n), "w": rng.lognormal(0, 0.5, n), "x": rng.normal(size=n)})

@@ -59,6 +59,7 @@ def test_exact_answers_are_tested_as_they_stand(data):
     ("design", "stretch", "shock"),
     [(answers.inflation, 1.45, "additive"), (answers.earnings, 1.25, "multiplicative")],
 )
+@pytest.mark.slow
 def test_the_pvalue_is_the_largest_over_the_shock(design, stretch, shock, method):
     data = draw(design, stretch)
     res, is_outcome = fit(data, method, shock=shock, rounding="auto"), data.D == 1
@@ -139,6 +140,7 @@ def test_censored_beliefs_may_lie_anywhere_beyond_their_code():
         {"propensity": "x", "winsorize": 0.99},
     ],
 )
+@pytest.mark.slow
 def test_every_design_takes_them(design, method):
     rng = np.random.default_rng(1)
     columns = {"w": rng.uniform(1, 2, 3000), "x": rng.normal(size=3000), "g": np.arange(3000) % 2}
@@ -188,6 +190,7 @@ def test_refusals_say_why(data, options, message):
 
 
 @pytest.mark.parametrize("name", list(answers.DESIGNS)[:4])
+@pytest.mark.slow
 def test_size_and_power_with_the_option(name):
     design, stretch, plain, more = answers.DESIGNS[name]
     assert rates(design, full(**plain | more), 20)[0] <= 10

@@ -31,6 +31,7 @@ def test_naive_on_pairs_is_the_paired_test(linked):
     ],
 )
 @pytest.mark.filterwarnings("ignore:Winsorizing takes more")
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_over_samples(test, options):
     rng, gaps, errors = np.random.default_rng(0), [], []
     for _ in range(600):
@@ -52,6 +53,7 @@ def test_variance_test_is_one_sided(data):
     assert rexp.VarianceTest.from_samples(large, small).fit().pvalue > 0.95
 
 
+@pytest.mark.slow
 def test_variance_test_holds_size_with_few_skewed_outcomes():
     rng = np.random.default_rng(0)
     samples = ((rng.lognormal(0, 0.7, 100), rng.lognormal(0, 0.7, 1000)) for _ in range(300))

@@ -33,7 +33,7 @@ def groups():
 
 
 @pytest.fixture
-def error_from_squares():
+def spread():
     outcomes, beliefs = np.random.default_rng(0).lognormal(10, [[0.5], [0.8]], (2, 1000))
     return pd.Series(outcomes, name=NAME), beliefs
 
@@ -49,6 +49,7 @@ def test_the_note_is_short_and_for_the_reader(groups, layout):
     assert r"\multicolumn{4}{c}{p-values}" in latex and "scriptsize" not in latex
 
 
+@pytest.mark.slow
 def test_other_notes(groups):
     assert "refit(winsorize=None)" in note(groups.to_latex(notes="full"))
     assert note(groups.to_latex(notes="5% of it_all")) == r"5\% of it\_all"

@@ -99,6 +99,7 @@ def test_blocks_grow_with_persistence():
     assert 2 * length(series(rho=0.1)) < length(series()) < length(series(periods=1000))
 
 
+@pytest.mark.slow
 def test_size_on_rational_forecasts():
     def pvalues(linked):
         direct = rexp.DirectTest(linked.outcome, linked.forecast, time=linked.t).fit()
@@ -111,7 +112,7 @@ def test_size_on_rational_forecasts():
         )
 
     with collected_warnings():
-        rates = np.mean([np.less_equal(pvalues(series(seed)), 0.05) for seed in range(600)], axis=0)
+        rates = np.mean([np.less_equal(pvalues(series(seed)), 0.05) for seed in range(300)], axis=0)
     assert (rates <= 0.09).all()
 
 

@@ -75,6 +75,7 @@ def test_two_jobs(expected):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+@pytest.mark.slow
 def test_other_backends(expected, backend):
     with joblib.parallel_config(backend=backend):
         results = everything(2)
@@ -136,6 +137,7 @@ def test_a_lost_worker_changes_nothing(client, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_ctrl_c_stops_a_fit_that_would_take_many_minutes(n_jobs):
     code = f"""
         import signal, rexp

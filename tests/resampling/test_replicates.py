@@ -57,6 +57,7 @@ def test_the_variances_of_the_two_samples_add_up(stacked):
 
 
 @pytest.mark.filterwarnings("ignore::rexp.TrapWarning")
+@pytest.mark.slow
 def test_balanced_replicates_agree_with_their_strata_in_every_estimator(linked):
     long = rexp.stack(linked, linked, "outcome", "belief").eval("y = y + 0.3 * (1 - D)")
     some = long[(long.D == 0) | (long.id % 3 > 0)]
@@ -93,6 +94,7 @@ def test_balanced_replicates_agree_with_their_strata_in_every_estimator(linked):
     assert replicated == pytest.approx(measures(strata="stratum", cluster="psu"), rel=0.15)
 
 
+@pytest.mark.slow
 def test_size_against_an_independent_poll():
     assert rates(against_a_poll, full(**OPTIONS), 100)[0] <= 10
     assert rates(against_a_poll, full(weights="w"), 100)[0] >= 15

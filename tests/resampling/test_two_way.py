@@ -110,6 +110,7 @@ def test_every_estimator_is_near_the_one_option_that_is_right(right, sds):
 
 
 @pytest.mark.parametrize("test", ["adaptive", "naive", "direct"])
+@pytest.mark.slow
 def test_size_with_lasting_luck_and_shocks(test):
     design, calls = PANELS["rotating panel, both"]
     assert rates(design, calls[test], 120)[0] <= 10

@@ -50,6 +50,7 @@ def test_a_sample_without_weights_has_equal_ones(two):
         ),
     ],
 )
+@pytest.mark.slow
 def test_each_sample_has_the_variance_of_its_own_design(two, options, of_outcomes, of_beliefs):
     def variance(values, clusters, strata=None):
         sums = ((values - values.mean()) / len(values)).groupby(clusters).sum()
@@ -155,6 +156,7 @@ def test_a_census_in_cells_groups_and_bins():
         assert (model.fit(199, 0).pvalue < 0.05) == rejects
 
 
+@pytest.mark.slow
 def test_size_with_a_census():
     assert rates(known_rate, full(weights="w", census=True), 100)[0] <= 10
 
@@ -218,6 +220,7 @@ def test_stacked_imputations_are_reported_unless_clustered():
 
 
 @QUIET
+@pytest.mark.slow
 def test_time_alone_allows_for_shocks_that_outlast_a_block():
     assert rates(PANELS["rotating panel, wave shocks"][0], naive(time="wave"), 400)[0] <= 7.5
 

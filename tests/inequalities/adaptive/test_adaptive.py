@@ -101,6 +101,7 @@ def power(y, c):
     ],
     ids=lambda options: "+".join(options),
 )
+@pytest.mark.slow
 def test_draws_are_those_of_estimating_everything_again(options):
     # A cap is a quantile, whose linear approximation improves only as the fourth root of n.
     rng, n = np.random.default_rng(0), 80_000 if "winsorize" in options else 20_000
@@ -168,6 +169,7 @@ def test_the_statistic_ignores_seed_unit_and_origin(
     "formula", ["y ~ 1", "y ~ C(degree)", "y ~ age + tenure_months + C(degree)"]
 )
 @pytest.mark.parametrize("cluster", [None, "userid"])
+@pytest.mark.slow
 def test_gaussian_draws_agree_with_resampling(survey, formula, cluster):
     model = RETest.from_formula(
         formula, survey, weights="weight", cluster=cluster, shock="additive"
@@ -189,6 +191,7 @@ def test_long_samples_get_numpys_quantiles(sizes):
 
 
 @pytest.mark.filterwarnings("ignore:.*far from all the others")
+@pytest.mark.slow
 def test_size_with_few_skewed_outcomes_and_a_shock():
     def test(_, rng):
         sides = (rng.lognormal(0, 1.2, n) for n in (100, 1000))

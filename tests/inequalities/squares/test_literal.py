@@ -36,6 +36,7 @@ CASES = {
 
 @pytest.mark.parametrize("method", ["dgm", "centered"])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_statistic_and_draws(data, case, method, monkeypatch):
     options = dict(CASES[case])
     continuous, categorical = options.pop("continuous", []), options.pop("categorical", None)
