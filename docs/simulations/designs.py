@@ -85,8 +85,8 @@ def cost(samples):
     for label, change in (
         ("Rational", {}),
         ("Bias of 0.18", {"bias": 0.18}),
-        ("SamplingError 1.6", {"spread": 1.6}),
-        ("SamplingError 1.16", {"spread": 1.16}),
+        ("Spread 1.6", {"spread": 1.6}),
+        ("Spread 1.16", {"spread": 1.16}),
     ):
         runs = (
             partial(rejections, partial(independent, **change), names, t)

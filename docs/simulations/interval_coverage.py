@@ -143,13 +143,13 @@ def distance(samples):
         ("Wider outcomes", normals(wider=1.4), {}, 0),
         ("Beliefs 0.1 too high", normals(0.1), {}, 0.1),
         ("Beliefs 0.4 too high", normals(0.4), {}, 0.4),
-        ("SamplingError 1.15", normals(spread=1.15), {}, 0.15),
-        ("SamplingError 2", normals(spread=2), {}, 1),
-        ("SamplingError 1.3, and an additive shock", normals(1, 1.3), {"shock": "additive"}, 0.3),
+        ("Spread 1.15", normals(spread=1.15), {}, 0.15),
+        ("Spread 2", normals(spread=2), {}, 1),
+        ("Spread 1.3, and an additive shock", normals(1, 1.3), {"shock": "additive"}, 0.3),
         ("SCE earnings: capped, weights, clusters", sce_pairs(), capped | {"cluster": "id"}, None),
         ("Uncapped lognormals, alike", lognormals(0.7, 0.7), {}, 0),
         ("Uncapped lognormals, σ = 0.7 against 0.9", lognormals(0.7, 0.9), {}, None),
-        ("SamplingError 1.3, 50 + 50", normals(spread=1.3, size=50), {}, 0.3),
+        ("Spread 1.3, 50 + 50", normals(spread=1.3, size=50), {}, 0.3),
         ("A panel, with `cluster` and `time`", panel, {"cluster": "id", "time": "t"}, 0.2),
     ]
     print_coverage(designs, samples(500))

@@ -58,7 +58,7 @@ def bound(samples):
         ("Real earnings, 150 and 1,500, 30% too high", real(150, 1500, 1.3), {}, None),
         ("Real earnings, 1,500 and 150, 30% too high", real(1500, 150, 1.3), {}, None),
         ("Real earnings, 150 and 1,500, a shock", real(150, 1500, 1.3), multiplicative, 0),
-        ("SamplingError 1.5, and a shock", partial(normals, shift=1, spread=1.5), additive, None),
+        ("Spread 1.5, and a shock", partial(normals, shift=1, spread=1.5), additive, None),
         ("Weighted clusters, rational", villages, clusters, 0),
         ("Weighted clusters, 0.7 too high", partial(villages, shift=0.7), clusters, None),
         ("A shock to each of 8 waves", waves, multiplicative | {"shock_by": "C(wave)"}, 0),

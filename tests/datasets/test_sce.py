@@ -173,7 +173,6 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.slow
 def test_every_way_of_saving_gives_the_same_sample(read, form):
     data = read(write=FORMS[form])
     pd.testing.assert_frame_equal(data, EXPECTED, check_dtype=False)

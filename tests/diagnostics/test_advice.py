@@ -59,7 +59,6 @@ CALLS = [
 
 
 @pytest.mark.parametrize(("trap", "cls", "of_model", "of_fit"), CALLS)
-@pytest.mark.slow
 def test_a_new_model_with_the_advised_options_gives_the_stated_pvalue(trap, cls, of_model, of_fit):
     rng, seen, fit_options = np.random.default_rng(0), 0, inspect.signature(cls.fit).parameters
     for seed in range(200):

@@ -188,7 +188,6 @@ def test_constructors_see_the_callers_functions(survey):
 
 @pytest.mark.filterwarnings("ignore:A rational expectation of a level")
 @pytest.mark.parametrize("quote", ["`{}`", "Q('{}')", 'Q("{}")'])
-@pytest.mark.slow
 def test_either_quote_works_everywhere(survey, quote):
     def table(data, name):
         by = [name("female"), {"Old": f"{name('age')} > 40"}]

@@ -31,7 +31,6 @@ def summaries(convert, survey, waves, pairs):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.slow
 def test_frames(form, survey, waves, pairs):
     survey.attrs = {}  # the name of y, which other libraries do not carry
     survey.loc[:9, ["age", "numeracy"]] = np.nan

@@ -49,7 +49,6 @@ def test_the_note_is_short_and_for_the_reader(groups, layout):
     assert r"\multicolumn{4}{c}{p-values}" in latex and "scriptsize" not in latex
 
 
-@pytest.mark.slow
 def test_other_notes(groups):
     assert "refit(winsorize=None)" in note(groups.to_latex(notes="full"))
     assert note(groups.to_latex(notes="5% of it_all")) == r"5\% of it\_all"
@@ -147,3 +146,21 @@ def test_figures_follow_the_style(spread):
         figure.canvas.draw()
     pixels = np.asarray(figure.canvas.buffer_rgba())[..., :3]
     assert figure.get_figwidth() == 4 and not np.ptp(pixels, axis=2).any()
+
+
+def test_reports_on_real_earnings_do_not_mislead(shared_data):
+    pairs = pd.read_csv(shared_data("sce_linked.csv"))
+    data = rexp.stack(pairs, pairs, "earnings", "belief")
+    options = {"cluster": "userid", "shock": "additive", "winsorize": 0.95}
+    with collected_warnings():
+        everyone, women = (
+            rexp.MinimalDeviation.from_formula("y ~ 1", rows, cluster="userid").fit(99, 0)
+            for rows in (data, data.query("female == 1"))
+        )
+        model = rexp.SubgroupTests.from_formula("y ~ 1", data, by="female", **options)
+        groups = model.fit(99, 0, distance=True, progress=False)
+    (ax,) = everyone.plot().axes
+    assert "Too high" not in str(everyone) and max(*ax.get_xlim(), *ax.get_ylim()) < 3e5
+    assert women.distance().lower.item() == 0 and women.cautions[0].kind == "wild values"
+    assert r"23,673\textsuperscript{a}" in women.to_latex()
+    assert len(note(groups.to_latex()).replace("~", " ").split()) < 100

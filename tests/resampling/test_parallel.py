@@ -75,7 +75,6 @@ def test_two_jobs(expected):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
-@pytest.mark.slow
 def test_other_backends(expected, backend):
     with joblib.parallel_config(backend=backend):
         results = everything(2)
