@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import Caution, warn
 from rexp._typing import Ints
 from rexp.frames.columns import to_codes
 from rexp.samples import dates as spelled
@@ -20,7 +21,12 @@ from rexp.samples.calendars import (
 _YEAR_AND_PART = r"^\s*(\d{4})[-:./ ]?\s*([qmhsw]?)[-. ]?(\d\d?)\s*$"
 _MONTHS = {"m": 1, "q": 3, "h": 6, "s": 6, "y": 12, "a": 12}
 _LETTERS = {1: "m", 3: "q", 6: "h"}
-_NAMED = {"q": r"q|qtr|.*quarter.*", "m": r"m|.*month.*", "w": r"w|wk|.*week.*", "h": r".*half.*"}
+_NAMED = {
+    "q": r"q|qtr|.*quarter.*",
+    "m": r"m|mo|mon|mth|.*month.*",
+    "w": r"w|wk|.*week.*",
+    "h": r".*half.*",
+}
 _UNITS = {"M": "month", "Q": "quarter", "Y": "year", "A": "year", "W": "week", "D": "day"}
 
 
@@ -170,10 +176,17 @@ def _shared_letter(parts: list[_Parts], letters: list[str]) -> str:
         if part.max() <= most[letter] and (letter in "mw" or not padded or np.ptp(year)):
             return letter
     if part.max() > 12:  # a few such are slips among months, which the calendar reports
-        return "w" if np.mean(part > 12) >= 0.2 else ""
+        over_new_year = 1 in seen and part.max() >= 52
+        return "w" if over_new_year or np.mean(part > 12) >= 0.2 else ""
     if np.ptp(year) and seen == {1, 2}:
         return "h"
     if part.max() <= 4 and (not padded or (np.ptp(year) and len(seen) == 4)):
+        if np.ptp(year) and part.max() < 4:
+            finding = (
+                "The parts of the years are taken for quarters, but none is above "
+                f"{part.max()}, so they could be months."
+            )
+            warn(Caution("dates", finding, "Write them as 2019Q1 or 2019m1."))
         return "q"
     return "m"
 

@@ -122,8 +122,8 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
         paper = Paper(
             "Rational slopes are one and zero. A row's p-value tests that the next row up, or the "
             "outcome, is a mean-preserving spread of its forecasts, allowing for all rows. "
-            "Revisions "
-            "are regressed on the previous ones. Below are Patton and Timmermann's bounds.",
+            "Revisions are regressed on the previous ones. Below are Patton and Timmermann's "
+            "bounds.",
             self.cautions,
             tables=[
                 Table.of(table, main, "Horizon", groups=groups),

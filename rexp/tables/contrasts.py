@@ -75,7 +75,7 @@ def distance_contrast(
     fits: list[MinimalDeviationResults], independent: bool, alpha: float
 ) -> Contrast:
     """
-    Compare two distances by their own intervals, after Zou and Donner (2008).
+    Compare two distances by combining the margins of their own intervals.
 
     The margins of independent groups add in squares. Those of other groups simply add, which holds
     whatever their correlation. The p-value is the least level at which the interval excludes zero.

@@ -146,3 +146,17 @@ def test_revisions_are_differences_within_each_series(steps, spell, seed):
         for frame in (found, data)
     )
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+
+
+def test_parts_that_could_be_months_are_not_taken_for_quarters_in_silence():
+    data = pd.DataFrame({"yr": 2019, "mo": [1, 2, 3], "part": [1, 2, 3], "forecast": [1, 2, 4]})
+    data = data.assign(target_year=2020, target_part=1, outcome=3)
+    target = ["target_year", "target_part"]
+    assert rexp.ForecastPanel(data, survey=["yr", "mo"], target=target).frame.horizon[0] == 12
+    with pytest.warns(rexp.DataWarning, match="could be months"):
+        rexp.ForecastPanel(data, survey=["yr", "part"], target=target)
+
+
+def test_weeks_that_start_just_before_a_new_year():
+    frame = panel([201952, *range(202001, 202006)], 202006).frame
+    assert frame.horizon.tolist() == [6, 5, 4, 3, 2, 1] and frame.revision.count() == 5
