@@ -154,10 +154,10 @@ def central(**options):
 
 def distribution(**options):
     rows, edges = survey(), np.array([-np.inf, 2e4, 4e4, 7e4, np.inf])
-    chances = np.diff(stats.norm.cdf(edges, rows[["y"]], 8000))
+    chances = np.diff(stats.cauchy.cdf(edges, rows[["y"]], 3000))
     rows = rows.assign(**dict(zip("abcd", chances.T, strict=True)))
     model = rexp.DistributionTest.from_formula("y ~ a + b + c + d", rows, edges=edges, **options)
-    res = model.fit(**DRAWS)
+    res = model.fit(**DRAWS, method="uniform")  # a fitted beta's last digits depend on SciPy
     return [*of_test(res), *res.variance]
 
 
