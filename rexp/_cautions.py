@@ -1,13 +1,13 @@
 """Cautions, and the warnings by which they reach the user."""
 
 import warnings
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from rexp._caller import setting, users_frame
+from rexp._caller import users_frame
 
 
 class RexpWarning(UserWarning):
@@ -58,6 +58,13 @@ class TrapWarning(RexpWarning):
     """
 
 
+class Advice(NamedTuple):
+    """A sentence of advice that only a model with the options it ``needs`` can follow."""
+
+    text: str
+    needs: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Caution:
     """
@@ -105,6 +112,7 @@ class Caution:
     consequence: str = ""
     rows: tuple[Any, ...] = ()
     positions: tuple[int, ...] = ()
+    _if_offered: Advice | None = field(default=None, repr=False)
 
     @property
     def message(self) -> str:
@@ -119,6 +127,16 @@ class Caution:
 
     def __str__(self) -> str:
         return self.message
+
+    def _within(self, offered: Collection[str]) -> "Caution":
+        """Return the caution with only the advice and the remedy that a model can follow."""
+        caution = self
+        if more := self._if_offered:
+            text = more.text if set(more.needs) <= set(offered) else ""
+            caution = replace(self, advice=f"{self.advice} {text}".strip(), _if_offered=None)
+        if not set(self.options or ()) <= set(offered):
+            caution = replace(caution, options=None, pvalue=None)
+        return caution
 
 
 def refit_call(options: Mapping[str, Any]) -> str:
@@ -138,6 +156,23 @@ def warn(*cautions: Caution | None) -> None:
             warnings.warn(caution.message, caution.category, stacklevel=users_frame()[1])
 
 
-def collected_warnings() -> AbstractContextManager[list[Caution]]:
+@contextmanager
+def collected_warnings() -> Iterator[list[Caution]]:
     """Gather cautions in place of warning. Unlike ``catch_warnings``, this is safe in threads."""
-    return setting(_collected, [])
+    cautions: list[Caution] = []
+    token = _collected.set(cautions)
+    try:
+        yield cautions
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def warning_afterwards(offered: Collection[str]) -> Iterator[list[Caution]]:
+    """Hold cautions back until the block ends, even in an error, and fit them to a model."""
+    try:
+        with collected_warnings() as cautions:
+            yield cautions
+    finally:
+        cautions[:] = dict.fromkeys(caution._within(offered) for caution in cautions)
+        warn(*cautions)

@@ -3,10 +3,15 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+import pickle
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from rexp._cautions import Caution, warn
+from rexp._options import OPTIONS, Options
 
 #: The most that one fit may allocate beyond its copies of the data.
 MEMORY_LIMIT = 4 * 2**30
@@ -19,6 +24,28 @@ def suggest(word: object, known: Iterable[object]) -> str:
     lowered = {str(item).lower(): item for item in known}
     close = difflib.get_close_matches(str(word).lower(), lowered, n=1)
     return f" Did you mean {lowered[close[0]]!r}?" if close else ""
+
+
+def check_options(
+    owner: str,
+    given: Mapping[str, Any],
+    accepts: Options,
+    refuses: Mapping[str, str],
+    others: Iterable[str] = (),
+) -> dict[str, Any]:
+    """
+    Return the options that a model ``accepts``, and refuse any other that asks for something.
+
+    A misspelt name gets the nearest among those and the ``others``.
+    """
+    for name, value in given.items():
+        if name in accepts:
+            continue
+        if name not in OPTIONS:
+            raise TypeError(f"{owner} has no option {name!r}.{suggest(name, [*accepts, *others])}")
+        if value is not None and value is not False:
+            raise ValueError(f"{owner} takes no {name}: {refuses.get(name, OPTIONS[name].refusal)}")
+    return {name: value for name, value in given.items() if name in accepts}
 
 
 def check_choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
@@ -78,3 +105,11 @@ def check_regression(rows: int, terms: int, work: float = REGRESSION_WORK) -> No
     fix = "Give a shorter formula, or merge categories."
     check_limit(terms, max(math.sqrt(work / rows), 30), f"terms on {rows:,} rows", fix)
     check_memory(8 * rows * terms, f"A regression on {terms:,} terms and {rows:,} rows", fix)
+
+
+def can_pickle(value: Any) -> bool:
+    """Say whether the standard library can pickle a value, as it cannot a lambda."""
+    try:
+        return isinstance(value, pd.DataFrame | pd.Series | np.ndarray) or bool(pickle.dumps(value))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False

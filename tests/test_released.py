@@ -4,10 +4,15 @@ import json
 
 import pytest
 
+import rexp
 from tests.reference import release
 
 NAMES, RESULTS = (json.loads(path.read_text()) for path in (release.NAMES, release.RESULTS))
 CASES = dict(release.cases())
+
+
+#: Signatures once offered these, though a model refused any value but the default.
+NO_LONGER_SHOWN = {"NaiveTest": {"*shock=None", "*shock_by=None"}}
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name.rpartition(".")[0] not in NAMES])
@@ -16,8 +21,17 @@ def test_released_names_keep_their_arguments(name):
     for key in (key for key in NAMES if key == name or key.startswith(f"{name}.")):
         before, after = NAMES[key] or [], now[key] or []
         positional = [argument for argument in before if not argument.startswith("*")]
-        assert after[: len(positional)] == positional and set(before) <= set(after), key
-        assert all("=" in new or "**" in new for new in set(after) - set(before)), key
+        named = {own for own in before if "**" not in own} - NO_LONGER_SHOWN.get(key, set())
+        assert after[: len(positional)] == positional and named <= set(after), key
+        if named == set(before):  # in place of **options, a signature may show a required one
+            assert all("=" in new or "**" in new for new in set(after) - named), key
+
+
+def test_options_that_are_no_longer_shown_still_take_their_defaults(data):
+    unused = {"shock": None, "shock_by": None}
+    assert rexp.NaiveTest(data.y, data.D, **unused).fit().pvalue > 0
+    unused = dict.fromkeys(["bounds", "rounding", "top_code"]) | {"census": False, "balance": False}
+    assert rexp.CombinedTest.from_formula("y ~ 1", release.survey(), id="userid", **unused)
 
 
 @pytest.mark.parametrize("name", RESULTS)

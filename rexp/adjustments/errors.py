@@ -33,6 +33,10 @@ class Errors(NamedTuple):
         old, new = (self.influence, self.values, self.weights), (influence, values, weights)
         return Errors._make([*map(np.column_stack, zip(old, new, strict=True)), 0])
 
+    def without_shock(self) -> "Errors":
+        kept = slice(self.influence.shape[1] - self.n_shocks)
+        return Errors(self.influence[:, kept], self.values[:, kept], self.weights[:, kept])
+
     def of_sum(self, terms: Floats, slopes: Floats | None = None) -> Floats:
         """
         Return the influence of sums of ``terms``, whose derivatives in a value are ``slopes``.

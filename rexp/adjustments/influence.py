@@ -7,7 +7,7 @@ import numpy as np
 
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.adjustments.errors import sparsity
+from rexp.adjustments.errors import estimation_errors, sparsity
 
 OUTCOMES, BELIEFS = 0, 1
 
@@ -29,11 +29,14 @@ class Influence:
         self.adjuster, self.sample = adjuster, adjuster.sample
         self.values, weights = adjuster.observed.values[0], adjuster.observed.weights[0]
         self.shares = [weights[side] / weights[side].sum() for side in self.sample.sides]
+        # A propensity, or a shock that varies, has many parameters, which move all the rows.
+        is_general = adjuster.propensity or (adjuster.shock and adjuster.shock.terms.names)
+        self.errors = estimation_errors(adjuster) if is_general else None
 
     def mean(self, j: int) -> Linearized:
         """Return the mean of side j, with the shock held at its estimate."""
         values = self.values[self.sample.sides[j]]
-        return self._linearize(j, values, np.ones_like(values))
+        return self._linearize(j, values, np.ones_like(values), with_shock=False)
 
     def variance(self, j: int) -> Linearized:
         """Return the variance of side j, with the error of the shock."""
@@ -41,8 +44,8 @@ class Influence:
         errors, correction = values - self.shares[j] @ values, len(values) / (len(values) - 1)
         if j == OUTCOMES and self.sample.is_census:
             correction = 1
-        variance, influence = self._linearize(j, errors**2, 2 * errors)
-        if j == OUTCOMES and (shock := self.adjuster.shock):
+        variance, influence = self._linearize(j, errors**2, 2 * errors, j == OUTCOMES)
+        if j == OUTCOMES and self.errors is None and (shock := self.adjuster.shock):
             slope = shock.slope(self.adjuster.capped[0, : len(values)], shock.by_row()[0])
             shock_error = (self.mean(BELIEFS).influence - self.mean(OUTCOMES).influence) / (
                 self.shares[OUTCOMES] @ slope
@@ -57,12 +60,19 @@ class Influence:
         pooled = own @ sizes**2 / sizes.prod()
         return math.sqrt(pooled / own.sum()) if own.any() and not self.sample.is_census else 1.0
 
-    def _linearize(self, j: int, terms: Floats, derivatives: Floats) -> Linearized:
+    def _linearize(
+        self, j: int, terms: Floats, derivatives: Floats, with_shock: bool
+    ) -> Linearized:
         side, shares = self.sample.sides[j], self.shares[j]
-        estimate, terms = float(shares @ terms), terms + self._cap_effect(j, derivatives)
-        influence = np.zeros(self.sample.nobs)
+        estimate, (influence, slopes) = float(shares @ terms), np.zeros((2, self.sample.nobs))
+        if self.errors is None:
+            terms = terms + self._cap_effect(j, derivatives)
         influence[side] = shares * (terms - shares @ terms)
-        return Linearized(estimate, influence)
+        if self.errors is None:
+            return Linearized(estimate, influence)
+        slopes[side] = shares * derivatives
+        errors = self.errors if with_shock else self.errors.without_shock()
+        return Linearized(estimate, errors.of_sum(influence, slopes))
 
     def _cap_effect(self, j: int, derivatives: Floats) -> Floats:
         """Return each row's effect through the caps, which a row beyond one moves outward."""

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rexp import _facts
+from rexp._facts import Fact
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.base.fitting import Refittable
+from rexp.base.model import Refittable
 from rexp.reporting import formats
 from rexp.reporting.plots import Values
+from rexp.reporting.results import Removable, remove_data_from
 from rexp.samples.rows import Dropped
 from rexp.samples.sample import Sample
 from rexp.samples.units import describe_units
@@ -45,7 +48,7 @@ class Compared(NamedTuple):
 
     def facts(self, name: str = "") -> list[tuple[str, str]]:
         return [
-            (f"{side}{name}: mean, s.d.", f"{formats.number(mean)}, {formats.number(sd)}")
+            Fact(f"{side}{name}: mean, s.d.", f"{formats.number(mean)}, {formats.number(sd)}")
             for side, (mean, sd) in (("Outcomes", self.outcomes), ("Beliefs", self.beliefs))
         ]
 
@@ -89,14 +92,15 @@ class SampleInfo:
     nobs_outcomes: int
     nobs_beliefs: int
     n_clusters: int | None
-    units: list[tuple[str, str]]
+    units: list[Fact]
     block_length: int | None
-    #: Which samples have weights, in words.
-    weights: str
+    #: Whether there are weights, or in words which sample has them.
+    weights: bool | str
     covariates: tuple[str, ...]
     propensity: bool
     dropped: Dropped
     shock: str = "none"
+    #: `Removable`, if it has a value for each row.
     shock_estimate: Any = None
     shock_by: tuple[str, ...] = ()
     winsorize: tuple[float, float] | None = None
@@ -105,6 +109,7 @@ class SampleInfo:
     shock_range: tuple[float, float] | None = None
     #: Lines of the summary on any rounding and codes.
     recording: tuple[tuple[str, str], ...] = ()
+    censored: bool = False
     #: The user's own name for a variable that was stacked as ``y``.
     name_of_y: str | None = None
 
@@ -123,9 +128,8 @@ class SampleInfo:
             dropped=sample.dropped,
         )
 
-    @property
-    def weighted(self) -> bool:
-        return self.weights != "no"
+    def remove_data(self) -> None:
+        remove_data_from(self)
 
     @property
     def variable(self) -> str:
@@ -134,13 +138,18 @@ class SampleInfo:
 
     def facts(self) -> list[tuple[str, str]]:
         return [
-            ("Variable", self.variable),
-            ("Outcomes", f"{self.nobs_outcomes:,}"),
-            ("Beliefs", f"{self.nobs_beliefs:,}"),
-            ("Rows dropped", f"{self.dropped.total:,}"),
-            ("Weights", self.weights),
+            Fact("Variable", self.variable),
+            Fact("Outcomes", f"{self.nobs_outcomes:,}", in_table="Number of outcomes"),
+            Fact("Beliefs", f"{self.nobs_beliefs:,}", in_table="Number of beliefs"),
+            *self.design_facts(),
+        ]
+
+    def design_facts(self) -> list[tuple[str, str]]:
+        return [
+            _facts.rows_dropped(self.dropped.total),
+            _facts.weights(self.weights),
             *self.units,
-            *describe_caps(self.winsorize),
+            *([_facts.caps(self.winsorize)] if self.winsorize else ()),
             *self.recording,
         ]
 
@@ -155,13 +164,13 @@ class SampleInfo:
         sizes = {"Outcomes": self.nobs_outcomes, "Beliefs": self.nobs_beliefs}
         return sizes | {"N": sum(sizes.values())}
 
-    def describe_shock(self) -> str:
+    def shock_fact(self) -> Fact:
         if self.shock_range:
-            return f"{self.shock}, {self.shock_range[0]:.4g} to {self.shock_range[1]:.4g}"
+            return _facts.shock(self.shock, "{:.4g} to {:.4g}".format(*self.shock_range))
         if not isinstance(estimate := self.shock_estimate, float):
-            return self.shock
+            return _facts.shock(self.shock)
         noise = self.shock == "additive" and abs(estimate) < 1e-10 * self.compared[0].outcomes[1]
-        return f"{self.shock}, {0 if noise else estimate:.4g}"
+        return _facts.shock(self.shock, f"{0 if noise else estimate:.4g}")
 
     def notes(self) -> list[str]:
         notes = [own.absorbed(name) for name, own in self._named() if self.shock != "none"]
@@ -180,21 +189,11 @@ class SampleInfo:
         return notes
 
 
-def _weighted_samples(sample: Sample) -> str:
+def _weighted_samples(sample: Sample) -> bool | str:
     if sample.weights is None:
-        return "no"
+        return False
     outcomes, beliefs = (bool(np.ptp(sample.weights[side]) > 1e-12) for side in sample.sides)
-    return "yes" if outcomes == beliefs else "outcomes only" if outcomes else "beliefs only"
-
-
-def describe_caps(levels: tuple[float, float] | None) -> list[tuple[str, str]]:
-    return [("Winsorized", describe_levels(levels))] if levels else []
-
-
-def describe_levels(levels: tuple[float, float] | None) -> str:
-    if levels is None:
-        return "no"
-    return "at " + " and ".join(f"{100 * level:g}%" for level in levels if 0 < level < 1)
+    return True if outcomes == beliefs else "outcomes only" if outcomes else "beliefs only"
 
 
 class TwoSampleResults(Refittable):
@@ -236,4 +235,5 @@ class TwoSampleResults(Refittable):
         With several variables, it is a dict of those. With interval beliefs, it is the one that
         equates the mean outcome with that of their answers or midpoints.
         """
-        return copy.deepcopy(self.info.shock_estimate)
+        estimate = self.info.shock_estimate
+        return copy.deepcopy(estimate.get() if isinstance(estimate, Removable) else estimate)

@@ -1,294 +1,250 @@
-"""The constructors that all two-sample estimators share."""
+"""
+The path that every model takes, from what the user wrote to a result.
 
-from collections.abc import Iterator
+A constructor fills a `Spec`. The model reads that into columns, and prepares them. A fit estimates,
+tries the remedies for what could mislead, and warns. A refit and a trial both change the `Spec`,
+and take the same path.
+"""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, ClassVar, TypeVar, cast
 
-import numpy as np
-import pandas as pd
-
-from rexp._cautions import warn
-from rexp._checks import check_choice
-from rexp._typing import Columns, Inputs, ShockForm, Winsorize
-from rexp.adjustments.adjust import Adjustments, winsorizing_levels
-from rexp.adjustments.shocks import default_degree
-from rexp.base.dependence import with_dependence_checked
-from rexp.base.fitting import Model, recorded
-from rexp.base.info import Compared, SampleInfo
-from rexp.diagnostics.case import Case, Claim
-from rexp.diagnostics.registry import cautions_on
+from rexp._cautions import Caution, collected_warnings, warn, warning_afterwards
+from rexp._checks import check_options
+from rexp._options import Options
+from rexp._typing import Inputs
+from rexp.base.remedies import upheld, with_pvalue
+from rexp.base.signatures import REQUIRED
+from rexp.base.spec import Form, Spec
+from rexp.diagnostics.case import Case
+from rexp.diagnostics.registry import cautions_on, traps_in
 from rexp.formulas.evaluator import Evaluator
-from rexp.frames.alignment import NAME_OF_Y, align, side_by_side
-from rexp.frames.libraries import as_frame
-from rexp.samples.balance import balanced
-from rexp.samples.joining import join
-from rexp.samples.sample import build_sample
-from rexp.samples.sampling import Sampling, Undated
+from rexp.formulas.factors import Scope
+from rexp.frames.libraries import as_table
+from rexp.reporting.results import Comparable, Fit
+from rexp.resampling.seeds import root_seed
+from rexp.samples.calendars import dates_among
 
-Built = TypeVar("Built", bound="TwoSampleModel")
-_PAIRED = (
-    "exog",
-    "weights",
-    "cluster",
-    "strata",
-    "replicates",
-    "time",
-    "shock_by",
-    "propensity",
-    "id",
-)
-#: The parts of a design that one sample may lack.
-_OPTIONAL = ("cluster", "strata", "replicates")
+Built = TypeVar("Built", bound="Model")
+Refitted = TypeVar("Refitted", bound="Refittable")
+#: What `from_formula` reads off the data, and no constructor takes.
+_READ_OFF = "dates", "notes", "periods"
 
 
-class TwoSampleModel(Model):
-    """A model of stacked outcomes and beliefs. `rexp.RETest` documents the options."""
+class Model:
+    """The base of the models. Each has a `_prepare` and an `_estimate`, and is `with_options`."""
 
-    @recorded
-    def __init__(
-        self,
-        endog: Columns,
-        source: Columns,
-        exog: Columns = None,
-        *,
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        census: bool = False,
-        balance: bool = False,
-        shock: ShockForm | None = None,
-        shock_by: Columns = None,
-        winsorize: Winsorize = None,
-        propensity: Columns = None,
-        missing: str = "drop",
-    ) -> None:
-        if not callable(shock):
-            check_choice("shock", shock, (None, "additive", "multiplicative"))
-        if shock is None and shock_by is not None:
-            raise ValueError("shock_by needs a shock: pass shock='additive' or 'multiplicative'.")
-        levels = winsorizing_levels(winsorize)
-        self._name_of_y = getattr(endog, "attrs", {}).get(NAME_OF_Y)
-        inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights}
-        inputs |= {"shock_by": shock_by, "propensity": propensity}
-        for role in ("shock_by", "propensity"):
-            if isinstance(inputs[role], str):
-                data = as_frame(endog, "y").iloc[:, :0] if exog is None else as_frame(exog, "x")
-                columns = Evaluator(data).regressors(inputs[role])
-                labelled = isinstance(exog, pd.Series | pd.DataFrame)
-                inputs[role] = columns if labelled else _by_position(columns, endog)
-        sampling = Sampling(
-            cluster, strata, time, block_length, replicates, replicate_scale, census
-        )
-        inputs, sampling = self._inputs(inputs, sampling)
-        sample, dates, self._origin = build_sample(inputs, sampling, missing)
-        check_choice("balance", balance, (False, True))
-        self._balance = balance
-        if balance:
-            sample, self._origin = balanced(sample, self._origin)
-        assert self._origin.source is not None
-        self._index, self._source = self._origin.labels, self._origin.source
-        absorbed = shock is not None and (sample.shock_by or sample.covariates).names
-        self._sample = sample = with_dependence_checked(sample, None if absorbed else dates)
-        degree = default_degree(sample.covariates) if sample.shock_by is None else 1
-        self._adjustments = Adjustments(levels, shock, degree)
-        self._check()
-        # Estimated now, so that a shock or propensity that cannot be is refused at once.
-        self._adjusters = self._adjustments.adjusters(sample)
-        for adjuster in self._adjusters:
-            adjuster.check()
-        for case in self._variables():
-            warn(*cautions_on(case))
+    #: The options that the model takes.
+    _accepts: ClassVar[Options] = {}
+    #: For other options, why not and what to use. The rest have their own ``refusal``.
+    _refuses: ClassVar[Mapping[str, str]] = {}
+    #: The options that its ``fit`` takes as **options, with their defaults.
+    _hands_on: ClassVar[Mapping[str, Any]] = {}
+    #: Set by `with_options`: the constructor, its columns, and the defaults of ``fit``.
+    _own_init: ClassVar[Callable[..., None]]
+    _columns: ClassVar[tuple[str, ...]]
+    _settings: ClassVar[dict[str, Any]]
 
-    def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
-        """Return the inputs and the sampling, to which a subclass may add columns of its own."""
-        return inputs, sampling
+    #: Takes the settings of ``fit``, and returns the results without their cautions.
+    _estimate: Callable[..., Any]
 
-    def _check(self) -> None:
-        """Refuse what the model cannot handle. Subclasses add their own refusals."""
-        if len(self._sample.names) != 1:
-            raise ValueError(
-                f"{type(self).__name__} takes one variable on the left of the formula; got "
-                f"{', '.join(self._sample.names)}. Fit them one at a time."
-            )
+    _spec: Spec
+    #: Every argument of the model as it was written, or else its default.
+    _options: Inputs
+    #: What building the model warned of. None in a model that a pickle held by its `Spec` alone.
+    _cautions: tuple[Caution, ...] | None = None
+    #: What it found, and has an option for. The fit warns of these, once it has tried the option.
+    _untried: tuple[Caution, ...] = ()
 
-    @cached_property
-    def _info(self) -> SampleInfo:
-        sample, shock = self._sample, self._adjustments.shock
-        return replace(
-            SampleInfo.of(sample),
-            name_of_y=self._name_of_y,
-            shock="user-defined" if callable(shock) else shock or "none",
-            shock_estimate=self._shock,
-            shock_by=() if shock is None else (sample.shock_by or sample.covariates).names,
-            winsorize=self._adjustments.winsorize,
-            compared=tuple(map(Compared.of, self._adjusters)),
-        )
+    def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
+        """Return the constructor's arguments, from those of ``from_formula`` less its data."""
+        raise NotImplementedError
 
-    @property
-    def _shock(self) -> Any:
-        """The estimated shock: a number, one for each cell or row, or a dict of those."""
-        estimates = {}
-        for name, adjuster in zip(self._sample.names, self._adjusters, strict=True):
-            if adjuster.shock is None:
+    def _read_samples(self, given: Inputs) -> Inputs:
+        """Return the constructor's arguments, from those of ``from_samples``."""
+        raise NotImplementedError
+
+    def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
+        """Return the constructor's arguments, with any formulas among them evaluated."""
+        return given
+
+    def _prepare(self, given: Inputs) -> None:
+        """Check the constructor's arguments, and keep what a fit needs."""
+        raise NotImplementedError
+
+    def _variables(self) -> Iterable[Case]:
+        """Describe each variable, for the checks that do not depend on a fit."""
+        return ()
+
+    def _cases(self, res: Any) -> Iterable[Case]:
+        """Describe each variable in which a fit found something to explain."""
+        return ()
+
+    def _start(self, form: Form, inputs: Inputs, options: Inputs) -> None:
+        """Build the model from a user's call."""
+        if not self._goes_through_own_init(form):
+            options = self._checked(options)
+        self._build(Spec(form, inputs | options))
+        self._spec = self._spec.detached()
+
+    @classmethod
+    def _from(cls: type[Built], form: Form, inputs: Inputs, options: Inputs) -> Built:
+        model = cls.__new__(cls)
+        model._start(form, inputs, options)
+        return model
+
+    @classmethod
+    def _of(cls: type[Built], spec: Spec, checks: bool = True) -> Built:
+        """Build a model for rexp's own use, on data that nobody else holds."""
+        model = cls.__new__(cls)
+        model._build(spec, checks)
+        return model
+
+    def _build(self, spec: Spec, checks: bool = True) -> None:
+        for name in spec.lost:
+            raise ValueError(f"{name} could not be pickled with this result. Give it to refit.")
+        defaults = {name: option.default for name, option in self._accepts.items()}
+        self._options = defaults | spec.written
+        for name in (name for name, value in self._options.items() if value is REQUIRED):
+            raise TypeError(f"{type(self).__name__} needs {name}.")
+        known = self._options | self._settings
+        with warning_afterwards(known) as cautions:
+            self._prepare(defaults | self._read(spec))
+            for case in self._variables() if checks else ():
+                warn(*cautions_on(case))
+            found = dict.fromkeys(caution._within(known) for caution in cautions)
+            self._untried = tuple(caution for caution in found if caution.options)
+            cautions[:] = [caution for caution in found if not caution.options]
+        self._cautions = tuple(cautions)
+
+    def _read(self, spec: Spec) -> Inputs:
+        """Return the constructor's arguments, and keep the `Spec` with the names that it used."""
+        scope, given = Scope(spec.variables), dict(spec.written)
+        if spec.form == "formula":
+            evaluator = Evaluator(as_table(given.pop("data")), scope)
+            spec = replace(spec, written=spec.written | {"data": evaluator.data})
+            dates = dates_among(evaluator.data) if given.get("time") is None else None
+            given = self._read_formula(given | {"dates": dates}, evaluator)
+        elif spec.form == "samples":
+            given = self._read_samples(given)
+        if self._goes_through_own_init(spec.form):
+            given |= self._as_own_init_passes(given, spec)
+        given = self._read_columns(given, scope)
+        self._spec = replace(spec, variables=scope.variables, used=scope.used)
+        return given | spec.derived
+
+    def _goes_through_own_init(self, form: Form) -> bool:
+        """Say whether a user's subclass has a constructor that the columns must be given to."""
+        return form != "columns" and type(self).__init__ is not type(self)._own_init
+
+    def _as_own_init_passes(self, given: Inputs, spec: Spec) -> Inputs:
+        """Call a subclass's constructor, and return the arguments that it passed on to ours."""
+        columns = [given[name] for name in self._columns if name in given]
+        options = {k: v for k, v in given.items() if k not in (*self._columns, *_READ_OFF)}
+        with collected_warnings():  # they recur when the model is prepared
+            type(self).__init__(self, *columns, **options)
+        self._options |= spec.written
+        return self._spec.written
+
+    @classmethod
+    def _checked(cls, options: Inputs) -> Inputs:
+        """Return the options that the model takes, and refuse any other that asks for something."""
+        for name in (name for name in options if name in cls._settings):
+            raise TypeError(f"{name} is an option of fit, not of the model. Pass it to .fit().")
+        return check_options(cls.__name__, options, cls._accepts, cls._refuses, cls._settings)
+
+    def _fit(self, **settings: Any) -> Any:
+        """Estimate, try the remedies, warn, and return the results with their cautions."""
+        settings = self._settings | settings
+        if "seed" in settings and settings["n_boot"]:
+            settings["seed"] = root_seed(settings["seed"])  # so that a refit has the same draws
+        options, trial = self._options | settings, partial(self._tried, settings)
+        with warning_afterwards(options) as cautions:
+            res = self._estimate(**settings)
+            traps = [trap for case in self._cases(res) for trap in traps_in(case, options)]
+            others = [caution._within(options) for caution in (*self._untried, *cautions)]
+            cautions[:] = [with_pvalue(caution, res, trial) for caution in others]
+            cautions += upheld([trap._within(options) for trap in traps], res, trial)
+        return replace(res, _fit=Fit(self, settings, (*(self._cautions or ()), *cautions)))
+
+    def _refit(self, settings: Inputs, changes: Inputs) -> Any:
+        of_model, of_fit = self._split(changes)
+        written = self._spec.written.keys() | self._spec.lost
+        again = {name: of_model.pop(name) for name in written & of_model.keys()}
+        model = copy.copy(self)
+        model._build(self._spec.changed(again | self._checked(of_model)))
+        model._spec = model._spec.detached()
+        return model._fit(**settings | of_fit)
+
+    def _tried(self, settings: Inputs, changes: Inputs, left_out: tuple[int, ...]) -> Any:
+        """Return the results with other options, and without some rows; None if refused."""
+        (of_model, of_fit), model = self._split(changes), copy.copy(self)
+        with collected_warnings():  # which nobody will read
+            try:
+                if of_model or left_out:
+                    model._build(self._spec.changed(of_model, left_out), checks=False)
+                return model._estimate(**settings | of_fit)
+            except ValueError:
                 return None
-            terms, estimate = adjuster.shock.terms, adjuster.shock.estimate
-            if not terms.names:
-                estimates[name] = float(estimate[0])
-            else:
-                by_row = adjuster.shock.basis is not None
-                index = self._index[self._source] if by_row else terms.labels
-                estimates[name] = pd.Series(estimate, index=index, name="shock")
-        return estimates if len(estimates) > 1 else estimates[name]
+
+    def _split(self, changes: Inputs) -> tuple[Inputs, Inputs]:
+        """Return the options of the model, and those of its fit."""
+        of_fit = {name: value for name, value in changes.items() if name in self._settings}
+        return {name: value for name, value in changes.items() if name not in of_fit}, of_fit
+
+    def _for_pickle(self: Built) -> Built:
+        """Return a model that holds its `Spec` alone, and is built when it is asked for."""
+        model = type(self).__new__(type(self))
+        model._spec = self._spec
+        return model
+
+    def _built(self: Built) -> Built:
+        if self._cautions is None:
+            with collected_warnings():  # its results have them
+                self._build(self._spec)
+        return self
+
+
+class Refittable(Comparable):
+    """Results that can be fitted again."""
+
+    #: What a trap could explain.
+    _finding: ClassVar[str] = "rejection"
+
+    def refit(self: Refitted, **options: Any) -> Refitted:
+        """
+        Fit the same data again, with the same seed and some options changed.
+
+        The result is that of a new model with those options. Later changes to your data do not
+        reach it, and a fit that had no seed keeps its draws.
+
+        Parameters
+        ----------
+        **options
+            Any options of the model or of its ``fit``, written as when the model was built: after
+            ``from_formula``, columns go by name and ``formula`` is an option too. None removes
+            an option.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> survey = rexp.datasets.simulate_survey(seed=0)
+        >>> res = rexp.RETest.from_formula("y ~ 1", survey, shock="multiplicative").fit(seed=0)
+        >>> res.refit(cluster="userid", method="adaptive").tuning.method
+        'adaptive'
+        """
+        if self._fit.model is None:
+            raise ValueError("refit needs the rows that remove_data() took. Fit the model again.")
+        return cast(Refitted, self._fit.model._refit(self._fit.settings, options))
 
     @property
-    def _claims(self) -> Claim:
-        return Claim.SPREAD if self._adjustments.shock else Claim.SPREAD | Claim.MEAN
+    def _is_significant(self) -> bool:
+        """Whether there is a finding to explain. Tests ask for checks only if there is."""
+        return True
 
-    def _variables(self, margin: float = 0.0) -> Iterator[Case]:
-        """Describe each variable for the checks."""
-        sample, (outcomes, beliefs) = self._sample, self._sample.sides
-        for adjuster in self._adjusters:
-            values, own = adjuster.values, adjuster.observed.weights[0]
-            weights = (own[outcomes], own[beliefs]) if adjuster.is_weighted else None
-            sides = values[outcomes], values[beliefs]
-            varies = bool(adjuster.shock and adjuster.shock.terms.names)
-            case = Case(adjuster.name, *sides, self._claims, weights, sample.units)
-            yield replace(case, margin=margin, origin=self._origin, shock_varies=varies)
-
-    def __repr__(self) -> str:
-        info = self._info
-        return (
-            f"<{type(self).__name__} of {', '.join(info.names)}: {info.nobs_outcomes:,} outcomes, "
-            f"{info.nobs_beliefs:,} beliefs>"
-        )
-
-    @classmethod
-    @recorded
-    def from_formula(
-        cls: type[Built], formula: str, data: pd.DataFrame, source: Columns = "D", **options: Any
-    ) -> Built:
-        """
-        Build the model from a formula and a long frame.
-
-        Parameters
-        ----------
-        formula : str
-            Such as ``"y ~ 1"`` or ``"y ~ age + C(education)"``. Text, boolean and
-            categorical columns are categorical; wrap numeric codes in ``C()``.
-        data : DataFrame
-            One row for each outcome and each belief, as `rexp.stack` gives.
-        source : str or array_like
-            True or 1 for outcomes: a column, or an expression such as ``"survey == 'tax'"``.
-        **options
-            The constructor's keyword options. Columns may be given by name, and ``shock_by``
-            and ``propensity`` as the right-hand side of a formula.
-
-        Examples
-        --------
-        >>> import rexp
-        >>> data = rexp.datasets.simulate_dgm(500, seed=0)
-        >>> rexp.RETest.from_formula("y ~ 1", data, source="D")
-        <RETest of y: 500 outcomes, 500 beliefs>
-        """
-        evaluator = Evaluator(data)
-        endog, exog = evaluator.sides(formula)
-        options = Undated.into(evaluator.options(options), evaluator.data)
-        return cls(endog, evaluator.source(source), exog, **options)
-
-    @classmethod
-    @recorded
-    def from_samples(
-        cls: type[Built], outcomes: Columns, beliefs: Columns, **options: Any
-    ) -> Built:
-        """
-        Build the model from two separate samples.
-
-        Parameters
-        ----------
-        outcomes, beliefs : array_like
-            What happened, and what people expected. Their lengths may differ.
-        **options
-            The constructor's options. Those with a value for each row (``exog``,
-            ``weights``, ``cluster``, ``strata``, ``replicates``, ``time``) are pairs: the outcomes'
-            and then the beliefs'. None marks a sample that lacks that part of a design.
-            ``bounds`` is the beliefs' lower and upper ends. A top or bottom code may be
-            a pair too, with None for a sample that has none.
-
-        Examples
-        --------
-        >>> import rexp
-        >>> rexp.RETest.from_samples([1, 5, 9], [4, 6], weights=([1, 2, 1], None))
-        <RETest of y: 3 outcomes, 2 beliefs>
-        """
-        sides = outcomes, beliefs
-        sizes = [len(as_frame(sample, "y")) for sample in sides]
-        endog = stack_pair("y", sides, sides)
-        if isinstance(outcomes, pd.Series) and isinstance(outcomes.name, str):
-            endog.attrs = endog.attrs | {NAME_OF_Y: outcomes.name}
-        options = stack_options(options, sides)
-        if options.get("bounds") is not None:
-            unused = np.full(sizes[0], np.nan)
-            options["bounds"] = [
-                stack_pair("bounds", (unused, b), sides) for b in options["bounds"]
-            ]
-        for role in "top_code", "bottom_code":
-            if isinstance(pair := options.get(role), tuple | list) and len(pair) == 2:
-                halves = [
-                    np.full(size, np.nan if code is None else code) if np.ndim(code) == 0 else code
-                    for code, size in zip(pair, sizes, strict=True)
-                ]
-                options[role] = stack_pair(role, halves, sides)
-        source = np.repeat([True, False], sizes)
-        return cls(endog, source, **options)
-
-
-def _by_position(columns: pd.DataFrame, endog: Columns) -> pd.DataFrame:
-    labelled = isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(columns)
-    return columns.set_axis(endog.index) if labelled else columns
-
-
-def stack_options(options: dict[str, Any], sides: tuple[Columns, Columns]) -> dict[str, Any]:
-    """Return the options, with those that are pairs of columns stacked."""
-    options, sizes = dict(options), [len(as_frame(sample, "y")) for sample in sides]
-    for role in _PAIRED:
-        pair = options.get(role)
-        if pair is None or isinstance(pair, str):
-            continue
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError(f"{role} must be a pair: (for the outcomes, for the beliefs).")
-        if role == "weights":
-            pair = [np.ones(n) if w is None else w for w, n in zip(pair, sizes, strict=True)]
-        if role in _OPTIONAL and sum(half is None for half in pair) == 1:
-            given = as_frame(pair[0] if pair[1] is None else pair[1], role)
-            pair = [
-                pd.DataFrame(np.nan, as_frame(sample, "y").index, given.columns)
-                if half is None
-                else half
-                for half, sample in zip(pair, sides, strict=True)
-            ]
-        if any(half is None for half in pair):
-            raise ValueError(f"{role} must be given for both the outcomes and the beliefs.")
-        options[role] = stack_pair("x" if role == "exog" else role, pair, sides)
-    return options
-
-
-def stack_pair(name: str, pair: Any, samples: tuple[Columns, Columns]) -> pd.DataFrame:
-    """Put the beliefs' values under the outcomes', keeping the index of each sample."""
-    first, second = (
-        align({"the sample": sample, name: data})[name].set_axis(as_frame(sample, name).index)
-        for data, sample in zip(pair, samples, strict=True)
-    )
-    if first.shape[1] != second.shape[1]:
-        raise ValueError(f"{name} must have as many columns for the beliefs as for the outcomes.")
-    if set(first.columns) != set(second.columns):
-        second = second.set_axis(first.columns, axis=1)
-    elif not first.columns.equals(second.columns):
-        second = second[first.columns]
-    columns = [join(first.iloc[:, j], second.iloc[:, j]).to_frame() for j in range(first.shape[1])]
-    stacked = side_by_side(columns, pd.RangeIndex(len(first) + len(second)))
-    return stacked.set_axis(first.columns, axis=1).set_axis(first.index.append(second.index))
+    def _is_overturned_by(self, other: Any) -> bool:
+        """Say whether another fit fails to reject at the level at which this one rejects."""
+        return bool(other.pvalue > (0.05 if cast(Any, self).pvalue <= 0.05 else 0.10))

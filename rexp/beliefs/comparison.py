@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rexp._typing import Floats
+from rexp.adjustments.adjust import Adjustments
+from rexp.adjustments.errors import estimation_errors
 from rexp.resampling.designs import SamplingError
 from rexp.resampling.inference import relative_tails, student_tails
-from rexp.resampling.registry import design_for
 from rexp.samples.sample import Sample
 
 #: The mean and the spread are two functions among many, and the likeliest to be wrong.
@@ -44,8 +45,9 @@ class Comparison:
         self, sample: Sample, chances: Floats, steps: Floats, middles: Floats, worst: bool = False
     ) -> None:
         self.sample, self.chances = sample, chances
-        self.design = design_for(sample)
-        self.shares = np.ones(sample.nobs) if sample.weights is None else sample.weights.copy()
+        (adjuster,) = Adjustments().adjusters(sample)
+        self.design, self.errors = adjuster.design, estimation_errors(adjuster)
+        self.shares = adjuster.observed.weights[0].copy()
         for side in sample.sides:
             self.shares[side] /= self.shares[side].sum()
         self.realized, self.stated = (self.shares[side] @ chances[side] for side in sample.sides)
@@ -83,6 +85,8 @@ class Comparison:
             [values[outcomes] - realized, stated - values[beliefs]]
         )
         squares = [(influence[side] ** 2).sum(axis=0) + 1e-20 for side in self.sample.sides]
+        if self.sample.propensity:
+            influence = self.errors.of_sum(influence)
         spread = self.design.sampling_error(influence)
         own = spread.variance + 1e-20
         # A bin in which almost no outcome fell still has the variance that the null gives it.
@@ -126,7 +130,7 @@ class Comparison:
         terms[beliefs] -= variances
         for side in self.sample.sides:
             terms[side] -= self.shares[side] @ terms[side]
-        variance = self.design.covariance((self.shares * terms)[:, None]).item()
+        variance = self.design.covariance(self.errors.of_sum((self.shares * terms)[:, None])).item()
         return stated, implied, max(variance, 0) ** 0.5
 
 

@@ -7,29 +7,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._cautions import warn
 from rexp._checks import check_choice
-from rexp._typing import Columns, Floats, Progress, Seed
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    INTERVALS,
+    MISSING,
+    SHOCK,
+    TWO_SAMPLES,
+    Option,
+    Reads,
+    reading_of,
+)
+from rexp._typing import Columns, Floats, Inputs, Progress, Seed
+from rexp.adjustments.adjust import Adjustments
 from rexp.base.dependence import with_dependence_checked
-from rexp.base.fitting import Model, checked, recorded
 from rexp.base.info import SampleInfo
-from rexp.base.model import stack_options, stack_pair
+from rexp.base.model import Model
+from rexp.base.signatures import with_options
+from rexp.base.two_samples import with_terms_evaluated
 from rexp.beliefs.answers import Answers, Layout, check_size
 from rexp.beliefs.comparison import Comparison
 from rexp.beliefs.moments import METHODS, moments_of
 from rexp.beliefs.results import DistributionTestResults
 from rexp.diagnostics.case import Case, Claim
-from rexp.diagnostics.registry import REJECTS, cautions_on
+from rexp.diagnostics.registry import REJECTS
 from rexp.formulas.evaluator import Evaluator
+from rexp.formulas.factors import Scope
 from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import as_frame
 from rexp.frames.precision import nearly_equal
+from rexp.reporting.results import Removable
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
 from rexp.samples.balance import balanced
 from rexp.samples.sample import build_sample
-from rexp.samples.sampling import Sampling, Undated
+from rexp.samples.sampling import Sampling
+from rexp.samples.stack import stack_options, stack_pair
+
+_BINS = {
+    "limits": Option("(float, float), optional", "As in `fit_bins`."),
+    "closed": Option(
+        '{"left", "right"}',
+        "Whether an outcome on an edge is in the bin above it, or in the one below.",
+        "left",
+    ),
+}
 
 
+@with_options
 class DistributionTest(Model):
     """
     Test whether the stated chances of bins, averaged, are the shares of outcomes in them.
@@ -42,13 +67,9 @@ class DistributionTest(Model):
     endog, source : array_like
         The outcomes, and True or 1 in their rows. Rows of answers ignore ``endog``.
     probabilities, edges, limits
-        As in `fit_bins`. Rows of outcomes ignore ``probabilities``.
-    weights, cluster, strata, time, block_length, missing
-        As in `RETest`. An answer that cannot be used counts as missing.
-    replicates, replicate_scale, census, balance
-        As in `RETest`.
-    closed : {"left", "right"}
-        Whether an outcome on an edge is in the bin above it, or in the one below.
+        As in `fit_bins`. Rows of outcomes ignore ``probabilities``. An answer that cannot be used
+        counts as missing.
+    **options
 
     Examples
     --------
@@ -60,7 +81,14 @@ class DistributionTest(Model):
     True
     """
 
-    @recorded
+    _accepts = _BINS | DESIGN | TWO_SAMPLES | MISSING
+    _refuses = dict.fromkeys(
+        SHOCK,
+        "bins do not say how a shock would move their chances. Use RETest on fit_bins' means.",
+    ) | dict.fromkeys(
+        CAPS | INTERVALS, "it sees only the bin of a value. Merge bins instead, and leave it out."
+    )
+
     def __init__(
         self,
         endog: Columns,
@@ -68,54 +96,19 @@ class DistributionTest(Model):
         probabilities: Columns,
         edges: Columns,
         limits: tuple[float, float] | None = None,
-        *,
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        census: bool = False,
-        balance: bool = False,
-        closed: str = "left",
-        missing: str = "drop",
+        **options: Any,
     ) -> None:
-        check_choice("closed", closed, ("left", "right"))
-        inputs = {"endog": endog, "source": source, "stated": probabilities, "weights": weights}
-        sampling = Sampling(
-            cluster, strata, time, block_length, replicates, replicate_scale, census
-        )
-        frames, sampling = sampling.aligned(inputs)
-        if frames["endog"].shape[1] != 1:
-            raise ValueError("DistributionTest takes one outcome. Fit them one at a time.")
-        outcomes, is_answer = frames["endog"].iloc[:, 0], belief_rows(frames["source"].iloc[:, 0])
-        check_size(*frames["stated"].shape)
-        answers = Answers.of(frames["stated"].loc[is_answer], edges, limits)
-        self._layout = layout = answers.layout
-        self._middles = (layout.usual[:-1] + layout.usual[1:]) / 2
-        values = np.where(is_answer, np.nan, to_floats(outcomes))
-        stated = np.column_stack(
-            [_indicators(values, layout, closed, outcomes.name), np.zeros(len(values))]
-        )
-        stated[is_answer] = np.column_stack([answers.shares, answers.steps])
-        values[is_answer] = np.nan_to_num(answers.shares @ self._middles)
-        frames["endog"] = pd.DataFrame({outcomes.name: values}, outcomes.index)
-        frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
-        sample, dates, origin = build_sample(frames, sampling, missing)
-        if balance:
-            sample, _ = balanced(sample, origin)
-        self._sample = with_dependence_checked(sample, dates)
-        self._notes = (*answers.notes(), *layout.notes())
-        warn(*cautions_on(self._case()))
+        inputs = {"endog": endog, "source": source, "probabilities": probabilities, "edges": edges}
+        self._start("columns", inputs, options | {"limits": limits})
 
     @classmethod
-    @recorded
     def from_samples(
         cls, outcomes: Columns, probabilities: Columns, edges: Columns, **options: Any
     ) -> "DistributionTest":
         """
         Build the test from two separate samples.
+
+        An option with a value for each row is a pair: the outcomes' and then the answers'.
 
         Parameters
         ----------
@@ -123,21 +116,11 @@ class DistributionTest(Model):
         probabilities, edges
             As in `fit_bins`.
         **options
-            The constructor's options. ``weights``, ``cluster``, ``strata`` and ``time`` are
-            pairs: the outcomes' and then the answers'.
         """
-        sides, answers = (outcomes, probabilities), as_frame(probabilities, "p")
-        check_size(len(answers) + len(as_frame(outcomes, "y")), answers.shape[1])
-        blank = pd.DataFrame(np.nan, as_frame(outcomes, "y").index, answers.columns)
-        sizes = len(blank), len(answers)
-        endog = stack_pair("y", (outcomes, np.full(sizes[1], np.nan)), sides)
-        stated = stack_pair("p", (blank, probabilities), sides)
-        return cls(
-            endog, np.repeat([True, False], sizes), stated, edges, **stack_options(options, sides)
-        )
+        inputs = {"outcomes": outcomes, "probabilities": probabilities, "edges": edges}
+        return cls._from("samples", inputs, options)
 
     @classmethod
-    @recorded
     def from_formula(
         cls,
         formula: str,
@@ -150,6 +133,8 @@ class DistributionTest(Model):
         """
         Build the test from a formula with the bins' columns on its right, in order.
 
+        Options may name columns.
+
         Parameters
         ----------
         formula : str
@@ -160,21 +145,62 @@ class DistributionTest(Model):
             holds both an outcome and an answer.
         edges : array_like
         **options
-            The constructor's options. Columns may be given by name.
         """
-        evaluator = Evaluator(data)
-        (endog, chances), options = evaluator.sides(formula), evaluator.options(options)
+        inputs = {"formula": formula, "data": data, "source": source, "edges": edges}
+        return cls._from("formula", inputs, options)
+
+    def _read_samples(self, given: Inputs) -> Inputs:
+        sides = outcomes, chances = given.pop("outcomes"), given["probabilities"]
+        answers, index = as_frame(chances, "p"), as_frame(outcomes, "y").index
+        check_size(len(answers) + len(index), answers.shape[1])
+        endog = stack_pair("y", (outcomes, np.full(len(answers), np.nan)), sides)
+        stated = stack_pair("p", (pd.DataFrame(np.nan, index, answers.columns), chances), sides)
+        return stack_options(given, sides) | {"endog": endog, "probabilities": stated}
+
+    def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
+        endog, chances = evaluator.sides(given.pop("formula"))
+        source, given = given.pop("source"), evaluator.options(given) | {"probabilities": chances}
         if source is not None or "D" in evaluator.data:
             source = evaluator.source("D" if source is None else source)
-            return cls(endog, source, chances, edges, **Undated.into(options, evaluator.data))
-        if all(options.get(role) is None for role in ("cluster", "time")):
-            options["cluster"] = pd.Series(range(len(endog)), endog.index, name="row")
-        for role in ("weights", "cluster", "strata", "replicates", "time"):
-            if options.get(role) is not None:
-                options[role] = options[role], options[role]
-        return cls.from_samples(endog, chances, edges, **options)
+            return given | {"endog": endog, "source": source}
+        # Each row is in both samples.
+        if given.get("cluster") is None and given.get("time") is None:
+            given["cluster"] = pd.Series(range(len(endog)), endog.index, name="row")
+        for name, column in given.items():
+            if reading_of(name) is not Reads.SETTING and column is not None:
+                given[name] = column, column
+        return self._read_samples(given | {"outcomes": endog, "dates": None})
 
-    @checked
+    def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
+        return with_terms_evaluated(given, scope)
+
+    def _prepare(self, given: Inputs) -> None:
+        check_choice("closed", closed := given["closed"], ("left", "right"))
+        inputs = {name: given[name] for name in ("endog", "source", "weights", "propensity")}
+        frames, sampling = Sampling.of(given).aligned(inputs | {"stated": given["probabilities"]})
+        if frames["endog"].shape[1] != 1:
+            raise ValueError("DistributionTest takes one outcome. Fit them one at a time.")
+        outcomes, is_answer = frames["endog"].iloc[:, 0], belief_rows(frames["source"].iloc[:, 0])
+        check_size(*frames["stated"].shape)
+        answers = Answers.of(frames["stated"].loc[is_answer], given["edges"], given["limits"])
+        self._layout = layout = answers.layout
+        self._middles = (layout.usual[:-1] + layout.usual[1:]) / 2
+        values = np.where(is_answer, np.nan, to_floats(outcomes))
+        stated = np.column_stack(
+            [_indicators(values, layout, closed, outcomes.name), np.zeros(len(values))]
+        )
+        stated[is_answer] = np.column_stack([answers.shares, answers.steps])
+        values[is_answer] = np.nan_to_num(answers.shares @ self._middles)
+        frames["endog"] = pd.DataFrame({outcomes.name: values}, outcomes.index)
+        frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
+        sample, dates, origin = build_sample(frames, sampling, given["missing"])
+        if given["balance"]:
+            sample, _ = balanced(sample, origin)
+        self._sample = with_dependence_checked(sample, dates)
+        self._notes = (*answers.notes(), *layout.notes())
+        if self._sample.propensity:
+            Adjustments().adjusters(self._sample)[0].check()
+
     def fit(
         self,
         n_boot: int = 500,
@@ -202,6 +228,12 @@ class DistributionTest(Model):
         -------
         DistributionTestResults
         """
+        draws = {"n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+        return self._fit(method=method, rounding=rounding, **draws)
+
+    def _estimate(
+        self, n_boot: int, seed: Seed, method: str, rounding: str, n_jobs: int, progress: Progress
+    ) -> DistributionTestResults:
         check_choice("method", method, tuple(METHODS))
         check_choice("rounding", rounding, ("usual", "worst"))
         sample = self._sample.sorted()
@@ -218,7 +250,7 @@ class DistributionTest(Model):
             _bins=tuple(self._layout.labels),
             _shares=np.array([comparison.stated, comparison.realized]),
             _errors=comparison.gaps(np.eye(len(self._middles))).error,
-            _fit_variances=partial(_variances, comparison, self._layout, method),
+            _fit_variances=Removable(partial(_variances, comparison, self._layout, method)),
             _df=comparison.design.df,
             _scores=(mean_score, spread_score),
             _notes=(f"Stated variances: {METHODS[method]}.", *self._notes),
@@ -226,14 +258,14 @@ class DistributionTest(Model):
 
     def _cases(self, res: DistributionTestResults) -> Iterator[Case]:
         if res.pvalue <= REJECTS:
-            yield self._case(res.statistic / res.critical_values[0.05])
+            yield from self._variables(res.statistic / res.critical_values[0.05])
 
-    def _case(self, margin: float = 0.0) -> Case:
+    def _variables(self, margin: float = 0.0) -> Iterator[Case]:
         sample, (outcomes, beliefs) = self._sample, self._sample.sides
         (values,), own = sample.values, sample.weights
         weights = None if own is None else (own[outcomes], own[beliefs])
         sides = values[outcomes], values[beliefs]
-        return Case(sample.names[0], *sides, Claim.CHANCES, weights, sample.units, margin=margin)
+        yield Case(sample.names[0], *sides, Claim.CHANCES, weights, sample.units, margin=margin)
 
 
 def _variances(comparison: Comparison, layout: Layout, method: str) -> tuple[float, float, float]:

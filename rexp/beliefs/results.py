@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from rexp import _facts
 from rexp._typing import Floats
 from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import GREY, MAIN, finish, panels
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import bootstrap_pvalue
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
+class DistributionTestResults(BootstrapTest, TwoSampleResults):
     """
     What `DistributionTest.fit` returns.
 
@@ -49,7 +50,7 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
     _bins: tuple[str, ...]
     _shares: Floats
     _errors: Floats
-    _fit_variances: Callable[[], tuple[float, float, float]]
+    _fit_variances: Removable[Callable[[], tuple[float, float, float]]]
     _df: float
     _scores: tuple[float, float]
     _notes: tuple[str, ...]
@@ -81,7 +82,7 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
     def summary(self) -> Summary:
         """The test, the shares of the bins, and the variances."""
         facts = self.info.facts()
-        facts += [("Draws", f"{self.n_boot:,}"), ("Statistic", formats.number(self.statistic))]
+        facts += [_facts.draws(self.n_boot), ("Statistic", formats.number(self.statistic))]
         facts.append(("p-value", formats.pvalue(self.pvalue)))
         shares = {"stated": "Stated", "realized": "Realized", "gap": "Gap"} | formats.LIMITS
         variances = {"stated": "Stated", "implied": "Implied", "gap": "Gap"} | formats.LIMITS
@@ -102,7 +103,7 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
         )
         notes += [*self._notes, *self.info.notes()]
         note = f"{null} The implied variance is that of outcomes less that of the stated means."
-        paper = Paper(note, self.cautions, self.info.variable)
+        paper = Paper(note, self.cautions)
         return Summary("Test of stated distributions", facts, tables, notes, lead, paper)
 
     def plot(self, ax: Any = None) -> "Figure":
@@ -133,7 +134,7 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults, Comparable):
     @cached_property
     def _variances(self) -> tuple[float, float, float]:
         """They take a shape for every answer, which the test itself does not need."""
-        return self._fit_variances()
+        return self._fit_variances.get()()
 
     def _limits(self, estimate: Any, error: Any) -> dict[str, Any]:
         reach = stdtrit(self._df, 0.975) * error

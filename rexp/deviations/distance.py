@@ -16,15 +16,15 @@ from rexp._typing import Floats
 from rexp.deviations.projection import isotonic
 from rexp.resampling.inference import critical_value, percentile_interval, uniform_band
 
-_STRETCHES = 200
+STRETCHES = 200
 #: The upper end guards against a true deviation that is a step at any of these ranks.
 _STEPS = np.arange(0.05, 0.96, 0.05)
 
 
-def rank_edges(n_beliefs: int) -> Floats:
+def rank_edges(n_beliefs: int, stretches: int) -> Floats:
     """Equal stretches of ranks, and ever shorter ones toward the extreme beliefs."""
-    tails = 2.0 ** np.arange(max(math.ceil(math.log2(n_beliefs / _STRETCHES)), 0)) / n_beliefs
-    return np.unique(np.r_[np.linspace(0, 1, _STRETCHES + 1), tails, 1 - tails])
+    tails = 2.0 ** np.arange(max(math.ceil(math.log2(n_beliefs / stretches)), 0)) / n_beliefs
+    return np.unique(np.r_[np.linspace(0, 1, stretches + 1), tails, 1 - tails])
 
 
 class QuantileGap:

@@ -28,12 +28,16 @@ class DeviationDraws:
     in the sample of the draw's quantiles of outcomes and of beliefs.
     """
 
-    def __init__(self, adjuster: Adjuster, knots: list[Floats]) -> None:
+    def __init__(self, adjuster: Adjuster, knots: list[Floats], stretches: int) -> None:
         self.adjuster, self.knots, self.cells = adjuster, knots, cells_of(adjuster.sample)
         sample, observed = adjuster.sample, adjuster.observed
-        self.edges = [rank_edges(size) for size in sample.cell_sizes(sample.covariates)[1]]
+        self.edges = [
+            rank_edges(size, stretches) for size in sample.cell_sizes(sample.covariates)[1]
+        ]
         units = sample.units.codes if sample.units else None
-        self.ranked = [[_RankedSide(observed, units, rows) for rows in cell] for cell in self.cells]
+        self.ranked = [
+            [_RankedSide(observed, units, rows, stretches) for rows in cell] for cell in self.cells
+        ]
 
     def __call__(self, counts: Floats) -> Floats:
         adjusted = self.adjuster(counts)
@@ -50,17 +54,24 @@ class DeviationDraws:
         inflation = design.sampling_error(gap_terms(adjusted)).student_scale.max()
         estimates = self._pieces(observed.values[0], observed.mass[0])
         drawn = np.split(lines, np.cumsum(list(map(len, estimates)))[:-1], axis=1)
-        scaled = [e + (d - e) * inflation for e, d in zip(estimates, drawn, strict=True)]
+
+        def scaled(piece: int) -> Floats:
+            return estimates[piece] + (drawn[piece] - estimates[piece]) * inflation
+
         rounding = 1e-10 * max(np.abs(knots).max() for knots in self.knots)
         gaps = []
         for code, (edges, sides) in enumerate(zip(self.edges, self.ranked, strict=True)):
-            gap, (draws, *ranks) = estimates[4 * code + 1], scaled[4 * code + 1 : 4 * code + 4]
+            gap, (draws, *ranks) = (
+                estimates[4 * code + 1],
+                map(scaled, range(4 * code + 1, 4 * code + 4)),
+            )
             # The same draws, had both samples come from the outcomes, or both from the beliefs.
             alike = (self._gap(side.quantiles(np.array(ranks)), edges) for side in sides)
             noises = np.array([draws - gap, *alike])
             noises[np.abs(noises) < rounding] = 0
             gaps.append(QuantileGap(edges, gap, noises))
-        return np.hstack((scaled if design.needs_scale else drawn)[::4]), gaps
+        maps = map(scaled, range(0, len(drawn), 4)) if design.needs_scale else drawn[::4]
+        return np.hstack(list(maps)), gaps
 
     def _gap(self, quantiles: Floats, edges: Floats) -> Floats:
         """Return draws of the gap between two quantile functions, net of any shock."""
@@ -95,13 +106,15 @@ class DeviationDraws:
 class _RankedSide:
     """One side of a cell, as it is in the sample."""
 
-    def __init__(self, observed: Adjusted, units: Ints | None, rows: slice | Ints) -> None:
+    def __init__(
+        self, observed: Adjusted, units: Ints | None, rows: slice | Ints, stretches: int
+    ) -> None:
         values, mass = observed.values[0, rows], observed.mass[0, rows]
         # Tied rows go by their unit, since the order that sorting leaves depends on the processor.
         order = np.lexsort([values] if units is None else [mass, units[rows], values])
         self.order: slice | Ints = slice(None) if (np.diff(order) > 0).all() else order
         self.sample_ranks = ranks_of(mass[self.order], len(mass))
-        edges = rank_edges(len(values))
+        edges = rank_edges(len(values), stretches)
         self.middles = (edges[1:] + edges[:-1]) / 2
         self.values = mean_quantiles(values[self.order], mass[self.order], edges)
 

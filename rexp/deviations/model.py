@@ -6,29 +6,40 @@ from dataclasses import replace
 import numpy as np
 
 from rexp._cautions import Caution, DesignWarning, warn
-from rexp._checks import check_count, check_limit, check_memory
+from rexp._checks import MEMORY_LIMIT, check_count, check_limit, check_memory
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    MISSING,
+    SHOCK,
+    TWO_SAMPLES,
+)
 from rexp._typing import Floats, Progress, Seed
-from rexp.base.fitting import checked
-from rexp.base.model import TwoSampleModel
+from rexp.base.signatures import with_options
+from rexp.base.two_samples import TwoSampleModel
 from rexp.deviations.cells import cells_of
-from rexp.deviations.distance import QuantileGap
+from rexp.deviations.distance import STRETCHES, QuantileGap
 from rexp.deviations.draws import DeviationDraws, sorted_sides
 from rexp.deviations.projection import project
-from rexp.deviations.results import MinimalDeviationResults
+from rexp.deviations.results import MinimalDeviationResults, Rows
 from rexp.diagnostics.case import Case, Claim
+from rexp.reporting.results import Removable
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
 
 #: Draws are kept at this many beliefs of a cell at most, evenly spaced in rank.
 MOST_KNOTS = 2000
 SMALL_CELL, MOST_CELLS = 10, 1000
+_FEW_STRETCHES = 40
 
 
+@with_options
 class MinimalDeviation(TwoSampleModel):
     """
     Estimate the smallest change to beliefs that would make them rational.
 
     The estimate is the non-decreasing map ĝ* closest to the identity such that outcomes are
     a mean-preserving spread of ĝ*(ψ). Someone with ψ > ĝ*(ψ) has a belief that is too high.
+    With a shock, beliefs are compared with outcomes net of it.
 
     Parameters
     ----------
@@ -36,10 +47,7 @@ class MinimalDeviation(TwoSampleModel):
         The stacked values, and True or 1 for the outcomes.
     exog : array_like, optional
         Categorical covariates. Each cell gets its own ĝ*.
-    weights, cluster, strata, time, block_length, shock, shock_by, winsorize, propensity, missing
-        As in `RETest`. With a shock, beliefs are compared with outcomes net of it.
-    replicates, replicate_scale, census, balance
-        As in `RETest`.
+    **options
 
     References
     ----------
@@ -54,6 +62,8 @@ class MinimalDeviation(TwoSampleModel):
     array([4., 5., 6.])
     """
 
+    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | MISSING
+
     def _check(self) -> None:
         super()._check()
         covariates = self._sample.covariates
@@ -64,7 +74,6 @@ class MinimalDeviation(TwoSampleModel):
             )
         self._sample.require_both_sides(covariates, "the deviation")
 
-    @checked
     def fit(
         self,
         n_boot: int = 200,
@@ -87,6 +96,11 @@ class MinimalDeviation(TwoSampleModel):
         -------
         MinimalDeviationResults
         """
+        return self._fit(n_boot=n_boot, seed=seed, n_jobs=n_jobs, progress=progress)
+
+    def _estimate(
+        self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress
+    ) -> MinimalDeviationResults:
         sample, observed = self._sample, self._adjusters[0].observed
         mass = observed.mass[0] if self._adjusters[0].is_weighted else None
         if check_count("n_boot", n_boot, 0):
@@ -101,11 +115,7 @@ class MinimalDeviation(TwoSampleModel):
         gaps: list[QuantileGap] = []
         smallest = sample.cell_sizes(sample.covariates).min(axis=0)
         if n_boot:
-            check_memory(
-                5 * n_boot * (draws.shape[1] + 750 * len(cells)),
-                f"n_boot={n_boot:,}",
-                "Lower n_boot.",
-            )
+            stretches = _stretches(n_boot, draws.shape[1], len(cells))
             if smallest.min() < SMALL_CELL:
                 finding = (
                     f"The cell {sample.covariates.describe(int(smallest.argmin()))} has only "
@@ -113,28 +123,32 @@ class MinimalDeviation(TwoSampleModel):
                 )
                 warn(Caution("small cell", finding, "Merge it with another.", DesignWarning))
             (ordered,) = self._adjustments.adjusters(sample.sorted())
-            redraw = DeviationDraws(ordered, knots)
+            redraw = DeviationDraws(ordered, knots, stretches)
             draw = resampled(redraw, ordered.design.resampler(sample.sides))
             lines = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
             draws, gaps = redraw.split(lines)
-        beliefs, codes = sample.sides.beliefs, sample.covariates.cells
         return MinimalDeviationResults(
-            info=self._info,
-            cells=None if codes is None else sample.covariates.labels,
-            _adjuster=self._adjusters[0],
+            info=self._info(),
+            cells=None if sample.covariates.cells is None else sample.covariates.labels,
+            _rows=Removable(Rows(self._adjusters[0], self._origin)),
             _curves=curves,
             _knots=knots,
             _draws=draws,
             _gaps=gaps,
             _smallest=smallest,
-            _beliefs=observed.values[0, beliefs],
-            _belief_cells=None if codes is None else codes[beliefs],
-            _index=self._index,
-            _source=self._source,
         )
 
     def _cases(self, res: MinimalDeviationResults) -> Iterator[Case]:
         return (replace(case, claims=Claim.SPREAD) for case in self._variables())
+
+
+def _stretches(n_boot: int, knots: int, cells: int) -> int:
+    """Return how finely the draws keep a cell's quantiles: coarsely, if memory is short."""
+    for stretches in STRETCHES, _FEW_STRETCHES:
+        if 8 * (floats := 5 * n_boot * (knots + 3.75 * stretches * cells)) <= MEMORY_LIMIT:
+            break
+    check_memory(floats, f"n_boot={n_boot:,}", "Lower n_boot.")
+    return stretches
 
 
 def _knots(beliefs: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp import _facts
 from rexp._cautions import Caution
 from rexp.base.info import SampleInfo
 from rexp.diagnostics.transformations import caveat
@@ -44,7 +45,7 @@ class Report:
     def summary(self, table: pd.DataFrame, quantiles: pd.DataFrame | None, n_boot: int) -> Summary:
         """Return the summary, whose main frame is ``table``."""
         info, sizes = self.info, self.sizes.copy()
-        facts = [*info.facts(), ("Shock", info.describe_shock()), ("Draws", f"{n_boot:,}")]
+        facts = [*info.facts(), info.shock_fact(), _facts.draws(n_boot)]
         columns = self._columns("Share", "Distance") | {"mean": "Mean"}
         for key, heading in _DIRECTIONS.items() if self.directions else ():
             sizes[key] = sizes[key].where(sizes.index.isin(self.directions))
@@ -81,7 +82,7 @@ class Report:
             for c in self.cautions
         }
         tables = [Table.of(self.sizes, columns, "", self.show, groups), *more]
-        return Paper(note, self.cautions, variable, places, tables)
+        return Paper(note, self.cautions, places, tables)
 
     def _where(self, cell: object) -> str:
         return f" where {cell}" if self.info.covariates else ""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import check_alpha, check_choice
-from rexp._typing import Bools, Columns, Floats, Ints
+from rexp._typing import Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.bootstrap import BootstrapResults
 from rexp.base.info import SampleInfo, TwoSampleResults
@@ -31,10 +31,11 @@ from rexp.reporting.plots import (
     panels,
     plot_distributions,
 )
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.resampling.inference import percentile_interval, require_draws, uniform_band
 from rexp.samples.covariates import describe_cell
+from rexp.samples.rows import Origin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,8 +55,20 @@ _COLUMNS = {
 }
 
 
+@dataclass(frozen=True)
+class Rows:
+    """The rows that were fitted, and where they came from."""
+
+    adjuster: Adjuster
+    origin: Origin
+
+    @cached_property
+    def shares(self) -> list[CellShare]:
+        return shares_by_cell(self.adjuster)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
+class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
     """
     What `MinimalDeviation.fit` returns.
 
@@ -75,29 +88,36 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
 
     info: SampleInfo
     cells: pd.Index | None
-    _adjuster: Adjuster
+    _rows: Removable[Rows]
     _curves: list[Steps]
     _knots: list[Floats]
     _draws: Floats
     _gaps: list[QuantileGap]
     _smallest: Ints
-    _beliefs: Floats
-    _belief_cells: Ints | None
-    _index: pd.Index
-    _source: Bools
 
     _finding = "distance"
 
     @property
     def fittedvalues(self) -> pd.Series:
         """ĝ*(ψ) for each belief used, under the data's own index."""
-        fitted = self._by_cell(self._beliefs, self._belief_cells, lambda c, t: self._curves[c](t))
-        return pd.Series(fitted, self._index[~self._source], name="rational")
+        beliefs, sample = self._beliefs, self._rows.get().adjuster.sample
+        codes = sample.covariates.cells
+        cells = None if codes is None else codes[sample.sides.beliefs]
+        fitted = self._by_cell(beliefs.to_numpy(), cells, lambda c, t: self._curves[c](t))
+        return pd.Series(fitted, beliefs.index, name="rational")
 
     @property
     def deviations(self) -> pd.Series:
         """ψ − ĝ*(ψ) for each belief used: positive if it is too high."""
-        return (self._beliefs - self.fittedvalues).rename("deviation")
+        return (self._beliefs.to_numpy() - self.fittedvalues).rename("deviation")
+
+    @property
+    def _beliefs(self) -> pd.Series:
+        adjuster, (labels, _, source) = self._rows.get().adjuster, self._rows.get().origin
+        assert source is not None
+        return pd.Series(
+            adjuster.observed.values[0, adjuster.sample.sides.beliefs], labels[~source]
+        )
 
     @property
     def bootstrap_distribution(self) -> pd.DataFrame:
@@ -148,13 +168,15 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
              estimate  lower
         All      0.34   0.29
         """
-        alpha = check_alpha(alpha)
-        rows = [(cell.estimate, cell.lower(alpha)) for cell in self._shares]
-        return pd.DataFrame(rows, self._names(), ["estimate", "lower"])
+        return self._usual_share.copy() if alpha == 0.05 else self._share(check_alpha(alpha))
 
     @cached_property
-    def _shares(self) -> list[CellShare]:
-        return shares_by_cell(self._adjuster)
+    def _usual_share(self) -> pd.DataFrame:
+        return self._share(0.05)
+
+    def _share(self, alpha: float) -> pd.DataFrame:
+        rows = [(cell.estimate, cell.lower(alpha)) for cell in self._rows.get().shares]
+        return pd.DataFrame(rows, self._names(), ["estimate", "lower"])
 
     def distance(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -299,8 +321,9 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults, Comparable):
         check_choice("kind", kind, ("deviation", "distributions"))
         alpha, variable = check_alpha(alpha), self.info.variable
         figure, axes = panels(ax, len(self._curves))
-        values, weights = self._adjuster.observed.values[0], self._adjuster.observed.weights[0]
-        for code, (own, cell) in enumerate(zip(axes, cells_of(self._adjuster.sample), strict=True)):
+        adjuster = self._rows.get().adjuster
+        values, weights = adjuster.observed.values[0], adjuster.observed.weights[0]
+        for code, (own, cell) in enumerate(zip(axes, cells_of(adjuster.sample), strict=True)):
             samples = [Values(values[rows], weights[rows]) for rows in cell]
             if kind == "distributions":
                 plot_distributions(own, variable, samples, self.info.shock != "none", full_range)

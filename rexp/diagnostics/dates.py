@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtri
 
-from rexp._cautions import Caution, DesignWarning
+from rexp._cautions import Advice, Caution, DesignWarning
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case
 from rexp.frames.columns import is_missing
@@ -38,9 +38,12 @@ def ignored_dates(
                 f"The rows are dated by {label}, and errors in {name!r} move together over those "
                 f"dates: their mean varies {ratio:.1f} times as much as this fit allows, which "
                 "rejects far too often.",
-                "Pass the dates as time=, beside any cluster. With a handful of waves, allow a "
-                "shock for each instead, with shock_by=.",
+                "Pass the dates as time=, beside any cluster.",
                 DesignWarning,
+                _if_offered=Advice(
+                    "With a handful of waves, allow a shock for each instead, with shock_by=.",
+                    ("shock_by",),
+                ),
             )
     return None
 

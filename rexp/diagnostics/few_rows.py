@@ -16,7 +16,7 @@ _FEW_DEGREES = 30
 
 def check_rejection(case: Case) -> Caution | None:
     """Report very unequal weights, or few and unlike clusters under the published rule."""
-    published = case.options.get("method") in ("dgm", "centered")
+    published = case.options.get("method") in ("dgm", "published", "centered")
     worth = [
         (w.sum() ** 2 / (w @ w), len(w)) for w in (case.weights or ())[is_census(case.units) :]
     ]

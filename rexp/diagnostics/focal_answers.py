@@ -29,9 +29,10 @@ def check_rejection(case: Case) -> Caution | None:
         return None
     if np.mean(case.outcomes == values[at]) > shares[at] / 2:
         return None
+    advice = "If it stands for 'I do not know', give those rows wide bounds=."
     return trap(
         "focal answer",
         f"Of the beliefs in {case.name!r}, {shares[at]:.0%} are exactly {values[at]:,.10g}. That "
         "is one focal answer, which may not be what those people expect.",
-        "If it stands for 'I do not know', give those rows wide bounds=.",
+        advice if "bounds" in case.options else "",
     )

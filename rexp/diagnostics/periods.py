@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rexp._cautions import Caution, DesignWarning
+from rexp._cautions import Advice, Caution, DesignWarning
 from rexp._typing import Bools
 from rexp.samples.units import Units
 
@@ -21,17 +21,18 @@ def few_periods(units: Units, count: int, degrees: float, crowded: bool) -> Caut
     if advice := _missing_year(units):
         finding = f"Column {units.name!r} takes only the {count} values from {units.calendar}."
         return Caution("missing year", finding, advice, DesignWarning)
-    if crowded and count < _HANDFUL:
-        advice = (
-            f"With a handful of waves, give time=None, shock='additive' and shock_by="
-            f"'C({units.name})', and keep the people as cluster."
-        )
+    instead = Advice(
+        f"With a handful of waves, give time=None, shock='additive' and shock_by="
+        f"'C({units.name})', and keep the people as cluster.",
+        ("time", "shock_by"),
+    )
     finding = (
         f"Column {units.name!r} gives only {count:,} periods, worth about "
         f"{max(degrees, 0) + 1:.0f} independent ones. That is too few to trust a p-value or an "
         "interval."
     )
-    return Caution("few periods", finding, advice, DesignWarning)
+    offer = instead if crowded and count < _HANDFUL else None
+    return Caution("few periods", finding, category=DesignWarning, _if_offered=offer)
 
 
 def no_common_period(units: Units, present: Sequence[Bools]) -> Caution | None:

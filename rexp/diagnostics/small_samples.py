@@ -1,6 +1,6 @@
 """A handful of rows against a large sample, as when a published rate is given as two rows."""
 
-from rexp._cautions import Caution, DesignWarning
+from rexp._cautions import Advice, Caution, DesignWarning
 from rexp.diagnostics.case import Case
 from rexp.samples.units import is_census
 
@@ -23,6 +23,5 @@ def check_sample(case: Case) -> Caution | None:
     )
     advice = "If they are a published rate or table, or a whole population, give census=True."
     is_table = case.weights is not None and case.weights[0].min() < case.weights[0].max()
-    return Caution(
-        "small sample", finding, advice, DesignWarning, {"census": True} if is_table else None
-    )
+    remedy, offer = {"census": True} if is_table else None, Advice(advice, ("census",))
+    return Caution("small sample", finding, "", DesignWarning, remedy, _if_offered=offer)

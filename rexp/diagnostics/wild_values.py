@@ -16,12 +16,12 @@ _FENCE = 2.5
 _OUTER_SHARE, _OUTER_ROWS = 0.025, 4
 #: Wild values matter if they move a sample's mean by this many standard errors of the gap in means.
 _MATTERS = 1.0
-#: They also matter if the few that are listed carry this share of its variance.
+#: They also matter if the few wildest carry this share of its variance.
 _OF_VARIANCE = 1 / 3
 #: A smooth tail beyond the fence weighs up to this share of the Pareto tail through two quantiles.
 #: That of a lognormal weighs about a quarter. Only the excess counts.
 _OF_PARETO, _HEAVIEST_TAIL = 0.5, 1.5
-_LEAST_ROWS, _LISTED, _PROBES = 30, 10, 20_000
+_LEAST_ROWS, _WILDEST, _PROBES = 30, 10, 20_000
 
 
 def check_rejection(case: Case) -> Caution | None:
@@ -45,35 +45,26 @@ def check_rejection(case: Case) -> Caution | None:
     moves_mean = max(np.subtract(list(shifts), usual)) >= _MATTERS * error
     if not moves_mean and max(map(_share_of_variance, sides, wild)) < _OF_VARIANCE:
         return None
-    found: list[tuple[Any, ...]] = []
+    found: list[tuple[float, Any, int]] = []
     for is_outcome, values, rows, own in zip((True, False), sides, wild, others, strict=True):
         labels, positions = case.origin.locate(is_outcome, np.flatnonzero(rows))
-        words = ["outcome" if is_outcome else "belief"] * len(labels)
         distances = np.abs(values[rows] - own.mean())
-        found += zip(
-            distances, words, values[rows], labels.tolist(), positions.tolist(), strict=True
-        )
-    found.sort(key=lambda row: -row[0])
-    listed = "; ".join(
-        f"{word} {value:,.10g} in row {label!r}" for _, word, value, label, _ in found[:_LISTED]
-    )
-    more = f"; and {len(found) - _LISTED:,} more in the caution's rows" * (len(found) > _LISTED)
+        found += zip(distances, labels.tolist(), positions.tolist(), strict=True)
+    farthest_first = {at: label for _, label, at in sorted(found, key=lambda row: -row[0])}
     caution = trap(
         "wild values",
         f"{len(found):,} value(s) of {case.name!r} lie far from all the others, and the result "
         "rests on them.",
-        f"Look at them for typos: {listed}{more}. Nothing was dropped or changed.",
+        "Look at them for typos: this caution's rows holds their labels, the farthest first. "
+        "Nothing was dropped or changed.",
     )
-    rows_by_position = {position: label for *_, label, position in found}
-    return replace(
-        caution, rows=tuple(rows_by_position.values()), positions=tuple(rows_by_position)
-    )
+    return replace(caution, rows=tuple(farthest_first.values()), positions=tuple(farthest_first))
 
 
 def _share_of_variance(values: Floats, wild: Bools) -> float:
     """Return the share of the variance that the few wildest values carry."""
     squares = (values - values.mean()) ** 2
-    return float(np.sort(squares[wild])[-_LISTED:].sum() / max(squares.sum(), 1e-300))
+    return float(np.sort(squares[wild])[-_WILDEST:].sum() / max(squares.sum(), 1e-300))
 
 
 def _beyond_fence(values: Floats) -> tuple[Bools, float]:

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rexp._typing import Progress, Seed
+from rexp.base.spec import Spec
 from rexp.inequalities.adaptive.allowances import WHOLE_ODDS
 from rexp.inequalities.adaptive.statistic import Adaptive
 from rexp.inequalities.adaptive.subsamples import Subsamples
-from rexp.inequalities.interface import Request
+from rexp.inequalities.interface import Method
 from rexp.rationality.model import RETest
-from rexp.rationality.results import RETestResults
 from rexp.samples.sample import Sample
 
 
@@ -40,15 +39,13 @@ class Chain(RETest):
         data = pd.concat(sides, ignore_index=True).astype(
             {"step": pd.CategoricalDtype(list(steps))}
         )
-        return cls.from_formula("forecast ~ step", data, weights="weight", **options)
+        written = {"formula": "forecast ~ step", "data": data, "source": "D", "weights": "weight"}
+        return cls._of(Spec("formula", written | options))
 
     def _check(self) -> None:
         # Many rows in a period are here many steps, whose overlap the blocks already hold.
         units = self._sample.units
         self._sample = replace(self._sample, units=units and replace(units, own_share=None))
 
-    def test(
-        self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress
-    ) -> RETestResults:
-        request = Request(30, "quantile", None, False)
-        return self._run(_EachStep(), {}, request, n_boot, seed, n_jobs, progress)
+    def _method(self, name: str) -> Method:
+        return _EachStep()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,14 @@ from scipy.special import stdtr
 
 from rexp._cautions import collected_warnings, warn
 from rexp._checks import check_limit
-from rexp._typing import Progress, Seed
-from rexp.base.fitting import Model, checked, recorded
+from rexp._options import (
+    OPTIONS,
+    Option,
+)
+from rexp._typing import Inputs, Progress, Seed
+from rexp.base.model import Model
+from rexp.base.signatures import with_options
+from rexp.base.spec import Spec
 from rexp.diagnostics.case import Case, Claim
 from rexp.diagnostics.registry import REJECTS
 from rexp.forecasts.chain import Chain
@@ -27,6 +33,7 @@ from rexp.samples.sampling import Sampling
 _FEWEST_TARGETS, _MOST_HORIZONS = 12, 300
 
 
+@with_options
 class HorizonTests(Model):
     """
     Test whether each horizon's forecasts are a mean-preserving spread of those made earlier.
@@ -40,9 +47,7 @@ class HorizonTests(Model):
     panel : ForecastPanel
     horizons : list of int, optional
         By default, all of them. Only the targets that have an outcome and every horizon are used.
-    block_length : int, optional
-        As in `RETest`; targets are the periods, and forecasters the clusters. By default it
-        follows from the horizons, since rational revisions and errors overlap no further.
+    **options
 
     References
     ----------
@@ -56,14 +61,24 @@ class HorizonTests(Model):
     True
     """
 
-    @recorded
+    _accepts: ClassVar = {
+        "block_length": Option(
+            "int, optional",
+            "As in `RETest`; targets are the periods, and forecasters the clusters. By default it "
+            "follows from the horizons, since rational revisions and errors overlap no further.",
+        )
+    }
+    _refuses = dict.fromkeys(
+        OPTIONS, "the panel sets its design. Leave it out, or use EfficiencyTest on panel.frame."
+    )
+
     def __init__(
-        self,
-        panel: ForecastPanel,
-        horizons: Sequence[int] | None = None,
-        *,
-        block_length: int | None = None,
+        self, panel: ForecastPanel, horizons: Sequence[int] | None = None, **options: Any
     ) -> None:
+        self._start("columns", {"panel": panel, "horizons": horizons}, options)
+
+    def _prepare(self, given: Inputs) -> None:
+        panel, horizons, block_length = given["panel"], given["horizons"], given["block_length"]
         if not isinstance(panel, ForecastPanel):
             raise ValueError("HorizonTests takes a ForecastPanel. Build one from your frame.")
         frame = panel.frame.assign(period=panel._targets)
@@ -88,7 +103,7 @@ class HorizonTests(Model):
         answers = rows.groupby([*targets, "horizon"], observed=True)["forecast"]
         rows["weight"] = 1 / answers.transform("size")
         self._rows = dict(list(rows.groupby("horizon")))
-        self._options: dict[str, Any] = {
+        self._design: dict[str, Any] = {
             "time": "target",
             "cluster": "id" if rows["id"].nunique() > 1 else None,
         }
@@ -100,14 +115,13 @@ class HorizonTests(Model):
         later = [earlier[0].assign(forecast=earlier[0]["outcome"]), *earlier[:-1]]
         names = [f"{h} to {to}" for h, to in zip(chosen, ["outcome", *chosen], strict=False)]
         self._steps = dict(zip(names, zip(later, earlier, strict=True), strict=True))
-        self._chain = Chain.of(self._steps, block_length=self._length, **self._options)
+        self._chain = Chain.of(self._steps, block_length=self._length, **self._design)
         self._notes = list(panel.notes)
         if left := len(frame[targets].drop_duplicates()) - len(rows[targets].drop_duplicates()):
             self._notes.append(
                 f"{left:,} target(s) that lack an outcome or a horizon are left out."
             )
 
-    @checked
     def fit(
         self,
         n_boot: int = 500,
@@ -128,7 +142,10 @@ class HorizonTests(Model):
         -------
         HorizonResults
         """
-        test, notes = self._chain.test(n_boot, seed, n_jobs, progress), list(self._notes)
+        return self._fit(n_boot=n_boot, seed=seed, n_jobs=n_jobs, progress=progress)
+
+    def _estimate(self, **draws: Any) -> HorizonResults:
+        test, notes = self._chain._estimate(**Chain._settings | draws), list(self._notes)
         scores = test._evidence.findings["forecast"].score.max(axis=1)
         lines = []
         for (step, (later, rows)), score in zip(self._steps.items(), scores, strict=True):
@@ -159,9 +176,11 @@ class HorizonTests(Model):
         try:
             with collected_warnings() as cautions:
                 # A rational revision is news at its survey, so blocks need span no overlap.
-                res = EfficiencyTest.from_formula(
-                    "revision ~ previous_revision", self._revised, time="survey", block_length=2
-                ).fit()
+                formula, design = (
+                    "revision ~ previous_revision",
+                    {"time": "survey", "block_length": 2},
+                )
+                res = _regression(formula, self._revised, design)._fit()
         except ValueError as refusal:
             notes.append(f"Revisions are not tested: {refusal}")
             return None
@@ -188,20 +207,13 @@ class HorizonTests(Model):
     def _slopes(self, rows: pd.DataFrame, notes: list[str]) -> dict[str, float]:
         found: dict[str, float] = {}
         horizon = int(rows["horizon"].iloc[0])
-        length = self._block(horizon + 1)
+        design = self._design | {"weights": "weight", "block_length": self._block(horizon + 1)}
         for term in "forecast", "revision":
             slope = error = np.nan
             if rows[term].notna().any():
                 try:
                     with collected_warnings():  # the chain has given those on the same rows
-                        model = EfficiencyTest.from_formula(
-                            f"error ~ {term}",
-                            rows,
-                            weights="weight",
-                            block_length=length,
-                            **self._options,
-                        )
-                        fit = model.fit()
+                        fit = _regression(f"error ~ {term}", rows, design)._estimate(None, None)
                     # That of the outcome on the forecast is one more than that of the error.
                     slope, error = fit.params[term] + (term == "forecast"), fit.bse[term]
                 except ValueError as refusal:
@@ -220,7 +232,7 @@ class HorizonTests(Model):
 
         squares = (rows["outcome"] - rows["forecast"]) ** 2
         products = centered(rows["outcome"]) * centered(rows["forecast"])
-        people = rows[["id"]] if self._options["cluster"] else None
+        people = rows[["id"]] if self._design["cluster"] else None
         sampling = Sampling(people, None, rows[["period"]], self._length)
         design = design_of(sampling.units(np.ones(len(rows), bool)), len(rows))
         found: dict[str, float] = {}
@@ -233,3 +245,7 @@ class HorizonTests(Model):
                 f"p_{name}": stdtr(spread.df.item(), ratio),
             }
         return found
+
+
+def _regression(formula: str, rows: pd.DataFrame, options: Inputs) -> EfficiencyTest:
+    return EfficiencyTest._of(Spec("formula", {"formula": formula, "data": rows} | options))

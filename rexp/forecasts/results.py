@@ -5,28 +5,28 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rexp import _facts
 from rexp._checks import check_alpha
+from rexp._facts import Fact
 from rexp._typing import Floats
 from rexp.base.bootstrap import BootstrapTest
-from rexp.base.fitting import Refittable
+from rexp.base.model import Refittable
 from rexp.linked.efficiency import EfficiencyTestResults
 from rexp.rationality.plots import draw_inequalities
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import finish, panels
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_IN_PAPER = {"Statistic": "All steps: statistic", "p-value": "All steps: p-value"}
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class HorizonResults(BootstrapTest, Refittable, Comparable):
+class HorizonResults(BootstrapTest, Refittable):
     """
     What `HorizonTests.fit` returns.
 
@@ -93,10 +93,10 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
 
     def summary(self) -> Summary:
         """The table by horizon, the bounds, and the steps that fail."""
-        facts = [*self._test.info.units, ("Draws", f"{self.n_boot:,}")]
+        facts: list[tuple[str, str]] = [*self._test.info.units, _facts.draws(self.n_boot)]
         facts += [
-            ("Statistic", formats.number(self.statistic)),
-            ("p-value", formats.pvalue(self.pvalue)),
+            Fact("Statistic", formats.number(self.statistic), in_table="All steps: statistic"),
+            Fact("p-value", formats.pvalue(self.pvalue), in_table="All steps: p-value"),
         ]
         if self.revisions:
             slope = self.revisions.params.iloc[-1], self.revisions.bse.iloc[-1]
@@ -129,7 +129,6 @@ class HorizonResults(BootstrapTest, Refittable, Comparable):
                 Table.of(table, main, "Horizon", groups=groups),
                 Table.of(table, bounds, "Horizon"),
             ],
-            facts=[(_IN_PAPER.get(name, name), value) for name, value in facts],
         )
         lead = f"The null is {formats.decision(self.pvalue)} for the order of horizons"
         if self.revisions:

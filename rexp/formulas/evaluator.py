@@ -1,26 +1,19 @@
 """The formulas, names and conditions that a model is given, as columns over all rows."""
 
-from collections import ChainMap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from rexp._caller import users_variables
+from rexp._options import Reads, reading_of
 from rexp._typing import Bools, Columns
-from rexp.formulas.factors import Evaluation
-from rexp.formulas.functions import FUNCTIONS
+from rexp.formulas.factors import Evaluation, Scope
 from rexp.formulas.habits import check_combination, interacted
 from rexp.formulas.terms import Factor, Terms, parse
 from rexp.frames.alignment import NAME_OF_Y, side_by_side
 from rexp.frames.columns import as_one_column
-from rexp.frames.libraries import as_table, lookup
-
-#: The options whose values label rows.
-_LABELS = ("cluster", "strata", "time", "id", "absorb")
-#: Those that take an interaction, such as ``sector#year``, for each combination of its columns.
-_INTERACTED = ("cluster", "strata", "absorb")
+from rexp.frames.libraries import as_table
 
 
 class Evaluator:
@@ -30,9 +23,8 @@ class Evaluator:
     Both see the names of the code that called rexp.
     """
 
-    def __init__(self, data: Columns) -> None:
-        self.data = as_table(data)
-        self.namespace = ChainMap(*users_variables().maps, FUNCTIONS)
+    def __init__(self, data: Columns, scope: Scope | None = None) -> None:
+        self.data, self.scope = as_table(data), scope or Scope()
 
     def formula(self, formula: str) -> tuple[pd.DataFrame, Terms]:
         """The variables on the left of ``~``, and the terms on its right."""
@@ -53,8 +45,8 @@ class Evaluator:
 
     def factor(self, code: str) -> Factor:
         if code in self.data.columns:
-            return Factor(lookup(self.data, code).to_frame())
-        return Evaluation(code, self.data, self.namespace, condition=False).result()
+            return Factor(self.scope.column(self.data, code).to_frame())
+        return Evaluation(code, self.data, self.scope, condition=False).result()
 
     def column(self, spec: Columns, role: str | None = None) -> Columns:
         """
@@ -67,15 +59,15 @@ class Evaluator:
     def column_and_gaps(self, spec: Columns, role: str | None = None) -> tuple[Columns, Bools]:
         """As `column`, with the rows that lack something that a condition asks about."""
         if not isinstance(spec, str) or spec in self.data.columns:
-            column = lookup(self.data, spec) if isinstance(spec, str) else spec
+            column = self.scope.column(self.data, spec) if isinstance(spec, str) else spec
             return column, np.zeros(len(self.data), bool)
-        if role in _LABELS:
+        if reading_of(role) in (Reads.LABELS, Reads.GROUPS):
             spec = spec.lstrip("~ ")  # R's way to name a column
-        if role in _INTERACTED and (names := interacted(spec)):
+        if reading_of(role) is Reads.GROUPS and (names := interacted(spec)):
             columns = [self.column(name).to_frame() for name in names]
             combined = as_one_column(side_by_side(columns, self.data.index)).iloc[:, 0]
             return combined, np.zeros(len(self.data), bool)
-        evaluation = Evaluation(spec, self.data, self.namespace, condition=True)
+        evaluation = Evaluation(spec, self.data, self.scope, condition=True)
         if role:
             check_combination(evaluation.expression, evaluation.columns, role)
         return evaluation.result().columns.iloc[:, 0], evaluation.lacking
@@ -105,19 +97,21 @@ class Evaluator:
 
     def options(self, options: dict[str, Any]) -> dict[str, Any]:
         """A model's options, with the names and formulas among them evaluated."""
-        values = dict(options)
-        for role, spec in options.items():
-            if role in _LABELS:
-                values[role] = self.labels(spec, role)
-            elif role in ("shock_by", "propensity"):
-                values[role] = self.regressors(spec)
-            elif role in ("weights", "top_code", "bottom_code"):
-                values[role] = self.column(spec)
-            elif role == "replicates":
-                values[role] = self._table([spec] if isinstance(spec, str) else spec)
-            elif role == "bounds" and isinstance(spec, tuple | list):
-                values[role] = [self.column(bound) for bound in spec]
-        return values
+        return {name: self._option(name, spec) for name, spec in options.items()}
+
+    def _option(self, name: str, spec: Any) -> Any:
+        match reading_of(name):
+            case Reads.COLUMN | Reads.CODE:
+                return self.column(spec)
+            case Reads.LABELS | Reads.GROUPS:
+                return self.labels(spec, name)
+            case Reads.TERMS:
+                return self.regressors(spec)
+            case Reads.TABLE:
+                return self._table([spec] if isinstance(spec, str) else spec)
+            case Reads.BOUNDS if isinstance(spec, tuple | list):
+                return [self.column(bound) for bound in spec]
+        return spec
 
     def regressors(self, spec: Columns) -> Columns:
         """
@@ -142,7 +136,7 @@ class Evaluator:
         for name in (name for name in spec if name not in self.data.columns):
             self.column(str(name))  # which says why it is absent
             raise ValueError(f"Column {name!r} is not in the data. List the columns by name.")
-        columns = {name: lookup(self.data, name).array for name in spec}
+        columns = {name: self.scope.column(self.data, name).array for name in spec}
         return pd.DataFrame(columns, self.data.index, copy=False)
 
     def _terms(self, terms: list[patsy.Term]) -> Terms:

@@ -73,6 +73,11 @@ class Expression:
         return [node.value for node in self.nodes() if isinstance(node, ast.Constant)]
 
     @property
+    def words(self) -> list[object]:
+        """The attributes and constants, by which it may pick columns of a user's frame."""
+        return [n.attr for n in self.nodes() if isinstance(n, ast.Attribute)] + self.constants
+
+    @property
     def gaps_handled(self) -> set[str]:
         """The names whose missing values the expression deals with, as in ``x.fillna(0)``."""
         handled: set[str] = set()

@@ -7,7 +7,8 @@ incomplete rows is left to `rexp.samples.rows`.
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from rexp._caller import users_variables
 from rexp._checks import suggest
 from rexp._typing import Bools
 from rexp.formulas import habits
@@ -28,13 +30,39 @@ from rexp.frames.libraries import lookup, to_pandas
 from rexp.frames.missing_codes import warn_of_missing_codes
 
 
-class Evaluation:
-    """A name is a column of ``data`` or, failing that, one of the user's in ``namespace``."""
+class Scope:
+    """
+    The user's variables that expressions can see, and a record of the names that they looked up.
 
-    def __init__(
-        self, text: str, data: pd.DataFrame, namespace: Mapping[str, Any], condition: bool
-    ) -> None:
-        self.text, self.data, self.namespace = text, data, namespace
+    ``variables`` holds those that were used. ``used`` holds the names looked up in each of them
+    and, under None, in the data. The ``remembered`` ones come before those of the caller.
+    """
+
+    def __init__(self, remembered: Mapping[str, Any] | None = None) -> None:
+        self.known = ChainMap(dict(remembered or {}), users_variables())
+        self.variables: dict[str, Any] = {}
+        self.used: dict[str | None, set[Any]] = {None: set()}
+
+    def column(self, data: pd.DataFrame, name: Any) -> pd.Series:
+        self.used[None].add(name)
+        return lookup(data, name)
+
+    def variable(self, name: str, words: Iterable[object] = ()) -> Any:
+        """Return a variable, in which the expression may look up some ``words``."""
+        if name not in self.known:
+            return FUNCTIONS[name]
+        self.used.setdefault(name, set()).update(words)
+        return self.variables.setdefault(name, self.known[name])
+
+    def function(self, name: str) -> Callable[..., Any] | None:
+        return self.variable(name) if callable(self.known.get(name)) else FUNCTIONS.get(name)
+
+
+class Evaluation:
+    """A name is a column of ``data`` or, failing that, one of the user's in the ``scope``."""
+
+    def __init__(self, text: str, data: pd.DataFrame, scope: Scope, condition: bool) -> None:
+        self.text, self.data, self.scope = text, data, scope
         habits.check_comment(text)
         try:
             self.expression = expression = Expression(text, condition)
@@ -52,9 +80,13 @@ class Evaluation:
         for alias in expression.variables:
             name = expression.quoted.get(alias) or expression.outer.get(alias, alias)
             if name in data.columns and alias not in expression.outer:
-                self.columns[alias] = computable(lookup(data, name), widen_floats=not compares)
-            elif name in namespace and not (condition and alias == "index"):
-                self.outer[alias] = to_pandas(namespace[name])
+                self.columns[alias] = computable(
+                    scope.column(data, name), widen_floats=not compares
+                )
+            elif (name in scope.known or name in FUNCTIONS) and not (
+                condition and alias == "index"
+            ):
+                self.outer[alias] = to_pandas(scope.variable(name, expression.words))
             elif alias in expression.outer:
                 raise ValueError(f"{text!r} uses @{name}, but you have no variable of that name.")
         habits.check_expression(expression, self.outer | self.columns)
@@ -117,9 +149,8 @@ class Evaluation:
     def _function(self, alias: str, rows: slice | Bools) -> Callable[..., Any] | None:
         name = self.expression.outer.get(alias, alias)
         if name == "Q":
-            return lambda column: computable(lookup(self.data, column)).iloc[rows]
-        own = self.namespace.get(name)
-        return own if callable(own) else FUNCTIONS.get(name)
+            return lambda column: computable(self.scope.column(self.data, column)).iloc[rows]
+        return self.scope.function(name)
 
     def _as_columns(self, value: Any, empty: pd.DataFrame) -> pd.DataFrame:
         text = self.text

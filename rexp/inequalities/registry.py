@@ -7,7 +7,9 @@ from rexp.inequalities.squares.centered import Centered
 from rexp.inequalities.squares.published import Published
 
 METHODS: dict[str, Method] = {
-    method.name: method for method in (Published(), Centered(), Adaptive())
+    name: method
+    for method in (Published(), Centered(), Adaptive())
+    for name in (method.name, method.label)
 }
 
 

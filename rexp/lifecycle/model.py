@@ -15,6 +15,7 @@ from rexp.lifecycle.economy import Economy
 from rexp.lifecycle.households import Households, Incomes, draw_incomes
 from rexp.lifecycle.results import LifeCycleResults, Profiles
 from rexp.lifecycle.solver import BeliefMap, Solver
+from rexp.reporting.results import Fit
 from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import generator
 
@@ -127,7 +128,7 @@ class LifeCycleModel:
             size = 1 if n_jobs == 1 else math.ceil(len(maps) / _BATCHES)
             batches = [maps[start : start + size] for start in range(0, len(maps), size)]
             draws = [*chain(*run_tasks(redo, batches, n_jobs, progress, "Life cycle"))]
-        return replace(results, _euler_errors=errors, _draws=tuple(draws))
+        return replace(results, _euler_errors=errors, _draws=tuple(draws), _fit=Fit(self))
 
     def _drawn_beliefs(self, n_boot: int) -> list[BeliefMap]:
         if not check_count("n_boot", n_boot, 0):

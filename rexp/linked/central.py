@@ -10,30 +10,36 @@ from scipy.special import chdtrc, fdtrc
 
 from rexp._cautions import Caution, warn
 from rexp._checks import check_number
-from rexp._typing import Columns, Floats
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    MISSING,
+    SHOCK,
+)
+from rexp._typing import Columns, Floats, Inputs
 from rexp.adjustments.quantiles import quantiles
-from rexp.base.fitting import Model, Refittable, checked, recorded
+from rexp.base.model import Model, Refittable
+from rexp.base.signatures import with_options
 from rexp.diagnostics.case import Case, Claim
 from rexp.diagnostics.registry import REJECTS
 from rexp.diagnostics.transformations import caveat
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.precision import nearly_equal
-from rexp.linked.null import linked_formula, regressors, warn_of_another_scale
-from rexp.linked.pairs import Pairs
+from rexp.linked.null import read_linked_formula, regressors, warn_of_another_scale
+from rexp.linked.pairs import INTERCEPT, Pairs
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import hotelling, joint_df, wald
-from rexp.samples.sampling import Sampling, Undated
 
 #: With more people than this exactly right, the summary says what that does to the median.
 _MANY_TIES = 0.02
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CentralTendencyResults(Refittable, Comparable):
+class CentralTendencyResults(Refittable):
     """
     What `CentralTendencyTest.fit` returns.
 
@@ -95,6 +101,7 @@ class CentralTendencyResults(Refittable, Comparable):
         return self._name, statistics, facts | {"N": self.nobs}
 
 
+@with_options
 class CentralTendencyTest(Model):
     """
     Test whether linked beliefs are rational as the mean, the median or the mode of the outcome.
@@ -104,10 +111,9 @@ class CentralTendencyTest(Model):
 
     Parameters
     ----------
-    endog, belief, exog, intercept
+    endog, belief, exog
         As in `DirectTest`.
-    weights, cluster, strata, time, block_length, replicates, replicate_scale, missing
-        As in `RETest`.
+    **options
 
     References
     ----------
@@ -124,31 +130,17 @@ class CentralTendencyTest(Model):
     [False, True, False]
     """
 
-    @recorded
+    _accepts = INTERCEPT | DESIGN | MISSING
+    _refuses = dict.fromkeys(
+        SHOCK, "a shock of unknown size hides which measure people report. Use DirectTest."
+    ) | dict.fromkeys(CAPS, "caps move a mean, a median and a mode unequally. Leave it out.")
+
     def __init__(
-        self,
-        endog: Columns,
-        belief: Columns,
-        exog: Columns = None,
-        *,
-        intercept: bool = True,
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        missing: str = "drop",
+        self, endog: Columns, belief: Columns, exog: Columns = None, **options: Any
     ) -> None:
-        inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
-        sampling = Sampling(cluster, strata, time, block_length, replicates, replicate_scale)
-        self._pairs = Pairs.read(inputs, sampling, missing, None)
-        self._instruments = regressors(self._pairs, exog, intercept)
-        warn_of_another_scale(self._pairs)
+        self._start("columns", {"endog": endog, "belief": belief, "exog": exog}, options)
 
     @classmethod
-    @recorded
     def from_formula(
         cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
     ) -> "CentralTendencyTest":
@@ -159,14 +151,23 @@ class CentralTendencyTest(Model):
         ----------
         formula : str
             Such as ``"earnings ~ belief"`` or ``"earnings ~ belief + age"``.
-        data, belief, **options
+        data, belief
             As in `DirectTest.from_formula`.
+        **options
         """
-        evaluator = Evaluator(data)
-        columns = linked_formula(evaluator, formula, belief)
-        return cls(*columns, **Undated.into(evaluator.options(options), evaluator.data))
+        return cls._from("formula", {"formula": formula, "data": data, "belief": belief}, options)
 
-    @checked
+    def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
+        return read_linked_formula(given, evaluator)
+
+    def _prepare(self, given: Inputs) -> None:
+        self._pairs = Pairs.read(given)
+        self._instruments = regressors(self._pairs, given["exog"], given["intercept"])
+        warn_of_another_scale(self._pairs)
+
+    def _variables(self) -> Iterator[Case]:
+        yield self._pairs.case(Claim.SPREAD)
+
     def fit(self, bandwidth: float | None = None) -> CentralTendencyResults:
         """
         Run the three tests. They take no draws.
@@ -176,6 +177,9 @@ class CentralTendencyTest(Model):
         bandwidth : float, optional
             The δ of the mode. By default, the paper's rule.
         """
+        return self._fit(bandwidth=bandwidth)
+
+    def _estimate(self, bandwidth: float | None) -> CentralTendencyResults:
         pairs = self._pairs
         errors, notes = pairs.beliefs - pairs.outcomes, pairs.dropped.notes()
         errors[nearly_equal(pairs.beliefs, pairs.outcomes, float(np.abs(errors).mean()))] = 0

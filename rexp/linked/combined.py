@@ -2,15 +2,25 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import check_number
-from rexp._typing import Columns, Floats, Inputs, Ints
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    INTERVALS,
+    LINKS,
+    MISSING,
+    SHOCK,
+    TWO_SAMPLES,
+    Option,
+)
+from rexp._typing import Floats, Inputs, Ints
 from rexp.adjustments.adjust import Adjusted
-from rexp.base.fitting import recorded
+from rexp.base.signatures import REQUIRED, with_options
 from rexp.inequalities.cubes import WHOLE
 from rexp.inequalities.interface import Kind, Part, Variable, refuse_gaussian
 from rexp.inequalities.tuning import CAREFUL_KAPPA
@@ -150,28 +160,20 @@ class CombinedTestResults(RETestResults):
         return [("Linked pairs", f"{self.nobs_linked:,}"), ("Slope", formats.decimals(self.slope))]
 
 
+@with_options
 class CombinedTest(RETest):
     """
     Add to `RETest` what the linked rows say, allowing for measurement error in beliefs.
 
     If the variance of true beliefs is at least λ times that of the error, rationality implies
-    that the slope of outcomes on stated beliefs is at least 1 − 1/(1 + λ).
+    that the slope of outcomes on stated beliefs is at least 1 − 1/(1 + λ). A pair must lie within
+    one cluster and one period. Rows without a partner enter the test of the marginals only.
 
     Parameters
     ----------
     endog, source, exog
         As in `RETest`.
-    id : array_like
-        A label that one belief shares with its outcome; it may span several columns. Rows
-        without a partner enter the marginals only; they too need a label, or are dropped. With
-        ``time``, it may be the person, whose rows are then paired period by period.
-    signal_to_noise : float
-        The lower bound λ.
-    cluster : array_like, optional
-        By default ``id``, less any column of ``time``. A pair must lie within one cluster and
-        one period.
     **options
-        The other options of `RETest`, except ``bounds``, ``rounding`` and the codes.
 
     References
     ----------
@@ -186,36 +188,32 @@ class CombinedTest(RETest):
     True
     """
 
-    _lacks = ("bounds", "rounding", "top_code", "bottom_code", "census", "balance")
+    _accepts = (
+        {"id": replace(LINKS["id"], default=REQUIRED)}
+        | {"signal_to_noise": Option("float", "The lower bound λ.", 5.0)}
+        | DESIGN
+        | {"propensity": TWO_SAMPLES["propensity"]}
+        | SHOCK
+        | CAPS
+        | MISSING
+    )
+    _refuses: ClassVar = {
+        "census": "the outcomes are those of sampled people. Leave it out, or use RETest.",
+        "balance": "it keeps each pair, with one weight. Leave it out, or use RETest.",
+    }
 
-    @recorded
-    def __init__(
-        self,
-        endog: Columns,
-        source: Columns,
-        exog: Columns = None,
-        *,
-        id: Columns,
-        signal_to_noise: float = 5.0,
-        cluster: Columns = None,
-        **options: Any,
-    ) -> None:
-        self._id = id
-        self._bound = 1 - 1 / (1 + check_number("signal_to_noise", signal_to_noise, 0))
-        super().__init__(endog, source, exog, cluster=cluster, **options)
-
-    def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
-        frames, sampling = sampling.aligned(inputs | {"id": self._id})
-        if sampling.cluster is None and "id" in frames:
+    def _inputs(self, given: Inputs) -> tuple[Inputs, Sampling]:
+        self._bound = 1 - 1 / (1 + check_number("signal_to_noise", given["signal_to_noise"], 0))
+        inputs, sampling = super()._inputs(given | dict.fromkeys(INTERVALS))
+        frames, sampling = sampling.aligned(inputs | {"id": given["id"]})
+        if sampling.cluster is None and sampling.inherited is None and "id" in frames:
             sampling = replace(sampling, cluster=_people(frames["id"], sampling.time))
-        return super()._inputs(frames, sampling)
+        return frames, sampling
 
     def _check(self) -> None:
         sample = self._sample
-        if self._balance:
-            raise ValueError("CombinedTest keeps each pair, so it takes no balance. Use RETest.")
-        if len(sample.names) > 1 or self._recording:
-            raise ValueError("CombinedTest takes one variable, and no bounds, rounding or codes.")
+        if len(sample.names) > 1:
+            raise ValueError("CombinedTest takes one variable. Fit the variables one at a time.")
         if sample.links is None or sample.units is None:
             raise ValueError("CombinedTest needs an id that links beliefs to outcomes.")
         outcomes, beliefs = linked_rows(sample)
@@ -227,7 +225,7 @@ class CombinedTest(RETest):
         if isinstance(sample.units, TwoSurveys):
             raise ValueError(
                 "CombinedTest needs one design for both samples, since they share people. Give "
-                "both the same cluster, strata or replicates and no census, or use RETest."
+                "both the same cluster, strata or replicates, or use RETest."
             )
         ways = [] if isinstance(sample.units, Replicates) else sample.units.ways
         if any((way.codes[outcomes] != way.codes[beliefs]).any() for way in ways):

@@ -1,30 +1,48 @@
 """The direct test, on data that links each belief to its outcome."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from rexp import _facts
 from rexp._checks import check_choice
-from rexp._typing import Columns, Winsorize
-from rexp.adjustments.adjust import winsorizing_levels
-from rexp.base.fitting import Model, checked, recorded
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    MISSING,
+    Option,
+)
+from rexp._typing import Columns, Inputs
+from rexp.base.model import Model
+from rexp.base.signatures import with_options
 from rexp.diagnostics.case import Case, Claim
 from rexp.diagnostics.registry import REJECTS
 from rexp.diagnostics.transformations import caveat
 from rexp.formulas.evaluator import Evaluator
 from rexp.linked.null import (
-    linked_formula,
     rational_null,
+    read_linked_formula,
     regressors,
     warn_of_another_scale,
     warn_of_errors,
 )
-from rexp.linked.pairs import Pairs
+from rexp.linked.pairs import INTERCEPT, Pairs
 from rexp.linked.regression import Regression, RegressionResults
-from rexp.samples.sampling import Sampling, Undated
+
+_SHOCK_AND_CAPS = {
+    "shock": Option(
+        '{None, "additive", "multiplicative"}',
+        "An additive shock leaves the intercept free, and a multiplicative one the slope.",
+    ),
+    "winsorize": replace(
+        CAPS["winsorize"],
+        help="Cap outcomes and beliefs at their own quantiles. The null is then about the capped "
+        "values, which rational beliefs need not satisfy. The caps are taken as given.",
+    ),
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,6 +82,7 @@ class DirectTestResults(RegressionResults):
         return self._estimates["null"].copy()
 
 
+@with_options
 class DirectTest(Model):
     """
     Regress outcomes on the beliefs linked to them, and test that E[Y | ψ, X] = ψ.
@@ -78,14 +97,7 @@ class DirectTest(Model):
         Each person's outcome and belief.
     exog : array_like, optional
         Other things that people knew, which should not predict their errors.
-    intercept : bool
-    weights, cluster, strata, time, block_length, replicates, replicate_scale, missing
-        As in `RETest`.
-    shock : {None, "additive", "multiplicative"}
-        An additive shock leaves the intercept free, and a multiplicative one the slope.
-    winsorize : float or (float, float), optional
-        Cap outcomes and beliefs at their own quantiles. The null is then about the capped
-        values, which rational beliefs need not satisfy. The caps are taken as given.
+    **options
 
     Examples
     --------
@@ -97,45 +109,26 @@ class DirectTest(Model):
     True
     """
 
-    @recorded
+    _accepts = INTERCEPT | DESIGN | _SHOCK_AND_CAPS | MISSING
+    _refuses: ClassVar = {
+        "shock_by": "it frees one coefficient, for one shock. For an additive shock to each group, "
+        "use EfficiencyTest on the errors, with the groups as absorb.",
+    }
+
     def __init__(
-        self,
-        endog: Columns,
-        belief: Columns,
-        exog: Columns = None,
-        *,
-        intercept: bool = True,
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        shock: str | None = None,
-        winsorize: Winsorize = None,
-        missing: str = "drop",
+        self, endog: Columns, belief: Columns, exog: Columns = None, **options: Any
     ) -> None:
-        check_choice("shock", shock, (None, "additive", "multiplicative"))
-        inputs = {"endog": endog, "belief": belief, "exog": exog, "weights": weights}
-        sampling = Sampling(cluster, strata, time, block_length, replicates, replicate_scale)
-        pairs = Pairs.read(inputs, sampling, missing, winsorizing_levels(winsorize))
-        warn_of_errors(pairs)
-        matrix = regressors(pairs, exog, intercept)
-        null = rational_null(matrix, pairs.beliefs, pairs.belief_name, shock)
-        self._shock, self._regression = shock, Regression(pairs, pairs.outcomes, matrix, null)
-        if shock is None:
-            warn_of_another_scale(pairs)
+        self._start("columns", {"endog": endog, "belief": belief, "exog": exog}, options)
 
     @classmethod
-    @recorded
     def from_formula(
         cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
     ) -> "DirectTest":
         """
         Build the test from a formula, whose coefficients are those of ``smf.ols``.
 
-        The null gives them the values at which the fit equals the belief.
+        The null gives them the values at which the fit equals the belief. Options may name
+        columns.
 
         Parameters
         ----------
@@ -148,15 +141,25 @@ class DirectTest(Model):
             The belief's column or expression. By default, the first numeric variable on the
             right.
         **options
-            The constructor's options. ``weights`` and ``cluster`` may name columns.
         """
-        evaluator = Evaluator(data)
-        endog, beliefs, terms = linked_formula(evaluator, formula, belief)
-        return cls(
-            endog, beliefs, terms, **Undated.into(evaluator.options(options), evaluator.data)
-        )
+        return cls._from("formula", {"formula": formula, "data": data, "belief": belief}, options)
 
-    @checked
+    def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
+        return read_linked_formula(given, evaluator)
+
+    def _prepare(self, given: Inputs) -> None:
+        check_choice("shock", shock := given["shock"], (None, "additive", "multiplicative"))
+        pairs = Pairs.read(given)
+        warn_of_errors(pairs)
+        matrix = regressors(pairs, given["exog"], given["intercept"])
+        null = rational_null(matrix, pairs.beliefs, pairs.belief_name, shock)
+        self._shock, self._regression = shock, Regression(pairs, pairs.outcomes, matrix, null)
+        if shock is None:
+            warn_of_another_scale(pairs)
+
+    def _variables(self) -> Iterator[Case]:
+        yield self._regression.pairs.case(Claim.SPREAD)
+
     def fit(self, *, cov_type: str | None = None, maxlags: int | None = None) -> DirectTestResults:
         """
         Run the regression and the test.
@@ -166,10 +169,13 @@ class DirectTest(Model):
         cov_type, maxlags
             As in `EfficiencyTest.fit`.
         """
+        return self._fit(cov_type=cov_type, maxlags=maxlags)
+
+    def _estimate(self, cov_type: str | None, maxlags: int | None) -> DirectTestResults:
         pairs, null, shock = self._regression.pairs, self._regression.null, self._shock
         beliefs = pd.Series(pairs.beliefs, name=pairs.belief_name)
         fields = self._regression.fields(cov_type, maxlags, beliefs)
-        fields["_facts"] += (("Shock", shock or "none"),)
+        fields["_facts"] += (_facts.shock(shock),)
         fields["_notes"] += (pairs.compared.absorbed(),) * bool(shock)
         return DirectTestResults(
             **fields,

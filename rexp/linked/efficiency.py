@@ -8,8 +8,17 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import check_count, check_regression
-from rexp._typing import Columns
-from rexp.base.fitting import Model, checked, recorded
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    EFFECTS,
+    MISSING,
+    SHOCK,
+    Option,
+)
+from rexp._typing import Columns, Inputs
+from rexp.base.model import Model
+from rexp.base.signatures import with_options
 from rexp.diagnostics.case import Case, Claim
 from rexp.diagnostics.registry import REJECTS
 from rexp.formulas.evaluator import Evaluator
@@ -17,10 +26,15 @@ from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats
 from rexp.linked.effects import absorbed, count_beyond_clusters, count_effects
 from rexp.linked.null import Null, checked_matrix
-from rexp.linked.pairs import Pairs
+from rexp.linked.pairs import INTERCEPT, Pairs
 from rexp.linked.regression import Regression, RegressionResults
 from rexp.resampling.blocks import block_for_overlap
-from rexp.samples.sampling import Sampling, Undated
+
+_HORIZON = Option(
+    "int, optional",
+    "The periods of ``time`` from survey to target. Rational errors overlap over one more, so this "
+    "sets ``block_length``, which persistent errors would otherwise make very long.",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +60,7 @@ class EfficiencyTestResults(RegressionResults):
     _advice = "Noise in forecasts pushes the slope on a revision below zero."
 
 
+@with_options
 class EfficiencyTest(Model):
     """
     Regress errors or revisions on what people knew, and test that every coefficient is zero.
@@ -59,16 +74,7 @@ class EfficiencyTest(Model):
         The errors, or the revisions.
     exog : array_like, optional
         What people knew when they made the forecast. Without it, this tests for bias.
-    intercept : bool
-    absorb : array_like, optional
-        Labels of fixed effects, in one or more columns. They replace the intercept, and are not
-        tested. In a short panel they bias the slopes. In `from_formula`, ``"sector#year"``,
-        ``"sector^year"`` and ``"sector:year"`` give an effect to each combination.
-    horizon : int, optional
-        The periods of ``time`` from survey to target. Rational errors overlap over one more, so
-        this sets ``block_length``, which persistent errors would otherwise make very long.
-    weights, cluster, strata, time, block_length, replicates, replicate_scale, missing
-        As in `RETest`.
+    **options
 
     References
     ----------
@@ -84,35 +90,42 @@ class EfficiencyTest(Model):
     True
     """
 
-    @recorded
-    def __init__(
-        self,
-        endog: Columns,
-        exog: Columns = None,
-        *,
-        intercept: bool = True,
-        absorb: Columns = None,
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        horizon: int | None = None,
-        missing: str = "drop",
-    ) -> None:
-        if horizon is not None:
-            if block_length is not None or time is None or isinstance(time, Undated):
+    _accepts = INTERCEPT | EFFECTS | DESIGN | {"horizon": _HORIZON} | MISSING
+    _refuses = dict.fromkeys(
+        SHOCK, "a shock is a fixed effect in the errors. Give the groups that it hit as absorb."
+    ) | dict.fromkeys(CAPS, "capped errors need not average zero, if rational. Leave it out.")
+
+    def __init__(self, endog: Columns, exog: Columns = None, **options: Any) -> None:
+        self._start("columns", {"endog": endog, "exog": exog}, options)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> "EfficiencyTest":
+        """
+        Build the test from a formula, whose coefficients are those of ``smf.ols``.
+
+        Options may name columns, and ``absorb`` a list of them.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"error ~ revision"`` or ``"revision ~ previous_revision"``.
+        data : DataFrame
+            Such as one horizon of `ForecastPanel.frame`.
+        **options
+        """
+        return cls._from("formula", {"formula": formula, "data": data}, options)
+
+    def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
+        endog, terms = evaluator.formula(given.pop("formula"))
+        return evaluator.options(given) | {"endog": endog, "exog": terms}
+
+    def _prepare(self, given: Inputs) -> None:
+        if (horizon := given["horizon"]) is not None:
+            if given["block_length"] is not None or given["time"] is None:
                 raise ValueError("horizon needs time, and takes the place of block_length.")
-            block_length = block_for_overlap(check_count("horizon", horizon, 0) + 1)
-        inputs = {"endog": endog, "exog": exog, "weights": weights, "absorb": absorb}
-        pairs = Pairs.read(
-            inputs,
-            Sampling(cluster, strata, time, block_length, replicates, replicate_scale),
-            missing,
-            None,
-        )
+            given["block_length"] = block_for_overlap(check_count("horizon", horizon, 0) + 1)
+        pairs = Pairs.read(given)
+        exog, absorb, intercept = given["exog"], given["absorb"], given["intercept"]
         if isinstance(exog, Terms):
             matrix = (exog if absorb is None else exog.with_intercept()).matrix(pairs.origin.keep)
         else:
@@ -130,26 +143,9 @@ class EfficiencyTest(Model):
         regression = Regression(pairs, pairs.outcomes, checked_matrix(matrix), null)
         self._regression = regression if absorb is None else _within(regression)
 
-    @classmethod
-    @recorded
-    def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> "EfficiencyTest":
-        """
-        Build the test from a formula, whose coefficients are those of ``smf.ols``.
+    def _variables(self) -> Iterator[Case]:
+        yield self._regression.pairs.case(Claim.UNPREDICTABLE)
 
-        Parameters
-        ----------
-        formula : str
-            Such as ``"error ~ revision"`` or ``"revision ~ previous_revision"``.
-        data : DataFrame
-            Such as one horizon of `ForecastPanel.frame`.
-        **options
-            The constructor's options. Columns may be given by name, and ``absorb`` as a list.
-        """
-        evaluator = Evaluator(data)
-        endog, terms = evaluator.formula(formula)
-        return cls(endog, terms, **Undated.into(evaluator.options(options), evaluator.data))
-
-    @checked
     def fit(
         self, *, cov_type: str | None = None, maxlags: int | None = None
     ) -> EfficiencyTestResults:
@@ -167,6 +163,9 @@ class EfficiencyTest(Model):
         maxlags : int, optional
             The lags of "HAC".
         """
+        return self._fit(cov_type=cov_type, maxlags=maxlags)
+
+    def _estimate(self, cov_type: str | None, maxlags: int | None) -> EfficiencyTestResults:
         pairs, matrix = self._regression.pairs, self._regression.matrix
         slopes = [name for name in matrix if name != "Intercept"] or ["Intercept"]
         focus = next((name for name in slopes if name in pairs.exog), slopes[0])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._checks import check_regression
-from rexp._typing import Bools, Columns, Floats
+from rexp._typing import Bools, Columns, Floats, Inputs
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.expressions import Expression, function_name, quote_with_q, try_reading
 from rexp.formulas.functions import CENTERING, SPLINES
@@ -64,10 +64,9 @@ def checked_matrix(design: pd.DataFrame) -> pd.DataFrame:
     return design
 
 
-def linked_formula(
-    evaluator: Evaluator, formula: str, belief: str | None
-) -> tuple[pd.DataFrame, pd.DataFrame, BeliefTerms]:
-    """The outcome, the belief, and all the terms on the right."""
+def read_linked_formula(given: Inputs, evaluator: Evaluator) -> Inputs:
+    """Return the outcome, the belief, all the terms on the right, and the options' columns."""
+    formula, belief = given.pop("formula"), given["belief"]
     endog, terms = evaluator.formula(formula)
     code = _find_belief(formula, str(endog.columns[0]), terms) if belief is None else belief
     if code in evaluator.data.columns and code not in terms.factors and not code.isidentifier():
@@ -79,8 +78,8 @@ def linked_formula(
             f"In {formula!r}, the left side holds the belief. Put the outcome itself there, or use "
             "EfficiencyTest, whose null is that nothing predicts the error."
         )
-    named = belief is not None
-    return endog, column, BeliefTerms(terms.terms, terms.factors, terms.index, code, named)
+    exog = BeliefTerms(terms.terms, terms.factors, terms.index, code, belief is not None)
+    return evaluator.options(given) | {"endog": endog, "belief": column, "exog": exog}
 
 
 def _variables(code: str) -> set[str]:

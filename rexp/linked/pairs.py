@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp import _facts
 from rexp._cautions import warn
+from rexp._facts import Fact
+from rexp._options import Option
 from rexp._typing import Floats, Inputs, Ints
+from rexp.adjustments.adjust import winsorizing_levels
 from rexp.adjustments.probes import regression_terms
 from rexp.adjustments.quantiles import winsorized
 from rexp.base.dependence import checked_units
-from rexp.base.info import Compared, describe_caps, mean_and_sd
+from rexp.base.info import Compared, mean_and_sd
 from rexp.diagnostics.case import Case, Claim, margin_of
 from rexp.diagnostics.dates import ignored_dates
-from rexp.diagnostics.registry import cautions_on
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import is_numeric, to_floats, to_weights
 from rexp.resampling.designs import Design
@@ -26,6 +29,8 @@ from rexp.samples.rows import Dropped, Origin
 from rexp.samples.sample import refuse_constant
 from rexp.samples.sampling import Sampling
 from rexp.samples.units import Units, describe_units
+
+INTERCEPT = {"intercept": Option("bool", "Whether there is one. A formula says so itself.", True)}
 
 
 @dataclass(frozen=True)
@@ -52,12 +57,17 @@ class Pairs:
     effects: pd.DataFrame | None
 
     @classmethod
-    def read(
-        cls, inputs: Inputs, sampling: Sampling, missing: str, levels: tuple[float, float] | None
-    ) -> "Pairs":
+    def read(cls, given: Inputs) -> "Pairs":
+        """Check the arguments of a model of linked rows."""
+        levels = winsorizing_levels(given.get("winsorize"))
+        inputs = {
+            name: given.get(name) for name in ("endog", "belief", "exog", "weights", "absorb")
+        }
         if isinstance(terms := inputs["exog"], Terms):
-            inputs = inputs | {"exog": terms.variables}
-        frames, dropped, keep, units, dates = read_rows(inputs, sampling, missing)
+            inputs["exog"] = terms.variables
+        frames, dropped, keep, units, dates = read_rows(
+            inputs, Sampling.of(given), given["missing"]
+        )
         endog = frames["endog"]
         belief = frames.get("belief", pd.DataFrame({"": np.zeros(len(endog))}))
         if endog.shape[1] != 1 or belief.shape[1] != 1:
@@ -85,7 +95,7 @@ class Pairs:
             dates = dates.loc[:, [not _is_absorbed(column, effects) for _, column in dates.items()]]
         warn(ignored_dates(dates, gaps, units, name))
         dropped, names = dropped.remarking(messages), (name, belief_name)
-        pairs = cls(
+        return cls(
             outcomes,
             beliefs,
             exog,
@@ -98,8 +108,6 @@ class Pairs:
             stated,
             effects,
         )
-        warn(*cautions_on(pairs.case(Claim.SPREAD if belief_name else Claim.UNPREDICTABLE)))
-        return pairs
 
     @property
     def nobs(self) -> int:
@@ -133,13 +141,14 @@ class Pairs:
         return Case(self.name, *self.stated, claims, weights, self.units, **more)
 
     def facts(self) -> list[tuple[str, str]]:
+        size = f"{self.nobs:,}"
         return [
-            ("Variable", self.name),
-            ("Pairs" if self.belief_name else "Rows", f"{self.nobs:,}"),
-            ("Rows dropped", f"{self.dropped.total:,}"),
-            ("Weights", "no" if self.weights is None else "yes"),
+            Fact("Variable", self.name),
+            ("Pairs", size) if self.belief_name else Fact("Rows", size, in_table="Observations"),
+            _facts.rows_dropped(self.dropped.total),
+            _facts.weights(self.weights is not None),
             *describe_units(self.units),
-            *describe_caps(self.winsorize),
+            *([_facts.caps(self.winsorize)] if self.winsorize else ()),
             *(self.compared.facts() if self.belief_name else ()),
         ]
 

@@ -9,8 +9,9 @@ from scipy.special import fdtrc
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import check_choice, check_count
+from rexp._facts import Fact
 from rexp._typing import Floats
-from rexp.base.fitting import Refittable
+from rexp.base.model import Refittable
 from rexp.linked.effects import FixestCounts
 from rexp.linked.jackknife import jackknife
 from rexp.linked.null import Null
@@ -58,9 +59,10 @@ class Regression(NamedTuple):
             raise ValueError("cov_type='HAC' and maxlags go together. Give both, or neither.")
         fit = self.own() if cov_type is None else self._like_statsmodels(cov_type, maxlags)
         pairs, errors = self.pairs, np.sqrt(fit.covariance.diagonal())
-        method = "Degrees of freedom", f"{fit.df:,.1f}"
+        method = Fact("Degrees of freedom", f"{fit.df:,.1f}")
         if cov_type:
-            method = "Standard errors", cov_type + f", {maxlags} lags" * (maxlags is not None)
+            kind = cov_type if maxlags is None else f"{cov_type}, {maxlags} lags"
+            method = Fact("Standard errors", kind, f"standard errors: {kind}")
         notes = pairs.dropped.notes()
         if cov_type == "HAC" and not (pairs.units and pairs.units.calendar):
             notes.append("With no time, HAC takes the rows to be in the order of their periods.")
@@ -185,7 +187,7 @@ def _checked_lags(maxlags: int | None, rows: int) -> int:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RegressionResults(Refittable, Coefficients):
+class RegressionResults(Coefficients, Refittable):
     statistic: float
     pvalue: float
     null_hypothesis: str
@@ -195,6 +197,16 @@ class RegressionResults(Refittable, Coefficients):
     _advice: ClassVar[str]
     #: What a rejection means, and what none does, with a place for the variable's name.
     _meanings: ClassVar[tuple[str, str]]
+
+    @property
+    def fvalue(self) -> float:
+        """The ``statistic``, under its name in statsmodels."""
+        return self.statistic
+
+    @property
+    def f_pvalue(self) -> float:
+        """The ``pvalue``, under its name in statsmodels."""
+        return self.pvalue
 
     def summary(self) -> Summary:
         """The regression and the joint test."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +11,13 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import check_choice, check_count, check_memory, check_number
-from rexp._typing import Columns, Floats, Progress, Seed
-from rexp.base.fitting import Model, checked, recorded
+from rexp._options import (
+    MISSING,
+    OPTIONS,
+)
+from rexp._typing import Columns, Floats, Inputs, Progress, Seed
+from rexp.base.model import Model
+from rexp.base.signatures import with_options
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_floats
 from rexp.panel.check import CHECKS, check_shocks, overall_pvalue
@@ -21,6 +26,7 @@ from rexp.panel.manual import ManualTuning, estimate_manual
 from rexp.panel.results import RandomCoefficientsResults
 from rexp.panel.series import default_bandwidth, estimate_series
 from rexp.panel.wide import widen
+from rexp.reporting.results import Removable
 from rexp.resampling.bootstrap import run_draws
 from rexp.resampling.counts import Resampler
 from rexp.samples.rows import complete_rows
@@ -30,6 +36,7 @@ LEAST_UNITS, LEAST_STAYERS = 50, 5
 _ATTEMPTS = 20
 
 
+@with_options
 class RandomCoefficients(Model):
     """
     The moments of unit-specific intercepts and slopes that may be correlated with the regressor.
@@ -44,7 +51,7 @@ class RandomCoefficients(Model):
         The outcome and the continuous regressor in each period, one row for each unit.
     z1, z2 : array_like, optional
         Exogenous controls in each period. They must change over time.
-    missing : {"drop", "raise"}
+    **options
 
     Notes
     -----
@@ -64,7 +71,12 @@ class RandomCoefficients(Model):
     2
     """
 
-    @recorded
+    _accepts = MISSING
+    _refuses = dict.fromkeys(
+        OPTIONS, "it is defined for independent, equally weighted units alone. Leave it out."
+    )
+    _hands_on = dict.fromkeys(own.name for own in fields(ManualTuning))
+
     def __init__(
         self,
         y1: Columns,
@@ -73,11 +85,69 @@ class RandomCoefficients(Model):
         x2: Columns,
         z1: Columns = None,
         z2: Columns = None,
-        *,
-        missing: str = "drop",
+        **options: Any,
     ) -> None:
-        inputs = {"y1": y1, "y2": y2, "x1": x1, "x2": x2, "z1": z1, "z2": z2}
-        frames, dropped = complete_rows(inputs, missing)
+        self._start(
+            "columns", {"y1": y1, "y2": y2, "x1": x1, "x2": x2, "z1": z1, "z2": z2}, options
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        entity: Columns,
+        time: Columns,
+        controls: str | None = None,
+        *,
+        periods: Sequence[Any] | None = None,
+        **options: Any,
+    ) -> "RandomCoefficients":
+        """
+        Build the model from a long frame.
+
+        Parameters
+        ----------
+        formula : str
+            The outcome and one regressor, such as ``"np.log(output) ~ np.log(capital)"``.
+        data : DataFrame
+            One row for each unit and period. Units seen once are dropped and counted.
+        entity, time : str
+            The columns that identify the unit and the period.
+        controls : str, optional
+            Such as ``"z1 + z2"``.
+        periods : pair, optional
+            The first and second period. Needed if there are more than two, or if they do not
+            sort in the order of time.
+        **options
+        """
+        inputs = {"formula": formula, "data": data, "entity": entity, "time": time}
+        return cls._from("formula", inputs | {"controls": controls, "periods": periods}, options)
+
+    def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
+        names = "formula", "entity", "time", "controls"
+        formula, entity, time, controls = map(given.pop, names)
+        y, terms = evaluator.formula(formula)
+        x = terms.variables
+        if y.shape[1] != 1 or x.shape[1] != 1 or len(terms.terms) != 2:
+            raise ValueError(
+                f"The formula must be 'outcome ~ regressor', with its intercept; got {formula!r}. "
+                "Other variables go in controls."
+            )
+        inputs = {
+            "y": y,
+            "x": x,
+            "entity": evaluator.labels(entity, "entity"),
+            "time": evaluator.column(time),
+        }
+        inputs["z"] = evaluator.terms(controls).regressors() if controls else None
+        wide, periods, notes = widen(inputs, given["periods"], given.get("missing", "drop"))
+        return given | {"z1": None, "z2": None} | wide | {"periods": periods, "notes": notes}
+
+    def _prepare(self, given: Inputs) -> None:
+        frames, dropped = complete_rows(
+            {name: given[name] for name in self._columns}, given["missing"]
+        )
         n = len(frames["y1"])
         tables = {role: np.empty((n, 0)) for role in ("z1", "z2")}
         for role, frame in frames.items():
@@ -103,64 +173,13 @@ class RandomCoefficients(Model):
         self._units = Entities(
             y1, y2, x1 - self._center, x2 - self._center, tables["z1"], tables["z2"], np.ones(n)
         )
-        self._index, self._notes, self._periods = frames["y1"].index, dropped.notes(), [1, 2]
+        self._index, self._periods = frames["y1"].index, given.get("periods", [1, 2])
+        self._notes = [*given.get("notes", ()), *dropped.notes()]
         self._controls = [
             list(frames[role].columns) if role in frames else [] for role in ("z1", "z2")
         ]
         self._require_stayers(default_bandwidth(x2 - x1) / 4, "")
 
-    @classmethod
-    @recorded
-    def from_formula(
-        cls,
-        formula: str,
-        data: pd.DataFrame,
-        entity: Columns,
-        time: Columns,
-        controls: str | None = None,
-        *,
-        periods: Sequence[Any] | None = None,
-        missing: str = "drop",
-    ) -> "RandomCoefficients":
-        """
-        Build the model from a long frame.
-
-        Parameters
-        ----------
-        formula : str
-            The outcome and one regressor, such as ``"np.log(output) ~ np.log(capital)"``.
-        data : DataFrame
-            One row for each unit and period. Units seen once are dropped and counted.
-        entity, time : str
-            The columns that identify the unit and the period.
-        controls : str, optional
-            Such as ``"z1 + z2"``.
-        periods : pair, optional
-            The first and second period. Needed if there are more than two, or if they do not
-            sort in the order of time.
-        missing : {"drop", "raise"}
-        """
-        evaluator = Evaluator(data)
-        y, terms = evaluator.formula(formula)
-        x = terms.variables
-        if y.shape[1] != 1 or x.shape[1] != 1 or len(terms.terms) != 2:
-            raise ValueError(
-                f"The formula must be 'outcome ~ regressor', with its intercept; got {formula!r}. "
-                "Other variables go in controls."
-            )
-        inputs = {
-            "y": y,
-            "x": x,
-            "entity": evaluator.labels(entity, "entity"),
-            "time": evaluator.column(time),
-        }
-        inputs["z"] = evaluator.terms(controls).regressors() if controls else None
-        wide, periods, notes = widen(inputs, periods, missing)
-        model = cls(**wide, missing=missing)
-        model._periods, model._notes = periods, notes
-        return model
-
-    @checked
     def fit(
         self,
         n_boot: int = 200,
@@ -193,14 +212,20 @@ class RandomCoefficients(Model):
         -------
         RandomCoefficientsResults
         """
+        draws = {"n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+        return self._fit(method=method, shocks_bw=shocks_bw, **draws, **tuning)
+
+    def _estimate(
+        self, n_boot: int, seed: Seed, method: str, n_jobs: int, progress: Progress, **given: Any
+    ) -> RandomCoefficientsResults:
         check_choice("method", method, ("series", "manual"))
+        tuning = {name: value for name, value in given.items() if value is not None}
         units = self._units
         if method == "manual":
-            settings = ManualTuning(
-                **tuning, **({} if shocks_bw is None else {"shocks_bw": shocks_bw})
-            )
+            settings = ManualTuning(**tuning)
             at_bandwidth, shocks_bw = partial(_manual, settings), settings.shocks_bw
         else:
+            shocks_bw = tuning.pop("shocks_bw", None)
             for name in tuning:
                 raise TypeError(
                     f"{name} is not an option of method='series', which needs no tuning."
@@ -236,11 +261,11 @@ class RandomCoefficients(Model):
             share_trimmed=estimate.trimmed,
             share_exact_stayers=float(np.mean(units.x1 == units.x2)),
             _checks=checks,
-            _refit=partial(_params, at_bandwidth, units, self._center),
+            _at_bandwidth=Removable(partial(_params, at_bandwidth, units, self._center)),
             _names=tuple(names),
             _params=params,
             _draws=draws[:, 1:],
-            _conditional=conditional[estimate.used],
+            _conditional=Removable(conditional[estimate.used]),
             _variables=(self._name, self._regressor),
             _periods=tuple(self._periods),
             _notes=tuple(notes),

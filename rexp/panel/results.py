@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp import _facts
 from rexp._checks import check_alpha
+from rexp._facts import Fact
 from rexp._typing import Floats
 from rexp.base.bootstrap import BootstrapResults
-from rexp.base.fitting import Refittable
+from rexp.base.model import Refittable
 from rexp.panel.check import CHECKS, overall_pvalue
 from rexp.panel.entities import MOMENTS, NotIdentified
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import finish, panels
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws
@@ -26,9 +28,11 @@ from rexp.resampling.inference import percentile_interval, require_draws
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_IN_PAPER = {name: "{}({})".format(*name.split("_")) for name in MOMENTS}
+
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
+class RandomCoefficientsResults(BootstrapResults, Refittable):
     """
     What `RandomCoefficients.fit` returns.
 
@@ -59,11 +63,11 @@ class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
     share_trimmed: tuple[float, float]
     share_exact_stayers: float
     _checks: Floats
-    _refit: Callable[[float], Floats]
+    _at_bandwidth: Removable[Callable[[float], Floats]]
     _names: tuple[str, ...]
     _params: Floats
     _draws: Floats
-    _conditional: pd.DataFrame
+    _conditional: Removable[pd.DataFrame]
     _variables: tuple[str, str]
     _periods: tuple[Any, ...]
     _notes: tuple[str, ...]
@@ -87,7 +91,7 @@ class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
     @property
     def conditional_means(self) -> pd.DataFrame:
         """E[A | X₁, X₂] and E[B | X₁, X₂] at each unit that was not trimmed."""
-        return self._conditional.copy()
+        return self._conditional.get().copy()
 
     @property
     def checks(self) -> pd.Series:
@@ -105,7 +109,9 @@ class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
         columns = {}
         for width in self.bandwidth * np.array([0.25, 0.5, 1, 2]):
             with suppress(NotIdentified):
-                params = self._params if width == self.bandwidth else self._refit(width)
+                params = (
+                    self._params if width == self.bandwidth else self._at_bandwidth.get()(width)
+                )
                 columns[width] = params[: len(MOMENTS)]
         return pd.DataFrame(columns, list(MOMENTS)).rename_axis(columns="bandwidth")
 
@@ -118,12 +124,12 @@ class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
     def summary(self) -> Summary:
         """The estimates, how they move with the bandwidth, and the units behind them."""
         facts = [
-            ("Variable", self._variables[0]),
+            Fact("Variable", self._variables[0]),
             ("Regressor", self._variables[1]),
             ("Periods", ", ".join(map(str, self._periods))),
             ("Units", f"{self.nobs:,}"),
-            ("Draws", f"{self.n_boot:,}"),
-            ("Method", self.method),
+            _facts.draws(self.n_boot),
+            _facts.method(self.method),
             ("Bandwidth", formats.number(self.bandwidth)),
             ("Effective stayers", formats.count(self.effective_stayers)),
             ("Exact stayers", formats.percent(self.share_exact_stayers)),
@@ -142,16 +148,19 @@ class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
                 "not identified, and are taken to be like those of units that barely move."
             )
         widths = {width: formats.number(width) for width in self._by_bandwidth}
-        tables = [
-            Table.of(frame, groups=formats.INTERVAL),
-            Table.of(self.by_bandwidth, widths, "At bandwidth"),
-        ]
+
+        def tables(names: dict[str, str]) -> list[Table]:
+            return [
+                Table.of(frame.rename(names), groups=formats.INTERVAL),
+                Table.of(self.by_bandwidth.rename(names), widths, "At bandwidth"),
+            ]
+
         negative = self.params.index.str.startswith("var") & (self.params < 0)
         places = {"negative variance": [(0, int(j) + 1, 1) for j in np.flatnonzero(negative)]}
         note = f"{notes[0]} The second panel varies the bandwidth."
-        paper = Paper(note, self.cautions, places=places)
+        paper = Paper(note, self.cautions, places, tables(_IN_PAPER))
         notes = [*self._warned, *notes, *self._notes]
-        return Summary("Correlated random coefficients", facts, tables, notes, paper=paper)
+        return Summary("Correlated random coefficients", facts, tables({}), notes, paper=paper)
 
     def plot(self, ax: Any = None) -> "Figure":
         """
@@ -162,7 +171,7 @@ class RandomCoefficientsResults(BootstrapResults, Refittable, Comparable):
         ax : sequence of two Axes, optional
         """
         figure, axes = panels(ax, 2)
-        data = self._conditional
+        data = self._conditional.get()
         labels = [f"{self._variables[1]}, period {period}" for period in self._periods]
         for own, name, word in zip(axes, "AB", ("intercept", "slope"), strict=True):
             low, high = np.quantile(data[name], [0.02, 0.98])

@@ -20,6 +20,8 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import check_number
+from rexp._facts import Fact
+from rexp._options import INTERVALS
 from rexp._typing import Bools, Floats, Inputs
 from rexp.adjustments.adjust import Adjuster, Adjustments
 from rexp.frames.columns import belief_rows, to_floats
@@ -44,6 +46,14 @@ class Recording:
     #: For the summary, once `applied` to a sample.
     facts: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
+    censored: bool = False
+
+    @classmethod
+    def of(cls, given: Inputs) -> "Recording":
+        """Return those among a model's arguments, and refuse a shock that they cannot go with."""
+        recording = cls(**{name: given[name] for name in INTERVALS})
+        recording._check_shock(given["shock"])
+        return recording
 
     @property
     def codes(self) -> dict[str, Any]:
@@ -53,7 +63,7 @@ class Recording:
     def __bool__(self) -> bool:
         return self.bounds is not None or self.rounding is not None or bool(self.codes)
 
-    def check_shock(self, shock: Any) -> None:
+    def _check_shock(self, shock: Any) -> None:
         """Refuse a shock that intervals leave nothing to test against, or cannot be searched."""
         if shock is not None and self.codes:
             raise ValueError(
@@ -64,8 +74,8 @@ class Recording:
             )
         if callable(shock) and self:
             raise ValueError(
-                "With bounds or rounding, the test searches over the shock, which must be "
-                "'additive' or 'multiplicative'. Give one of those."
+                "With bounds or rounding, the test searches over the shock, and cannot do so "
+                "for a function of your own. Give shock='additive' or 'multiplicative'."
             )
 
     def columns(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
@@ -73,7 +83,10 @@ class Recording:
         if not self:
             return inputs, sampling
         if self.bounds is not None and self.rounding is not None:
-            raise ValueError("Give bounds or rounding, not both.")
+            raise ValueError(
+                "bounds cannot be combined with rounding, since each says where a belief lies. "
+                "Widen the bounds by half a step, and leave out rounding."
+            )
         given = {name: c for name, c in self.codes.items() if not isinstance(c, numbers.Real)}
         frames, sampling = sampling.aligned(inputs | given | _ends(self.bounds))
         endog = frames["endog"]
@@ -208,12 +221,12 @@ def _with_steps(rounding: Any, answers: Floats, scale: float | None) -> Recordin
         steps = Rounding.of(answers, scale / 2 if scale else np.inf).steps
     elif np.ndim(rounding) == 0:
         step = check_number("rounding", rounding, 0)
-        return Recording(rounding=step, facts=(("Rounding", f"{step:,.10g}"),))
+        return Recording(rounding=step, facts=(_rounded_to(f"{step:,.10g}"),))
     else:
         steps = tuple(sorted({check_number("rounding", s, 0, strict=True) for s in rounding}))
     if not steps:
         note = "The beliefs show no steps of rounding, so they are taken as exact."
-        return Recording(rounding=(), facts=(("Rounding", "none"),), notes=(note,))
+        return Recording(rounding=(), facts=(Fact("Rounding", "none"),), notes=(note,))
     note = (
         f"Beliefs are taken to be rounded to multiples of {Rounding(steps)}: each lies within half "
         "of the coarsest step that divides it"
@@ -222,7 +235,11 @@ def _with_steps(rounding: Any, answers: Floats, scale: float | None) -> Recordin
     if exact := np.count_nonzero(coarsest_steps(answers, steps) == 0):
         note += f" The {exact:,} that no step divides are taken as exact."
     shown = f"{len(steps)} steps" if len(str(Rounding(steps))) > 20 else str(Rounding(steps))
-    return Recording(rounding=steps, facts=(("Rounding", shown),), notes=(note,))
+    return Recording(rounding=steps, facts=(_rounded_to(shown),), notes=(note,))
+
+
+def _rounded_to(steps: str) -> Fact:
+    return Fact("Rounding", steps, f"beliefs rounded to {steps}")
 
 
 def _unrounded(answers: Floats, rounding: Any, scale: float | None) -> tuple[Floats, Floats]:
@@ -250,4 +267,4 @@ def _describing_code(found: Recording, sample: Sample, name: str, rows: Bools) -
     elif beliefs:
         note += f" Those beliefs may lie anywhere {beyond} it, which the test cannot see."
     facts = (*found.facts, (label.capitalize(), shown))
-    return replace(found, facts=facts, notes=(*found.notes, note))
+    return replace(found, facts=facts, notes=(*found.notes, note), censored=True)

@@ -10,11 +10,19 @@ import numpy as np
 
 from rexp._cautions import warn
 from rexp._checks import check_choice
-from rexp._typing import Columns, Floats, Inputs, Progress, Seed, ShockForm, Winsorize
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    INTERVALS,
+    MISSING,
+    SHOCK,
+    TWO_SAMPLES,
+)
+from rexp._typing import Columns, Floats, Inputs, Progress, Seed
 from rexp.adjustments.adjust import Adjuster
-from rexp.base.fitting import checked, recorded
 from rexp.base.info import samples_of
-from rexp.base.model import TwoSampleModel
+from rexp.base.signatures import with_options
+from rexp.base.two_samples import TwoSampleModel
 from rexp.diagnostics.case import Case
 from rexp.diagnostics.cells import one_sided_cells
 from rexp.diagnostics.registry import REJECTS
@@ -25,10 +33,12 @@ from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import Recording, bound_adjusters
 from rexp.rationality.results import RETestResults
 from rexp.rationality.shock_search import ShockSearch
+from rexp.reporting.results import Removable
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
 from rexp.samples.sampling import Sampling
 
 
+@with_options
 class RETest(TwoSampleModel):
     """
     Test whether beliefs can be rational, given outcomes that need not be linked to them.
@@ -44,51 +54,7 @@ class RETest(TwoSampleModel):
         True or 1 for an outcome, False or 0 for a belief.
     exog : array_like, optional
         Covariates that people knew. Numeric columns are continuous; the others form cells.
-    weights : array_like, optional
-        Survey weights. Their scale, within each sample, is irrelevant. Weights, clusters, strata
-        and replicates may each be missing for one whole sample, which then has none.
-    cluster : array_like, optional
-        Rows with the same label are drawn together. Use it when people are in both samples.
-    strata : array_like, optional
-        A survey's strata. ``cluster`` is then the primary unit, whose ids may repeat across them.
-    time : array_like, optional
-        Each row's date, period or number, for forecasts over time. All rows of a period are drawn
-        together, and adjacent periods in blocks. In a panel, give the people as ``cluster`` too.
-    block_length : int, optional
-        The periods in a block. By default it is chosen from the data.
-    replicates : array_like, optional
-        A survey's replicate weights, a column for each, on the scale of ``weights``. They take the
-        place of its strata and clusters, and need ``fit(method="adaptive")``.
-    replicate_scale : {"bootstrap", "brr", "sdr", "jk1"} or float, optional
-        The s of the variance s·Σ(θᵣ − θ)²: with R replicates 1/(R − 1), 1/R, 4/R or (R − 1)/R.
-    census : bool
-        The outcomes are a whole population or a published table, and have no sampling error.
-    balance : bool
-        With ``time``, give every period the same weight in both samples, and leave out those that
-        one sample lacks. An outcome that all the rows of a period repeat then counts once.
-    shock : {None, "additive", "multiplicative"} or callable
-        An aggregate shock that nobody could foresee. A callable is the paper's q(y, c): it
-        takes two arrays and returns the outcomes net of the shock c. With ``bounds`` or
-        ``rounding``, the p-value is the largest over one additive or multiplicative shock.
-    shock_by : str or array_like, optional
-        What the shock varies with; ``"1"`` for one common shock. By default, the cells of
-        the categorical covariates plus a polynomial in the continuous ones.
-    winsorize : float or (float, float), optional
-        Cap each sample at its own upper quantile, or at a lower and an upper one. Rational beliefs
-        can then be rejected, unless the cap is an upper one and the shock is multiplicative.
-    propensity : str or array_like, optional
-        The terms of a logit for the source, when the samples differ in their covariates.
-    bounds : (array_like, array_like), optional
-        The lower and upper ends of interval beliefs. Rows of outcomes ignore them.
-    rounding : float, list of float or "auto", optional
-        With a list of steps, each belief lies within half of the coarsest step that divides it,
-        and a chance stays within its scale. ``"auto"`` finds the steps from the heaps. With one
-        number, every belief lies within half of it of the answer.
-    top_code, bottom_code : float or array_like, optional
-        An outcome or belief at or beyond its code is known only to be so. A column gives each
-        row's code, with NaN for none, or is true for the censored rows. There can be no shock.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows. The summary counts those dropped.
+    **options
 
     References
     ----------
@@ -104,56 +70,11 @@ class RETest(TwoSampleModel):
     True
     """
 
-    @recorded
-    def __init__(
-        self,
-        endog: Columns,
-        source: Columns,
-        exog: Columns = None,
-        *,
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        census: bool = False,
-        balance: bool = False,
-        shock: ShockForm | None = None,
-        shock_by: Columns = None,
-        winsorize: Winsorize = None,
-        propensity: Columns = None,
-        bounds: Columns = None,
-        rounding: float | Sequence[float] | str | None = None,
-        top_code: Columns = None,
-        bottom_code: Columns = None,
-        missing: str = "drop",
-    ) -> None:
-        self._recording = Recording(bounds, rounding, bottom_code, top_code)
-        self._recording.check_shock(shock)
-        super().__init__(
-            endog,
-            source,
-            exog,
-            weights=weights,
-            cluster=cluster,
-            strata=strata,
-            time=time,
-            block_length=block_length,
-            replicates=replicates,
-            replicate_scale=replicate_scale,
-            census=census,
-            balance=balance,
-            shock=shock,
-            shock_by=shock_by,
-            winsorize=winsorize,
-            propensity=propensity,
-            missing=missing,
-        )
+    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | INTERVALS | MISSING
 
-    def _inputs(self, inputs: Inputs, sampling: Sampling) -> tuple[Inputs, Sampling]:
-        return self._recording.columns(inputs, sampling)
+    def _inputs(self, given: Inputs) -> tuple[Inputs, Sampling]:
+        self._recording = Recording.of(given)
+        return self._recording.columns(*super()._inputs(given))
 
     def _check(self) -> None:
         self._sample, self._recording = self._recording.applied(self._sample)
@@ -167,7 +88,6 @@ class RETest(TwoSampleModel):
             )
         warn(one_sided_cells(sample))
 
-    @checked
     def fit(
         self,
         n_boot: int = 500,
@@ -199,10 +119,10 @@ class RETest(TwoSampleModel):
         spacing : {"quantile", "uniform"}
             Where an integer ``grid`` puts its points, from the least value to the greatest.
             The adaptive method leaves out those two.
-        method : {"dgm", "adaptive", "centered"}
-            The published statistic replicates the papers. The adaptive one has power against
-            every kind of violation, and says which occur; it takes no ``p``, ``epsilon`` or
-            ``b0``. The centered one sees only too much spread, in symmetric values.
+        method : {"published", "adaptive", "centered"}
+            The published statistic, also named "dgm", replicates the papers. The adaptive one has
+            power against every kind of violation, and says which occur; it takes no ``p``,
+            ``epsilon`` or ``b0``. The centered one sees only too much spread, in symmetric values.
         p : float, optional
             The weight of the equality of means against the inequalities. A shock, which
             absorbs that equality, sets it to zero.
@@ -228,27 +148,24 @@ class RETest(TwoSampleModel):
         -------
         RETestResults
         """
-        check_choice("bootstrap", bootstrap, ("resample", "gaussian"))
-        chosen = find_method(method)
-        request = Request(grid, spacing, r_max, bootstrap == "gaussian")
-        given = {"p": p, "epsilon": epsilon, "b0": b0, "kappa": kappa, "eta": eta}
-        return self._run(chosen, given, request, n_boot, seed, n_jobs, progress)
+        tuning = {"p": p, "epsilon": epsilon, "b0": b0, "kappa": kappa, "eta": eta}
+        where = {"grid": grid, "spacing": spacing, "r_max": r_max}
+        draws = {"n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+        return self._fit(method=method, bootstrap=bootstrap, **tuning, **where, **draws)
 
-    def _run(
-        self,
-        method: Method,
-        given: dict[str, float | None],
-        request: Request,
-        n_boot: int,
-        seed: Seed,
-        n_jobs: int | None,
-        progress: Progress,
-    ) -> RETestResults:
+    def _method(self, name: str) -> Method:
+        return find_method(name)
+
+    def _estimate(self, n_boot: int, seed: Seed, bootstrap: str, **settings: Any) -> RETestResults:
+        check_choice("bootstrap", bootstrap, ("resample", "gaussian"))
+        method, gaussian = self._method(settings["method"]), bootstrap == "gaussian"
+        request = Request(settings["grid"], settings["spacing"], settings["r_max"], gaussian)
+        given = {name: settings[name] for name in ("p", "epsilon", "b0", "kappa", "eta")}
         # 1. Reweight, winsorize and remove the shock; then studentize the moments on each cube.
-        sample, adjustments, info = self._sample.sorted(), self._adjustments, self._info
+        sample, adjustments, info = self._sample.sorted(), self._adjustments, self._info()
 
         def variables_of(adjusters: list[Adjuster]) -> Sequence[Variable]:
-            if request.gaussian and len(adjusters) > 1:
+            if gaussian and len(adjusters) > 1:
                 raise refuse_gaussian("several outcomes or interval beliefs")
             return method.variables(adjusters, method.tuning(adjusters[0], given), request)
 
@@ -261,23 +178,24 @@ class RETest(TwoSampleModel):
             variables = search.least_violated(variables_of)
             info = replace(info, shock_range=search.range)
         adjusters = [variable.adjuster for variable in variables]
-        parts: list[Part] = [*variables, *self._other_parts(variables[0], request.gaussian)]
+        parts: list[Part] = [*variables, *self._other_parts(variables[0], gaussian)]
         warn(*map(method.caution, adjusters))
         # 2. Draw the statistic under the null.
-        draw, block = _draws(parts, variables, request.gaussian)
-        draws, *band = run_draws(draw, n_boot, block, seed, n_jobs, progress).reshape(n_boot, -1).T
+        draw, block = _draws(parts, variables, gaussian)
+        lines = run_draws(draw, n_boot, block, seed, settings["n_jobs"], settings["progress"])
+        draws, *band = lines.reshape(n_boot, -1).T
         # 3. The statistic is the largest violation; the results compare it with the draws.
         notes = [note for adjuster in adjusters for note in _notes(method, adjuster)]
         return self._results(
             parts,
             statistic=max(part.statistic for part in parts),
             bootstrap_distribution=draws.copy(),
-            info=replace(info, recording=self._recording.facts),
+            info=replace(info, recording=self._recording.facts, censored=self._recording.censored),
             tuning=variables[0].tuning,
-            bootstrap="gaussian" if request.gaussian else "resample",
+            bootstrap=bootstrap,
             _evidence=Evidence.of(variables, *band),
             _notes=(*self._recording.notes, *notes, *variables[0].notes()),
-            _samples={adjuster.name: samples_of(adjuster) for adjuster in self._adjusters},
+            _samples=Removable({own.name: samples_of(own) for own in self._adjusters}),
         )
 
     def _cases(self, res: RETestResults) -> Iterable[Case]:

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp import _facts
 from rexp._checks import check_alpha, check_choice
+from rexp._facts import Fact
 from rexp._typing import Floats
 from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
@@ -19,7 +21,7 @@ from rexp.rationality.violations import in_words, significant
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import Body, Values, panels, plot_distributions
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import LEVELS, critical_value
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
+class RETestResults(BootstrapTest, TwoSampleResults):
     """
     What `RETest.fit` returns.
 
@@ -60,7 +62,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     bootstrap: str
     _evidence: Evidence
     _notes: tuple[str, ...]
-    _samples: dict[str, list[Values]]
+    _samples: Removable[dict[str, list[Values]]]
 
     _title = "Test of rational expectations"
 
@@ -99,7 +101,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
             "outcomes" if info.shock == "none" else f"outcomes, net of the {info.shock} shock,"
         )
         beliefs = "some beliefs within the bounds" if self._evidence.intervals else "beliefs"
-        if any(label.endswith("code") for label, _ in info.recording):
+        if info.censored:
             beliefs = "beliefs, for some values of the censored rows"
         scope = ", given the covariates" if info.covariates else ""
         scope += ", for every variable" if len(info.names) > 1 else ""
@@ -161,14 +163,15 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
     def summary(self) -> Summary:
         """The result as a table, with the null in words."""
         tuning, critical = self.tuning, self.critical_values
-        gaussian = " (gaussian)" * (self.bootstrap == "gaussian")
+        draws = _facts.draws(self.n_boot)
+        drawn = f"{draws[1]} (gaussian)" if self.bootstrap == "gaussian" else draws[1]
         facts = [
             *self.info.facts(),
             *self.info.moment_facts(),
-            ("Method", find_method(tuning.method).label),
-            ("Shock", self.info.describe_shock()),
-            ("Draws, grid", f"{self.n_boot:,}{gaussian}, {self._evidence.n_points:,}"),
-            *find_method(tuning.method).facts(tuning),
+            _facts.method(find_method(tuning.method).label),
+            self.info.shock_fact(),
+            Fact("Draws, grid", f"{drawn}, {self._evidence.n_points:,}", draws.in_note),
+            *(Fact(*pair) for pair in find_method(tuning.method).facts(tuning)),
             *self._more_facts(),
         ]
         row = {"statistic": self.statistic, "pvalue": self.pvalue}
@@ -192,7 +195,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         )
         given = f" Covariates: {', '.join(self.info.covariates)}." * bool(self.info.covariates)
         note = f"Null hypothesis: {self._claim}{given}"
-        paper = Paper(note, self.cautions, self.info.variable, tables=[table])
+        paper = Paper(note, self.cautions, tables=[table])
         return Summary(self._title, facts, [Table.of(frame, columns)], notes, lead, paper)
 
     def plot(
@@ -217,16 +220,15 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         """
         check_choice("kind", kind, ("both", "gap", "bootstrap", "distributions"))
         evidence, alpha = self._evidence, check_alpha(alpha)
-        names = {"bootstrap": [], "distributions": list(self._samples)}.get(
-            kind, list(evidence.curves)
-        )
+        by_name = {} if kind == "bootstrap" else self._samples.get()
+        names = list(evidence.curves if kind in ("both", "gap") else by_name)
         with_draws = kind in ("both", "bootstrap")
         figure, axes = panels(ax, len(names) + with_draws)
         curve = "Gap" if evidence.intervals else find_method(self.tuning.method).curve
         for own, name in zip(axes, names, strict=False):
-            samples = self._samples.get(name) or next(iter(self._samples.values()))
-            label = self.info.variable if len(self._samples) == 1 else name
-            if name not in self._samples:
+            samples = by_name.get(name) or next(iter(by_name.values()))
+            label = self.info.variable if len(by_name) == 1 else name
+            if name not in by_name:
                 label += f" ({name} of beliefs)"
             if kind == "distributions":
                 plot_distributions(own, label, samples, self.info.shock != "none", full_range)
@@ -289,6 +291,7 @@ class RETestResults(BootstrapTest, TwoSampleResults, Comparable):
         return notes
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
-        facts = {"p-value": self.pvalue, "Method": self.tuning.method, "Shock": self.info.shock}
+        method = find_method(self.tuning.method).label
+        facts = {"p-value": self.pvalue, "Method": method, "Shock": self.info.shock}
         table = estimates(["Statistic"], self.statistic, p=self.pvalue)
         return self.info.variable, table, facts | self.info.counts()

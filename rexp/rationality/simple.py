@@ -7,22 +7,29 @@ from typing import Any, ClassVar
 import pandas as pd
 from scipy.special import stdtr
 
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    MISSING,
+    SHOCK,
+    TWO_SAMPLES,
+)
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
-from rexp.base.fitting import checked
 from rexp.base.info import SampleInfo, TwoSampleResults
-from rexp.base.model import TwoSampleModel
+from rexp.base.signatures import with_options
+from rexp.base.two_samples import TwoSampleModel
 from rexp.diagnostics.case import Case, Claim, margin_of
 from rexp.diagnostics.registry import REJECTS
 from rexp.diagnostics.transformations import caveat
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MomentTestResults(TwoSampleResults, Comparable):
+class MomentTestResults(TwoSampleResults):
     """
     What `NaiveTest.fit` and `VarianceTest.fit` return.
 
@@ -87,7 +94,7 @@ class MomentTestResults(TwoSampleResults, Comparable):
         facts = [
             *self.info.facts(),
             *self.info.moment_facts(),
-            ("Shock", self.info.describe_shock()),
+            self.info.shock_fact(),
         ]
         null, variable = f"Null hypothesis: {self.null_hypothesis}", self.info.variable
         if self.moment == "mean":
@@ -103,7 +110,7 @@ class MomentTestResults(TwoSampleResults, Comparable):
             [Table.of(frame, columns)],
             [*self._warned, null, *self.info.notes()],
             lead,
-            Paper(f"The variable is {variable}. {null}", self.cautions, variable),
+            Paper(f"The variable is {variable}. {null}", self.cautions),
         )
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
@@ -112,24 +119,26 @@ class MomentTestResults(TwoSampleResults, Comparable):
 
 
 class _MomentTest(TwoSampleModel):
-    _lacks: ClassVar[tuple[str, ...]] = ("shock_by", "propensity")
+    _moment: ClassVar[str]
 
     def _check(self) -> None:
         super()._check()
-        sample = self._sample
-        varying = sample.shock_by and sample.shock_by.names
-        if sample.covariates.names or sample.propensity or varying:
+        if self._sample.covariates.names:
             raise ValueError(
-                f"{type(self).__name__} compares two overall moments, so it takes no covariates, "
-                "shock_by or propensity. Write 'y ~ 1'; SubgroupTests runs it within groups, and "
-                "RETest conditions on covariates."
+                f"{type(self).__name__} compares two overall moments, so it takes no covariates. "
+                "Write 'y ~ 1'; SubgroupTests runs it within groups, and RETest conditions on "
+                "covariates."
             )
+
+    def fit(self) -> MomentTestResults:
+        """Run the test. It takes no draws."""
+        return self._fit()
 
     def _cases(self, res: MomentTestResults) -> Iterable[Case]:
         return self._variables(margin_of(res.pvalue)) if res.pvalue <= REJECTS else ()
 
-    def _fit(self, moment: str) -> MomentTestResults:
-        (adjuster,) = self._adjusters
+    def _estimate(self) -> MomentTestResults:
+        (adjuster,), moment = self._adjusters, self._moment
         influence = Influence(adjuster)
         measure = getattr(influence, moment)
         (outcomes, first), (beliefs, second) = measure(OUTCOMES), measure(BELIEFS)
@@ -137,21 +146,22 @@ class _MomentTest(TwoSampleModel):
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)
         error *= error > 1e-12 * abs(outcomes)  # less is rounding
-        return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info)
+        return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info())
 
 
+@with_options
 class NaiveTest(_MomentTest):
     """
     Test whether outcomes and beliefs have the same mean.
 
-    Without options, this is Welch's t-test. The standard error allows for weights, clusters
-    and estimated winsorizing caps.
+    Without options, this is Welch's t-test. The standard error allows for the design, and for
+    an estimated propensity and caps.
 
     Parameters
     ----------
-    endog, source, weights, cluster, strata, time, block_length, winsorize, missing
-        As in `RETest`, as are ``replicates``, ``replicate_scale``, ``census`` and ``balance``.
-        There is no ``shock``, which would absorb any gap in means.
+    endog, source : array_like
+        The stacked values, and True or 1 for the outcomes.
+    **options
 
     Examples
     --------
@@ -161,33 +171,28 @@ class NaiveTest(_MomentTest):
     True
     """
 
-    _lacks, _claims = (*_MomentTest._lacks, "shock"), Claim.MEAN
-
-    def _check(self) -> None:
-        super()._check()
-        if self._adjustments.shock is not None:
-            raise ValueError(
-                "A shock absorbs any gap in means, so NaiveTest takes none. Leave it out."
-            )
-
-    @checked
-    def fit(self) -> MomentTestResults:
-        """Run the test. It takes no draws."""
-        return self._fit("mean")
+    _accepts = DESIGN | TWO_SAMPLES | CAPS | MISSING
+    _refuses = dict.fromkeys(
+        SHOCK, "a shock absorbs any gap in means. Leave it out, or use VarianceTest or RETest."
+    )
+    _moment, _claims = "mean", Claim.MEAN
 
 
+@with_options
 class VarianceTest(_MomentTest):
     """
     Test whether outcomes vary at least as much as beliefs, as they do if beliefs are rational.
 
     Parameters
     ----------
-    endog, source, weights, cluster, strata, time, block_length, shock, winsorize, missing
-        As in `RETest`, as are ``replicates``, ``replicate_scale``, ``census`` and ``balance``.
-        The standard error allows for the estimated shock and caps.
+    endog, source : array_like
+        The stacked values, and True or 1 for the outcomes.
+    **options
 
     Notes
     -----
+    The standard error allows for an estimated propensity, caps and shock.
+
     A small sample of skewed values that lacks its tail has both a low variance and a low
     standard error. So the standard error is never less than the one from pooled fourth moments.
 
@@ -199,9 +204,5 @@ class VarianceTest(_MomentTest):
     True
     """
 
-    _claims = Claim.SPREAD
-
-    @checked
-    def fit(self) -> MomentTestResults:
-        """Run the test. It takes no draws."""
-        return self._fit("variance")
+    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | MISSING
+    _moment, _claims = "variance", Claim.SPREAD

@@ -1,6 +1,5 @@
 """Results that are a table of coefficients."""
 
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -41,12 +40,17 @@ class Coefficients(Comparable):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, for the coefficients that the null restricts."""
-        # maketables takes anything with params, bse and pvalues for a statsmodels fit, and then
-        # skips the hooks that give it the test's own p-value and heading.
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("maketables.extractors"):
-            raise AttributeError("pvalues")
-        ratios = ((self.params - self._estimates["null"]) / self.bse).dropna()
-        return pd.Series(2 * stdtr(self.df, -ratios.abs()), name="pvalue")
+        return pd.Series(2 * stdtr(self.df, -self.tvalues.dropna().abs()), name="pvalue")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate less its value under the null, over its standard error."""
+        return ((self.params - self._estimates["null"]) / self.bse).rename("t")
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the left-hand side, as in statsmodels."""
+        return self._name
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals, as columns ``lower`` and ``upper``."""
@@ -63,5 +67,5 @@ class Coefficients(Comparable):
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = self.params.index
         table = estimates(list(names), self.params, self.bse, self.pvalues.reindex(names))
-        table["t"] = (self.params - self._estimates["null"]) / self.bse
+        table["t"] = self.tvalues
         return self._name, table.assign(null=self._estimates["null"]), {"N": self.nobs}

@@ -1,42 +1,54 @@
 """What a table says to the reader of a paper: its columns, its design, and what to doubt."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from string import ascii_lowercase
 
 from rexp._cautions import Caution
+from rexp._facts import Fact, Facts
 from rexp.reporting import formats, latex
 from rexp.reporting.table import Table
 
-Facts = Sequence[tuple[str, str]]
 #: A cell, by its table, line and column.
 Place = tuple[int, int, int]
 
-#: The facts of a summary that go into the note, and how they read there.
-_DESIGN: dict[str, Callable[..., str]] = {
-    "Method": lambda name: f"{name} method".replace("dgm", "published"),
-    "Weights": lambda which: "weighted" if which == "yes" else f"weights for {which}",
-    "Clusters": "{} clusters".format,
-    "Clusters, strata": "{} clusters in {} strata".format,
-    "Replicates, scale": "{} replicate weights".format,
-    "Periods, block length": "{} periods in blocks of {}".format,
-    "Design, outcomes": lambda *design: f"outcomes: {', '.join(design)}",
-    "Design, beliefs": lambda *design: f"beliefs: {', '.join(design)}",
-    "Winsorized": "winsorized {}".format,
-    "Shock": "{} aggregate shock".format,
-    "Rounding": lambda *steps: f"beliefs rounded to {', '.join(steps)}",
-    "Standard errors": lambda *kind: f"standard errors: {', '.join(kind)}",
-    "Draws": "{} bootstrap draws".format,
-    "Draws, grid": "{} bootstrap draws".format,
-    "Rows dropped": "{} observations dropped".format,
+#: What a reader is told of each kind of caution. It holds of every cell that bears its mark.
+_FOOTNOTES = {
+    "comment": "Part of the formula is a comment, and is ignored.",
+    "copies": "The rows look like several copies of the same people.",
+    "crossed clusters": "Each combination of the clusters' labels counts as independent.",
+    "dates": "The dates may have been misread.",
+    "dependent shocks": "The shocks do not look independent of the regressor.",
+    "few clusters": "There are too few clusters for reliable inference.",
+    "few periods": "There are too few periods for reliable inference.",
+    "fixed effects": "The fixed effects can bias the slopes.",
+    "focal answer": "Many people give one focal answer, which may not be what they expect.",
+    "heaps": "Beliefs are heaped on round numbers.",
+    "ids": "Some identifiers may be misspelt or rounded.",
+    "ignored dates": "Errors move together over time, which the inference does not allow for.",
+    "missing code": "Some values may be codes for a missing answer.",
+    "missing year": "The periods may lack their year.",
+    "negative variance": "The estimated variance is negative.",
+    "no common period": "The two samples share no period.",
+    "one-sided cells": "Some cells hold only outcomes or only beliefs.",
+    "pile": "Many values equal the greatest or the least one, as if they were censored.",
+    "poor overlap": "The two samples overlap poorly in their covariates.",
+    "random walk": "Beliefs wander like a random walk, which biases the slope.",
+    "rare values": "A few large values carry the mean, and the sample may be short of them.",
+    "rounded chances": "Rounding takes small chances to zero.",
+    "scale": "Beliefs and outcomes may not be amounts on one scale.",
+    "shared clusters": "The samples are taken to be independent, though they share clusters.",
+    "shared outcomes": "Many rows share an outcome, and may not be independent.",
+    "skewness": "The values are too skewed for this method.",
+    "small cell": "A cell has too few observations for its intervals.",
+    "small sample": "One sample has too few observations for reliable inference.",
+    "transformation": "A rational expectation of a level is not one of its transformation.",
+    "unequal weights": "The weights are so unequal that a few observations carry the result.",
+    "uneven periods": "The two samples weight the periods differently.",
+    "wild values": "A few values lie far from all the others, and the result rests on them.",
+    "wrong test": "This tests a slope of one, though the variables look like errors or revisions.",
 }
-#: Facts that only the analyst needs. All others go under the table.
-_LEFT_OUT = re.compile(r"Variable|Time|Degrees of freedom|.*: mean, s\.d\.|.*[κε]")
-#: The words of a paper for some of our own.
-_WORDS = {"Outcomes": "Number of outcomes", "Beliefs": "Number of beliefs", "Rows": "Observations"}
-_CELLS = {"dgm": "published", "previous_revision": "previous revision", "Rows": "Observations"}
-_MOMENT = re.compile(r"\b(mean|var|cov)_([ABUV]{1,2})\b")
+_STARS = "{*}~p~$<$~0.10, {*}{*}~p~$<$~0.05, {*}{*}{*}~p~$<$~0.01."
 _ENDS = dict(zip(formats.LIMITS.values(), ("Lower", "Upper"), strict=True))
 
 
@@ -45,14 +57,12 @@ class Paper:
     """
     How a summary goes into a paper.
 
-    ``note`` says what the columns are, and ``variable`` what the user calls the values. Each
-    caution marks the ``places`` of its kind, or by default the p-values. ``tables`` and ``facts``
-    replace the summary's own.
+    ``note`` says what the columns are. Each caution marks the ``places`` of its kind, or by default
+    the p-values. ``tables`` and ``facts`` replace the summary's own.
     """
 
     note: str = ""
     cautions: Sequence[Caution] = ()
-    variable: str = ""
     places: Mapping[str, Sequence[Place]] = field(default_factory=dict)
     tables: Sequence[Table] = ()
     facts: Facts = ()
@@ -67,7 +77,7 @@ class Paper:
         footers = [self._footer, *[()] * (len(self.tables) - 1)]
         return [
             line
-            for own in zip(map(_reworded, self.tables), marks, footers, strict=True)
+            for own in zip(map(_with_named_ends, self.tables), marks, footers, strict=True)
             for line in latex.tabulars(*own)
         ]
 
@@ -76,19 +86,18 @@ class Paper:
         starred = any(
             c.endswith("*") for t in self.tables for line in t.lines[1:] for c in line[1:]
         )
-        sentences = [self.note, _design_in_words(self.facts), formats.STARS_NOTE * starred]
+        sentences = [*map(formats.latex_text, [self.note, _design_in_words(self.facts)])]
+        sentences.append(_STARS if starred else "")
         findings = [
-            rf"\textsuperscript{{{letter}}}{formats.latex_text(self._finding(caution))}"
-            for letter, caution in self._lettered.items()
+            rf"\textsuperscript{{{letter}}}" + formats.latex_text(_FOOTNOTES.get(c.kind, c.finding))
+            for letter, c in self._lettered.items()
         ]
-        text = " ".join([*map(formats.latex_text, filter(None, sentences)), *findings])
-        return text.replace("} p $<$ ", "}~p~$<$~")
+        return " ".join([*filter(None, sentences), *findings])
 
     @property
     def _footer(self) -> Facts:
-        shown = (fact for fact in self.facts if fact[0] not in _DESIGN and fact[1] != "no")
-        kept = (fact for fact in shown if not _LEFT_OUT.fullmatch(fact[0]))
-        return [(_WORDS.get(k, k) if value[:1].isdigit() else k, value) for k, value in kept]
+        rows = ((f.in_table if isinstance(f, Fact) else f[0], f[1]) for f in self.facts)
+        return [(label, value) for label, value in rows if label and value != "no"]
 
     @property
     def _lettered(self) -> dict[str, Caution]:
@@ -108,20 +117,9 @@ class Paper:
             return [(0, line, header.index("p-value")) for line in range(1, len(body) + 1)]
         return [(0, 1, 1)]
 
-    def _finding(self, caution: Caution) -> str:
-        """Return the first sentence of a finding, without the quotes and prefixes of code."""
-        text = re.split(r"(?<=\.) (?=[A-Z])", caution.finding)[0]
-        text = re.sub(r"^Column '", "The variable '", text).replace("(s)", "s")
-        text = _MOMENT.sub(r"\1(\2)", text)
-        text = re.sub(r"(?<=eliefs|hances|tcomes) in '[^']*'", "", text)
-        text = re.sub(r"(?<=[\s(])'(.*?)'(?!\w)|\bnp\.", lambda found: found[1] or "", text)
-        return re.sub(r"\by\b", lambda _: self.variable or "y", text)
 
-
-def _reworded(table: Table) -> Table:
-    header, *body = (
-        [_MOMENT.sub(r"\1(\2)", _CELLS.get(cell, cell)) for cell in line] for line in table.lines
-    )
+def _with_named_ends(table: Table) -> Table:
+    header, *body = table.lines
     ends = [
         _ENDS.get(c, c) if table.group_of(j) in formats.INTERVAL else c
         for j, c in enumerate(header)
@@ -130,6 +128,5 @@ def _reworded(table: Table) -> Table:
 
 
 def _design_in_words(facts: Facts) -> str:
-    given = {name: value for name, value in facts if value not in ("no", "none", "0")}
-    text = "; ".join(words(*given[k].split(", ")) for k, words in _DESIGN.items() if k in given)
+    text = "; ".join(fact.in_note for fact in facts if isinstance(fact, Fact) and fact.in_note)
     return f"{text[0].upper()}{text[1:]}." if text else ""

@@ -1,23 +1,92 @@
 """What every result can do: print, export, and stand in a table beside others."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DataWarning
+from rexp._checks import can_pickle
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 
+Value = TypeVar("Value")
 
+
+class Removable(Generic[Value]):
+    """A part of a result that holds rows of the data, until `Results.remove_data`."""
+
+    def __init__(self, value: Value) -> None:
+        self._value: Value | None = value
+
+    def get(self) -> Value:
+        if self._value is None:
+            raise ValueError("This needs the rows that remove_data() took. Fit the model again.")
+        return self._value
+
+    def remove_data(self) -> None:
+        self._value = None
+
+
+@dataclass
+class Fit:
+    """How a result came about: its ``model``, the ``settings`` of ``fit``, and the ``cautions``."""
+
+    model: Any = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    cautions: tuple[Caution, ...] = ()
+
+    def remove_data(self) -> None:
+        self.model = None
+        self.cautions = tuple(replace(own, rows=(), positions=()) for own in self.cautions)
+
+    def __deepcopy__(self, memo: Any) -> "Fit":
+        return replace(self)  # a model does not change
+
+    def __getstate__(self) -> dict[str, Any]:
+        model = self.model._for_pickle() if hasattr(self.model, "_for_pickle") else self.model
+        keeps = hasattr(model, "_for_pickle") or can_pickle(model)
+        return vars(self) | {"model": model if keeps else None}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Results:
     """The base of all results, which are frozen dataclasses with read-only arrays."""
 
-    #: All that building and fitting the model warned of.
-    cautions: tuple[Caution, ...] = ()
+    _fit: Fit = field(default_factory=Fit, kw_only=True)
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """All that building and fitting the model warned of."""
+        return self._fit.cautions
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted. None after `remove_data`, or if a function gave the result."""
+        model = self._fit.model
+        return model._built() if hasattr(model, "_built") else model
+
+    def remove_data(self) -> None:
+        """
+        Let go of the model and of the rows of the data, so that a pickle is small.
+
+        The estimates, the summary and its tables stay. What needs the rows, such as ``refit``, then
+        raises an error. An estimated map of beliefs stays too, and shows their distinct values.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> res = rexp.NaiveTest.from_samples([1, 2, 6], [1, 2, 3]).fit()
+        >>> res.remove_data()
+        >>> res.estimate, res.model
+        (1.0, None)
+        """
+        self.summary()  # what it takes from the rows is then kept
+        remove_data_from(self)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -52,6 +121,14 @@ class Results:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def remove_data_from(record: Any) -> None:
+    """Remove the rows from each part of a dataclass that holds some, or from a dict of such."""
+    for value in (getattr(record, own.name) for own in fields(record)):
+        for part in value.values() if isinstance(value, dict) else [value]:
+            if hasattr(type(part), "remove_data"):
+                part.remove_data()
 
 
 class Column:
@@ -143,9 +220,7 @@ def compare(results: Sequence[Any] | Mapping[str, Any], title: str = "Comparison
         c.kind: sorted({(0, first, j) for j, d in cautions if d.kind == c.kind})
         for _, c in cautions
     }
-    paper = Paper(
-        (errors + note * bool(against)).strip(), [c for _, c in cautions], names[0], places
-    )
+    paper = Paper((errors + note * bool(against)).strip(), [c for _, c in cautions], places)
     notes = [formats.STARS_NOTE + note * bool(against)]
     notes += [f"{lines[0][j]}: {caution.finding}" for j, caution in cautions]
     return Summary(title, [], [Table(frame, lines)], notes, paper=paper)

@@ -57,7 +57,7 @@ class Summary:
     paper: Paper = field(default_factory=Paper)
 
     def __post_init__(self) -> None:
-        vars(self)["notes"] = list(filter(None, self.notes))
+        object.__setattr__(self, "notes", list(filter(None, self.notes)))
 
     def _fact_lines(self) -> list[list[str]]:
         half = -(-len(self.facts) // 2)

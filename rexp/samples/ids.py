@@ -67,20 +67,13 @@ def warn_of_look_alikes(column: pd.Series, is_outcome: Bools) -> None:
     if not holds_labels(column):
         return
     first, second = (set(column[rows].dropna().unique()) for rows in (is_outcome, ~is_outcome))
-    unmatched = {_bare(label): label for label in second - first}
-    pairs = [
-        (label, unmatched[key]) for label in first - second if (key := _bare(label)) in unmatched
-    ]
-    if pairs:
-        example = min(pairs, key=repr)
-        warn(
-            Caution(
-                "ids",
-                f"In column {column.name!r}, {len(pairs):,} value(s) look alike in the two samples "
-                f"but differ, as {example[0]!r} and {example[1]!r} do, so they link no one.",
-                "Spell them the same way in both.",
-            )
+    unmatched = set(map(_bare, second - first))
+    if count := sum(_bare(label) in unmatched for label in first - second):
+        finding = (
+            f"In column {column.name!r}, {count:,} value(s) look alike in the two samples "
+            "but differ in case, spaces, leading zeros or a decimal point, so they link no one."
         )
+        warn(Caution("ids", finding, "Spell them the same way in both."))
 
 
 def _bare(label: object) -> str:
@@ -104,9 +97,10 @@ def check_digits(column: pd.Series, strict: bool = False) -> None:
     large = np.unique(np.abs(values[np.abs(values) >= exact_limit(values.dtype)]))
     if not len(large):
         return
+    digits = len(f"{large[-1]:.0f}")
     caution = Caution(
         "ids",
-        f"Column {column.name!r} holds ids as large as {large[-1]:.0f} in {values.dtype}, which "
+        f"Column {column.name!r} holds ids of {digits} digits in {values.dtype}, which "
         "rounds their last digits and can merge different people.",
         "Read it as integers or text.",
     )

@@ -1,7 +1,6 @@
 """From a model's inputs to its usable rows and their units."""
 
 from collections.abc import Mapping
-from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
+from rexp._options import OPTIONS, Reads, reading_of
 from rexp._typing import Bools, Columns
 from rexp.frames.alignment import side_by_side
 from rexp.samples.calendars import dates_among
@@ -17,9 +17,6 @@ from rexp.samples.one_sided import SIDE_NAMES, Sources
 from rexp.samples.rows import Dropped, keep_rows, usable_rows
 from rexp.samples.sampling import Sampling
 from rexp.samples.units import TwoSurveys, Units
-
-#: While a fit is tried without some wild values, their positions among the rows given.
-LEFT_OUT: ContextVar[tuple[int, ...]] = ContextVar("left_out", default=())
 
 
 class Rows(NamedTuple):
@@ -36,7 +33,7 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
     """Align the inputs, drop the rows that cannot be used, and find the units of the others."""
     frames, sampling = sampling.aligned(inputs)
     sampling.check()
-    labels = {role: frame for role, frame in sampling.columns.items() if role != "replicates"}
+    labels = {k: v for k, v in sampling.columns.items() if reading_of(k) is not Reads.TABLE}
     given_weights = frames["weights"].iloc[:, 0] if "weights" in frames else None
     lacking: dict[str, list[int | None]] = {}
     notes: list[str] = []
@@ -51,12 +48,11 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
         excused = [own.to_frame() for own in map(sources.excused, columns, lacking[role])]
         required[role] = side_by_side(excused, labels[role].index)
     keep, dropped = usable_rows(frames | required, missing)
-    if positions := LEFT_OUT.get():
-        keep[list(positions)] = False
+    keep[list(sampling.left_out)] = False
     kept, dates = keep_rows(frames | labels, keep), sampling.dates
     if dates is None and sampling.time is None:
         dates = dates_among(next(iter(frames.values())).iloc[:, :0])
-    if isinstance(sampling.cluster, Units) or not (lacking or sampling.census):
+    if sampling.inherited or not (lacking or sampling.census):
         units = sampling.units(keep, given_weights)
     elif sampling.time is None:
         units = _apart(sampling, sources, lacking, keep, given_weights)
@@ -70,9 +66,9 @@ def _lacking(sampling: Sampling, sources: Sources) -> dict[str, list[int | None]
     """Find, for each option, the columns that one whole sample lacks, and which sample."""
     found: dict[str, list[int | None]] = {}
     for role, frame in sampling.columns.items():
-        if role == "replicates":  # the others must follow the first
+        if reading_of(role) is Reads.TABLE:  # the others must follow the first
             found[role] = [sources.lacking(frame.iloc[:, 0])] * frame.shape[1]
-        elif role != "time":
+        elif OPTIONS[role].if_lacking is not None:
             found[role] = [sources.lacking(column) for _, column in frame.items()]
     return {role: sides for role, sides in found.items() if set(sides) != {None}}
 

@@ -59,12 +59,18 @@ class Origin(NamedTuple):
     keep: Bools
     source: Bools | None = None
 
+    @property
+    def positions(self) -> Ints:
+        """Where each row of a sample, which lists its outcomes first, is among the rows given."""
+        assert self.source is not None
+        return np.flatnonzero(self.keep)[np.argsort(~self.source, kind="stable")]
+
     def take(self, rows: Bools) -> "Origin":
         """Return the origin of some rows of a sample, which lists its outcomes first."""
         assert self.source is not None
-        own, keep = np.empty_like(rows), self.keep.copy()
-        own[np.argsort(~self.source, kind="stable")] = rows
-        keep[self.keep] = own
+        keep = np.zeros_like(self.keep)
+        keep[self.positions] = rows
+        own = keep[self.keep]
         return Origin(self.labels[own], keep, self.source[own])
 
     def locate(self, outcomes: bool, rows: Ints) -> tuple[pd.Index, Ints]:

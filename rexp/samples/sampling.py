@@ -1,17 +1,18 @@
 """How the rows were sampled, from the user's options to the units of the usable rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import check_choice, check_count
+from rexp._options import UNIT_COLUMNS
 from rexp._typing import Bools, Columns
 from rexp.frames.alignment import align
 from rexp.frames.columns import complete, to_codes
-from rexp.samples.calendars import dates_among, read_calendar
+from rexp.samples.calendars import read_calendar
 from rexp.samples.covariates import describe_cell
 from rexp.samples.ids import cluster_codes, cluster_name, id_codes
 from rexp.samples.replicates import read_replicates
@@ -22,8 +23,6 @@ from rexp.samples.units import Units, is_census
 class Sampling:
     """
     The options that say which rows vary together. Once `aligned`, each column is a frame.
-
-    ``cluster`` may also be the `Units` of a model that these rows were taken from.
     """
 
     cluster: Columns = None
@@ -35,24 +34,20 @@ class Sampling:
     census: bool = False
     #: By position: dates that the fit ignores, which only serve to warn.
     dates: pd.DataFrame | None = None
+    #: The units of these rows in a larger sample, from which they were taken.
+    inherited: Units | None = None
+    #: While a fit is tried without some wild values, their positions among the rows given.
+    left_out: tuple[int, ...] = ()
 
-    def __post_init__(self) -> None:
-        if isinstance(self.time, Undated):
-            vars(self).update(dates=self.time.dates, time=None)
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Sampling":
+        """Return those among a model's arguments."""
+        return cls(**{own.name: given[own.name] for own in fields(cls) if own.name in given})
 
     @property
     def columns(self) -> dict[str, Columns]:
-        given = {"cluster": self.cluster, "strata": self.strata, "time": self.time}
-        given["replicates"] = self.replicates
-        return {role: c for role, c in given.items() if c is not None and not isinstance(c, Units)}
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The same options, as keyword arguments for another model."""
-        settings = {
-            name: getattr(self, name) for name in ("block_length", "replicate_scale", "census")
-        }
-        return {"time": Undated(self.dates)} | settings | self.columns
+        given = {name: getattr(self, name) for name in UNIT_COLUMNS}
+        return {name: column for name, column in given.items() if column is not None}
 
     def aligned(self, inputs: Mapping[str, Columns]) -> tuple[dict[str, pd.DataFrame], "Sampling"]:
         """Return a model's other inputs, and these columns, as frames of the same rows."""
@@ -82,7 +77,7 @@ class Sampling:
                 "time cannot be combined with replicates, which know nothing of shocks to periods. "
                 "Leave out one of them."
             )
-        if self.census and isinstance(self.cluster, Units) and not is_census(self.cluster):
+        if self.census and self.inherited and not is_census(self.inherited):
             raise ValueError("census applies to the whole table. Refit that, not one group.")
         if self.census and self.time is not None:
             raise ValueError(
@@ -92,8 +87,8 @@ class Sampling:
 
     def units(self, keep: Bools, weights: pd.Series | None = None) -> Units | None:
         """Return those of the rows that are kept; None if the rows are independent."""
-        if isinstance(self.cluster, Units):
-            return self.cluster.take(keep)
+        if self.inherited:
+            return self.inherited.take(keep)
         if self.replicates is not None:  # they hold the strata and the clusters
             return read_replicates(self.replicates, self.replicate_scale, weights, keep)
         if self.strata is not None:
@@ -107,20 +102,6 @@ class Sampling:
         length = None if length is None else check_count("block_length", length, 1)
         codes, calendar = read_calendar(kept.time)
         return Units(codes, cluster_name(kept.time), None, calendar, length, people)
-
-
-class Undated(NamedTuple):
-    """What ``from_formula`` passes for a ``time`` that was left out: the data's own dates."""
-
-    dates: pd.DataFrame | None
-
-    @classmethod
-    def into(cls, options: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
-        return (
-            options
-            if options.get("time") is not None
-            else options | {"time": cls(dates_among(data))}
-        )
 
 
 def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None, keep: Bools) -> Units:

@@ -1,4 +1,4 @@
-"""From two surveys to one long frame."""
+"""From two surveys to one long frame, and from pairs of columns to long columns."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import suggest
-from rexp.frames.alignment import LEFT_BEHIND, NAME_OF_Y
+from rexp._options import OPTIONS, Reads, reading_of
+from rexp._typing import Columns, Inputs
+from rexp.frames.alignment import LEFT_BEHIND, NAME_OF_Y, align, side_by_side
 from rexp.frames.columns import to_floats
-from rexp.frames.libraries import as_table, lookup
+from rexp.frames.libraries import as_frame, as_table, lookup
 from rexp.samples.calendars import holds_dates
 from rexp.samples.ids import warn_of_look_alikes
 from rexp.samples.joining import join
@@ -102,3 +104,61 @@ def _has_unnamed_dates(frame: pd.DataFrame) -> bool:
 
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:
     return lookup(frame, name) if name in frame else pd.Series(np.nan, frame.index, name=name)
+
+
+def stack_options(options: Inputs, sides: tuple[Columns, Columns]) -> Inputs:
+    """Return the options of ``from_samples`` with their pairs stacked, and the rows' source."""
+    indexes = [as_frame(sample, "y").index for sample in sides]
+    stacked: Inputs = {"source": np.repeat([True, False], list(map(len, indexes)))}
+    for name, pair in options.items():
+        reads = Reads.TERMS if name == "exog" else reading_of(name)
+        is_pair = isinstance(pair, tuple | list) and len(pair) == 2
+        if pair is None or isinstance(pair, str) or reads is Reads.SETTING:
+            continue
+        if reads is Reads.BOUNDS:
+            unused = np.full(len(indexes[0]), np.nan)
+            stacked[name] = [stack_pair(name, (unused, end), sides) for end in pair]
+        elif reads is Reads.CODE and is_pair:
+            halves = [
+                np.full(len(index), np.nan if code is None else code)
+                if np.ndim(code) == 0
+                else code
+                for code, index in zip(pair, indexes, strict=True)
+            ]
+            stacked[name] = stack_pair(name, halves, sides)
+        elif reads is not Reads.CODE:
+            if not is_pair:
+                raise ValueError(f"{name} must be a pair: (for the outcomes, for the beliefs).")
+            halves = _both_halves(name, pair, indexes)
+            stacked[name] = stack_pair("x" if name == "exog" else name, halves, sides)
+    return options | stacked
+
+
+def _both_halves(name: str, pair: Any, indexes: list[pd.Index]) -> list[Columns]:
+    """Return a pair of columns, with a stand-in for that of a sample which may lack it."""
+    filler = OPTIONS[name].if_lacking if name in OPTIONS else None
+    given = [half for half in pair if half is not None]
+    if len(given) < 2 and (filler is None or (np.isnan(filler) and not given)):
+        raise ValueError(f"{name} must be given for both the outcomes and the beliefs.")
+    names = as_frame(given[0], name).columns if given and np.isnan(filler or 0) else [name]
+    return [
+        pd.DataFrame(filler, index, names) if half is None else half
+        for half, index in zip(pair, indexes, strict=True)
+    ]
+
+
+def stack_pair(name: str, pair: Any, samples: tuple[Columns, Columns]) -> pd.DataFrame:
+    """Put the beliefs' values under the outcomes', keeping the index of each sample."""
+    first, second = (
+        align({"the sample": sample, name: data})[name].set_axis(as_frame(sample, name).index)
+        for data, sample in zip(pair, samples, strict=True)
+    )
+    if first.shape[1] != second.shape[1]:
+        raise ValueError(f"{name} must have as many columns for the beliefs as for the outcomes.")
+    if set(first.columns) != set(second.columns):
+        second = second.set_axis(first.columns, axis=1)
+    elif not first.columns.equals(second.columns):
+        second = second[first.columns]
+    columns = [join(first.iloc[:, j], second.iloc[:, j]).to_frame() for j in range(first.shape[1])]
+    stacked = side_by_side(columns, pd.RangeIndex(len(first) + len(second)))
+    return stacked.set_axis(first.columns, axis=1).set_axis(first.index.append(second.index))

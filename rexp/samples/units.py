@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rexp._facts import Fact
 from rexp._typing import Bools, Ints
 from rexp.samples.calendars import Calendar
 
@@ -51,15 +52,20 @@ class Units:
         codes, people = (np.cumsum(present) - 1)[codes], self.people and self.people.take(rows)
         return replace(self, codes=codes, calendar=calendar, people=people)
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self) -> list[Fact]:
         """Return lines of a summary."""
+        size = f"{self.size:,}"
         if self.calendar:
-            blocks = "Periods, block length", f"{self.size:,}, {self.block_length}"
+            words = f"{size} periods in blocks of {self.block_length}"
+            blocks = Fact("Periods, block length", f"{size}, {self.block_length}", words)
             people = self.people.facts() if self.people else []
-            return [*people, blocks, ("Time", str(self.calendar))]
+            return [*people, blocks, Fact("Time", str(self.calendar))]
         if self.strata is None:
-            return [("Clusters", f"{self.size:,}")]
-        return [("Clusters, strata", f"{self.size:,}, {self.strata.max() + 1:,}")]
+            return [Fact("Clusters", size, f"{size} clusters")]
+        strata = f"{self.strata.max() + 1:,}"
+        return [
+            Fact("Clusters, strata", f"{size}, {strata}", f"{size} clusters in {strata} strata")
+        ]
 
     def __str__(self) -> str:
         strata = "" if self.strata is None else f", {self.strata.max() + 1:,} strata"
@@ -81,8 +87,11 @@ class Replicates(Units):
     def take(self, rows: Bools | Ints) -> "Replicates":
         return replace(self, codes=self.codes[rows])
 
-    def facts(self) -> list[tuple[str, str]]:
-        return [("Replicates, scale", f"{len(self.changes):,}, {self.scale:.3g}")]
+    def facts(self) -> list[Fact]:
+        count = f"{len(self.changes):,}"
+        return [
+            Fact("Replicates, scale", f"{count}, {self.scale:.3g}", f"{count} replicate weights")
+        ]
 
     def __str__(self) -> str:
         return f"{len(self.changes):,} replicates"
@@ -118,17 +127,15 @@ class TwoSurveys(Units):
         own = [units and units.take(places[side]) for units, side in sides]
         return self.of(flags[rows], own, self.census)
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self) -> list[Fact]:
         outcomes, beliefs = (str(units or "independent rows") for units in self.own)
-        return [
-            ("Design, outcomes", "census" if self.census else outcomes),
-            ("Design, beliefs", beliefs),
-        ]
+        designs = {"outcomes": "census" if self.census else outcomes, "beliefs": beliefs}
+        return [Fact(f"Design, {side}", own, f"{side}: {own}") for side, own in designs.items()]
 
 
-def describe_units(units: Units | None) -> list[tuple[str, str]]:
+def describe_units(units: Units | None) -> list[Fact]:
     """Return lines of a summary."""
-    return units.facts() if units else [("Clusters", "no")]
+    return units.facts() if units else [Fact("Clusters", "no")]
 
 
 def is_census(units: Units | None) -> bool:

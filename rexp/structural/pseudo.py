@@ -1,6 +1,7 @@
 """Pseudo-beliefs: the beliefs closest to a model's own that have the observed distribution."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,13 +9,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from rexp import _facts
 from rexp._cautions import warn
 from rexp._checks import check_count, check_memory
-from rexp._typing import Columns, Floats, Progress, Seed, Winsorize
+from rexp._facts import Fact
+from rexp._options import (
+    CAPS,
+    DESIGN,
+    MISSING,
+    SHOCK,
+    Option,
+)
+from rexp._typing import Columns, Floats, Inputs, Progress, Seed
 from rexp.adjustments.adjust import caps_of_draws, winsorizing_levels
 from rexp.base.dependence import checked_units
-from rexp.base.fitting import Model, checked, recorded
-from rexp.base.info import describe_levels
+from rexp.base.model import Model
+from rexp.base.signatures import with_options
 from rexp.diagnostics.case import Case, Claim
 from rexp.diagnostics.dates import ignored_dates
 from rexp.diagnostics.registry import REJECTS
@@ -40,8 +50,31 @@ from rexp.structural.maps import (
 from rexp.structural.pseudo_results import SHOWN, PseudoBeliefsResults
 
 _KNOTS = 1000
+_OWN_OPTIONS = {
+    "rational_weights": Option("array_like, optional", "Weights of a single ``rational`` sample."),
+    "age": Option(
+        "array_like, optional",
+        "Each respondent's age. The map is then the mean over the ages in ``rational``, with "
+        "quantiles of beliefs that are linear in age. People of other ages are left out.",
+    ),
+    "age_range": Option("(float, float), optional", "Keep the respondents of these ages instead."),
+    "equivalence": Option(
+        "(array_like, array_like), optional",
+        "Samples of what the survey asks about and of what the model is about, such as earnings "
+        "and household income. Beliefs are first moved from the one to the other, rank for rank.",
+    ),
+    "equivalence_weights": Option(
+        "(array_like, array_like), optional", "The weights of those samples. Either may be None."
+    ),
+    "winsorize": replace(
+        CAPS["winsorize"],
+        help="Cap beliefs at their upper quantile, or at a lower and an upper one. The model's "
+        "expectations are not capped, so this is itself a deviation.",
+    ),
+}
 
 
+@with_options
 class PseudoBeliefs(Model):
     """
     Map a structural model's rational expectations to beliefs with the observed distribution.
@@ -53,27 +86,10 @@ class PseudoBeliefs(Model):
     Parameters
     ----------
     beliefs : array_like
-        The stated beliefs.
+        The stated beliefs, which the options of a design describe.
     rational : array_like, scipy distribution, or dict of these
         The model's rational expectations. With ``age``, a dict that has one for each age.
-    weights, cluster, strata, time, block_length, replicates, replicate_scale
-        Those of the beliefs, as in `RETest`.
-    rational_weights : array_like, optional
-        Weights of a single ``rational`` sample.
-    age : array_like, optional
-        Each respondent's age. The map is then the mean over the ages in ``rational``, with
-        quantiles of beliefs that are linear in age. People of other ages are left out.
-    age_range : (float, float), optional
-        Keep the respondents of these ages instead.
-    equivalence : (array_like, array_like), optional
-        Samples of what the survey asks about and of what the model is about, such as earnings
-        and household income. Beliefs are first moved from the one to the other, rank for rank.
-    equivalence_weights : (array_like, array_like), optional
-        The weights of those two samples. Either may be None.
-    winsorize : float or (float, float), optional
-        Cap beliefs at their upper quantile, or at a lower and an upper one. The model's
-        expectations are not capped, so this is itself a deviation.
-    missing : {"drop", "raise"}
+    **options
 
     References
     ----------
@@ -88,39 +104,28 @@ class PseudoBeliefs(Model):
     array([10., 40., 90.])
     """
 
-    @recorded
-    def __init__(
-        self,
-        beliefs: Columns,
-        rational: Any,
-        *,
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        rational_weights: Columns = None,
-        age: Columns = None,
-        age_range: tuple[float, float] | None = None,
-        equivalence: tuple[Columns, Columns] | None = None,
-        equivalence_weights: tuple[Columns, Columns] | None = None,
-        winsorize: Winsorize = None,
-        missing: str = "drop",
-    ) -> None:
+    _accepts = DESIGN | _OWN_OPTIONS | MISSING
+    _refuses = dict.fromkeys(SHOCK, "it has no outcomes for a shock to move. Leave it out.")
+
+    def __init__(self, beliefs: Columns, rational: Any, **options: Any) -> None:
+        self._start("columns", {"beliefs": beliefs, "rational": rational}, options)
+
+    def _prepare(self, given: Inputs) -> None:
+        rational, age, age_range = given["rational"], given["age"], given["age_range"]
+        equivalence, equivalence_weights = given["equivalence"], given["equivalence_weights"]
         if isinstance(rational, Mapping) != (age is not None):
             raise ValueError("age and a dict of rational expectations by age go together.")
         if age is None and age_range is not None:
             raise ValueError("age_range goes with age. Give both, or neither.")
-        inputs = {"beliefs": beliefs, "weights": weights, "age": age}
-        sampling = Sampling(cluster, strata, time, block_length, replicates, replicate_scale)
-        frames, dropped, _, units, dates = read_rows(inputs, sampling, missing)
+        inputs = {name: given[name] for name in ("beliefs", "weights", "age")}
+        frames, dropped, _, units, dates = read_rows(inputs, Sampling.of(given), given["missing"])
         frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:
             raise ValueError(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
         self._notes, self._name = dropped.notes(), str(frames["beliefs"].columns[0])
-        self._laws, self._ages, notes = Laws.of(rational, rational_weights, missing)
+        self._laws, self._ages, notes = Laws.of(
+            rational, given["rational_weights"], given["missing"]
+        )
         if (ages := self._ages) is not None:
             frames = self._within_ages(frames, ages, age_range)
         self._notes += notes
@@ -129,7 +134,7 @@ class PseudoBeliefs(Model):
             raise ValueError(f"Column {self._name!r} has one belief; two or more are needed.")
         order = np.argsort(values, kind="stable")
         frames = {role: frame.iloc[order] for role, frame in frames.items()}
-        self._values, self._winsorize = values[order], winsorizing_levels(winsorize)
+        self._values, self._winsorize = values[order], winsorizing_levels(given["winsorize"])
         if equivalence is not None:
             self._values = _convert(self._values, equivalence, equivalence_weights)
         elif equivalence_weights is not None:
@@ -149,11 +154,11 @@ class PseudoBeliefs(Model):
         self._student_scale = design.sampling_error(probes).student_scale.max()
         self._age = np.zeros(len(values)) if age is None else to_floats(frames["age"].iloc[:, 0])
         self._facts = (
-            ("Beliefs", f"{len(values):,}"),
-            ("Weights", "no" if weights is None else "yes"),
+            Fact("Beliefs", f"{len(values):,}", in_table="Number of beliefs"),
+            _facts.weights(given["weights"] is not None),
             *describe_units(units),
             ("Ages", "pooled" if ages is None else f"{ages[0]:g} to {ages[-1]:g}"),
-            ("Winsorized", describe_levels(self._winsorize)),
+            _facts.caps(self._winsorize),
             ("Equipercentile step", "no" if equivalence is None else "yes"),
         )
 
@@ -176,7 +181,6 @@ class PseudoBeliefs(Model):
             self._notes.append(f"{np.sum(~inside):,} row(s) dropped for an age outside the model.")
         return {role: frame.loc[inside] for role, frame in frames.items()}
 
-    @checked
     def fit(
         self,
         n_boot: int = 200,
@@ -201,11 +205,16 @@ class PseudoBeliefs(Model):
         -------
         PseudoBeliefsResults
         """
+        return self._fit(n_boot=n_boot, seed=seed, n_jobs=n_jobs, progress=progress)
+
+    def _estimate(
+        self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress
+    ) -> PseudoBeliefsResults:
         levels = ndtr(np.linspace(-4, 4, _KNOTS))
         pooled = np.sort(np.concatenate([inverse_cdf(law, levels) for law in self._laws]))
         knots = np.unique(pooled[np.linspace(0, len(pooled) - 1, _KNOTS).astype(np.intp)])
         ranks = (np.arange(_KNOTS) + 0.5) / _KNOTS
-        quantiles, gaps = self._estimate(np.ones(len(self._values)), self._laws)
+        quantiles, gaps = self._quantiles_and_gaps(np.ones(len(self._values)), self._laws)
         estimate = Equipercentile(self._laws, quantiles)
         levels = levels if self._ages is None else LEVELS
         draws = np.empty((0, 1 + len(knots) + len(self._laws) * len(levels)))
@@ -246,7 +255,7 @@ class PseudoBeliefs(Model):
             sides = res._knots, self._values
             yield Case(self._name, *sides, Claim.DISTRIBUTION, weights, margin=margin)
 
-    def _estimate(self, counts: Floats, laws: list[Any]) -> tuple[Quantiles, Floats]:
+    def _quantiles_and_gaps(self, counts: Floats, laws: list[Any]) -> tuple[Quantiles, Floats]:
         """The quantiles of beliefs, and the gap between the two cdfs at and just below each."""
         mass, values = counts * self._weights, self._values
         if self._winsorize:
@@ -276,7 +285,7 @@ class PseudoBeliefs(Model):
         )
         redrawn, draws = [_redraw(law, rng, size) for law in self._laws], []
         for own, laws in zip(counts, zip(*redrawn, strict=True), strict=True):
-            quantiles, star = self._estimate(own, list(laws))
+            quantiles, star = self._quantiles_and_gaps(own, list(laws))
             lines = (function(levels) for function in quantiles.functions)
             at_knots = Equipercentile(laws, quantiles)(knots)
             draws.append(np.hstack([np.abs(star - gaps).max(), at_knots, *lines]))

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp import _facts
 from rexp._checks import check_alpha, check_count, check_number
 from rexp._typing import Columns, Floats
 from rexp.base.bootstrap import BootstrapResults
-from rexp.base.fitting import Refittable
+from rexp.base.model import Refittable
 from rexp.base.points import Points
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import GREY, MAIN, draw_bands, finish, panels
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import (
@@ -35,7 +36,7 @@ SHOWN = (0.02, 0.25, 0.5, 0.75, 0.98)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PseudoBeliefsResults(BootstrapResults, Refittable, Comparable):
+class PseudoBeliefsResults(BootstrapResults, Refittable):
     """
     What `PseudoBeliefs.fit` returns. Calling it is calling `predict`, so it is a belief map.
 
@@ -141,7 +142,7 @@ class PseudoBeliefsResults(BootstrapResults, Refittable, Comparable):
         columns = {"Rational": x, "Pseudo-belief": self._map(x), "Difference": self._map(x) - x}
         facts = [
             *self._facts,
-            ("Draws", f"{self.n_boot:,}"),
+            _facts.draws(self.n_boot),
             ("KS distance", formats.decimals(self.statistic)),
         ]
         notes, lead = [f"Null hypothesis: {self.null_hypothesis}"], ""

@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._typing import Columns
+from rexp._cautions import warning_afterwards
+from rexp._checks import check_options
+from rexp._facts import Fact
+from rexp._options import DESIGN, OPTIONS
+from rexp._typing import Columns, Inputs
 from rexp.adjustments.probes import regression_terms
 from rexp.base.dependence import checked_units
-from rexp.base.fitting import keeping_cautions
+from rexp.base.signatures import showing
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_flags, to_floats
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients, coefficient_frame
 from rexp.reporting.paper import Paper
+from rexp.reporting.results import Fit
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.registry import design_of
@@ -25,6 +30,8 @@ from rexp.samples.reading import read_rows
 from rexp.samples.rows import usable_rows, weights_of
 from rexp.samples.sampling import Sampling
 from rexp.samples.units import Units, describe_units
+
+_REFUSES = dict.fromkeys(OPTIONS, "it models who is followed up, among beliefs. Leave it out.")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,27 +76,21 @@ class AttritionResults(Coefficients):
         return Summary("Attrition", self._facts, tables, notes, lead, paper)
 
 
-@keeping_cautions
+@showing(DESIGN)
 def attrition(
     formula: str,
     data: pd.DataFrame,
     source: Columns = "D",
     *,
     id: Columns,
-    weights: Columns = None,
-    cluster: Columns = None,
-    strata: Columns = None,
-    time: Columns = None,
-    block_length: int | None = None,
-    replicates: Columns = None,
-    replicate_scale: str | float | None = None,
+    **options: Any,
 ) -> AttritionResults:
     """
     Ask whether the linked rows, which the direct test uses, are like the others.
 
     The paper compares the linked rows with the whole sample. Those overlap, which the
     Kolmogorov-Smirnov p-value does not allow for, so this compares them with the remainder.
-    The null is the same.
+    The null is the same. The options of a design apply to the logit.
 
     Parameters
     ----------
@@ -99,8 +100,7 @@ def attrition(
         As in `RETest.from_formula`.
     id : str or list of str
         The label that a belief shares with its outcome.
-    weights, cluster, strata, time, block_length, replicates, replicate_scale
-        For the logit, as in `RETest`.
+    **options
 
     Returns
     -------
@@ -113,16 +113,22 @@ def attrition(
     >>> rexp.attrition("y ~ female", survey, id="userid").params.index.tolist()
     ['Intercept', 'Belief', 'female']
     """
+    options = check_options("attrition", options, DESIGN, _REFUSES)
+    with warning_afterwards(DESIGN) as cautions:
+        res = _attrition(Evaluator(data), formula, source, options | {"id": id})
+    return replace(res, _fit=Fit(cautions=tuple(cautions)))
+
+
+def _attrition(
+    evaluator: Evaluator, formula: str, source: Columns, options: Inputs
+) -> AttritionResults:
     from scipy.stats import ks_2samp
 
-    evaluator = Evaluator(data)
     endog, terms = evaluator.formula(formula)
     inputs = {"endog": endog, "source": evaluator.source(source), "exog": terms.variables}
-    options = {"id": id, "weights": weights, "cluster": cluster, "strata": strata, "time": time}
-    inputs |= evaluator.options(options | {"replicates": replicates})
-    columns = {role: inputs.pop(role) for role in ("cluster", "strata", "time", "replicates")}
-    sampling = Sampling(**columns, block_length=block_length, replicate_scale=replicate_scale)
-    frames, sampling = sampling.aligned(inputs)
+    given = evaluator.options(options)
+    inputs |= {"id": given["id"], "weights": given.get("weights")}
+    frames, sampling = Sampling.of(given).aligned(inputs)
     if frames["endog"].shape[1] != 1 or "id" not in frames:
         raise ValueError("attrition takes one variable on the left of the formula, and an id.")
     # A row that lacks a covariate still shows that its partner was followed up.
@@ -163,7 +169,8 @@ def attrition(
         # People who leave do so in runs, even where a period has one of them.
         units, notes = replace(units, own_share=1.0), notes + messages
     estimates, df = _logit(lost, beliefs, units)
-    facts = ("Beliefs", f"{len(lost):,}"), ("Not followed up", formats.percent(lost.mean()))
+    size = Fact("Beliefs", f"{len(lost):,}", in_table="Number of beliefs")
+    facts = size, ("Not followed up", formats.percent(lost.mean()))
     return AttritionResults(
         nobs=len(lost),
         _name="Attrition",

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from rexp import _facts
 from rexp._typing import Columns, Floats, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.adjustments.quantiles import winsorized
-from rexp.base.info import describe_levels
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, remarks_on
 from rexp.frames.columns import (
@@ -103,13 +103,13 @@ def describe(
                 rows[f"{label} = {category}"] = _moments(1.0 * (codes == code), mass[known])
     frame = pd.DataFrame.from_dict(rows | sides, orient="index", columns=["mean", "std", "nobs"])
     if levels:
-        notes.append(f"Beliefs and outcomes are winsorized {describe_levels(levels)}.")
-    table = Table.of(frame, {"mean": "Mean", "std": "Std. dev.", "nobs": ("Rows", formats.count)})
-    facts = [
-        ("Weights", "no" if weights is None else "yes"),
-        ("Winsorized", describe_levels(levels)),
-    ]
-    paper = Paper("Each row uses the observations that have it.", facts=facts)
+        notes.append(f"Beliefs and outcomes are winsorized {_facts.caps(levels)[1]}.")
+    table, in_paper = (
+        Table.of(frame, {"mean": "Mean", "std": "Std. dev.", "nobs": (heading, formats.count)})
+        for heading in ("Rows", "Observations")
+    )
+    facts = [_facts.weights(weights is not None), _facts.caps(levels)]
+    paper = Paper("Each row uses the observations that have it.", tables=[in_paper], facts=facts)
     return Summary("Descriptive statistics", [], [table], notes, paper=paper)
 
 

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rexp import _facts
 from rexp._cautions import Caution, TrapWarning
 from rexp._checks import check_alpha, check_choice
 from rexp._typing import Floats
-from rexp.base.fitting import Refittable
-from rexp.base.info import SampleInfo, describe_levels
+from rexp.base.info import SampleInfo
+from rexp.base.model import Refittable
 from rexp.deviations.results import MinimalDeviationResults
 from rexp.diagnostics.transformations import caveat
 from rexp.inequalities.registry import find_method
@@ -26,7 +27,7 @@ from rexp.reporting import formats
 from rexp.reporting.exports import with_safe_labels
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import GREY, MAIN, finish, panels
-from rexp.reporting.results import Comparable, estimates
+from rexp.reporting.results import Removable, estimates, remove_data_from
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.designs import Design
@@ -53,7 +54,12 @@ class GroupResults:
     combined: dict[float, CombinedTestResults] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     deviation: MinimalDeviationResults | None = None
-    _gap: MeanGap | None = field(default=None, repr=False)
+    _gap: Removable[MeanGap] | None = field(default=None, repr=False)
+    _mean_is_near_zero: bool = field(default=False, repr=False)
+
+    def remove_data(self) -> None:
+        """Let go of the rows, in each of the fits."""
+        remove_data_from(self)
 
     @property
     def by_column(self) -> dict[str, Any]:
@@ -87,7 +93,7 @@ def traps_of_table(groups: Mapping[str, GroupResults]) -> Iterator[Caution]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SubgroupResults(Refittable, Comparable):
+class SubgroupResults(Refittable):
     """
     What `SubgroupTests.fit` returns.
 
@@ -110,7 +116,7 @@ class SubgroupResults(Refittable, Comparable):
     _bounds: tuple[float, ...] | None
     _notes: tuple[str, ...]
     _distance: bool
-    _design: Design
+    _design: Removable[Design]
 
     def __getitem__(self, label: str) -> GroupResults:
         if label not in self._groups:
@@ -165,7 +171,7 @@ class SubgroupResults(Refittable, Comparable):
     @property
     def _gaps_are_relative(self) -> bool:
         """Whether every group's mean outcome is far enough from zero to divide its gap by."""
-        return not any(fits._gap and fits._gap.mean_is_near_zero for fits in self._groups.values())
+        return not any(fits._mean_is_near_zero for fits in self._groups.values())
 
     def contrast(self, a: str, b: str, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -205,11 +211,11 @@ class SubgroupResults(Refittable, Comparable):
         for label, fits in (a, self[a]), (b, self[b]):
             if fits._gap is None or (self._distance and fits.deviation is None):
                 raise ValueError(f"The group {label!r} has no estimates. {' '.join(fits.notes)}")
-            gaps.append(fits._gap)
+            gaps.append(fits._gap.get())
             deviations += [fits.deviation] if fits.deviation else []
-        rows = {"mean_gap": gap_contrast(gaps, relative, self._design, alpha)}
+        rows = {"mean_gap": gap_contrast(gaps, relative, self._design.get(), alpha)}
         if deviations:
-            independent = are_independent(gaps, self._design)
+            independent = are_independent(gaps, self._design.get())
             rows["distance"] = distance_contrast(deviations, independent, alpha)
         name = "gap over the mean outcome" if relative else "gap in the outcome's units"
         return pd.DataFrame(list(rows.values()), pd.Index(rows, name=name))
@@ -255,7 +261,7 @@ class SubgroupResults(Refittable, Comparable):
         shown, relative = table.copy(), self._gaps_are_relative
         if not relative:
             shown["mean_gap"] = [
-                g._gap.plain.estimate if g._gap else np.nan for g in self._groups.values()
+                g.naive.estimate if g.naive else np.nan for g in self._groups.values()
             ]
         parts = (
             linked_layout(self._bounds, show)
@@ -302,16 +308,16 @@ class SubgroupResults(Refittable, Comparable):
                     if caution.category is TrapWarning or key == "p_full":
                         cautions.append(caution)
                         places[caution.kind].append((0, line, keys.index(key) + 1))
-        facts = [f for f in self.info.facts() if f[0] not in ("Outcomes", "Beliefs")]
-        facts += [("Shock", self.info.shock), ("Draws", f"{self.n_boot:,}")]
+        facts = [*self.info.design_facts(), _facts.shock(self.info.shock)]
         if full := self._groups["All"].full:
-            facts += [("Method", full.tuning.method), *full.info.recording]
+            facts += [*full.info.recording, _facts.method(find_method(full.tuning.method).label)]
+        facts.append(_facts.draws(self.n_boot))
         table = Table.of(shown, layout.columns | layout.under_groups, groups=layout.groups)
         note = layout.short_note
         if self.info.shock != "none":
             note += f" The {'naive' if 'p_naive' in keys else 'direct'} test ignores the shock."
         once = {kind: list(dict.fromkeys(own)) for kind, own in places.items()}
-        return Paper(note, cautions, self.info.variable, once, [table], facts)
+        return Paper(note, cautions, once, [table], facts)
 
     def plot(self, ax: Any = None) -> "Figure":
         """
@@ -356,10 +362,11 @@ class SubgroupResults(Refittable, Comparable):
         if info.shock != "none":
             parts.append(f"{info.shock} shock within each group")
         if info.winsorize:
-            parts.append(f"winsorized {describe_levels(info.winsorize)} within each group")
-        parts += ["weighted"] * info.weighted
-        for label, value in info.units if info.n_clusters else ():
-            parts.append("clustered" if label == "Clusters" else f"{label.lower()}: {value}")
+            parts.append(f"{_facts.caps(info.winsorize).in_note} within each group")
+        facts = _facts.weights(info.weights), *info.units
+        parts += [
+            fact.in_note or f"{fact[0].lower()}: {fact[1]}" for fact in facts if fact[1] != "no"
+        ]
         return "; ".join(parts) + "."
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:

@@ -1,6 +1,6 @@
 """The family of tests within groups: QE Tables 2 and 3."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,52 +10,69 @@ import pandas as pd
 
 from rexp._cautions import collected_warnings, warn
 from rexp._checks import check_choice, check_count, check_number
-from rexp._typing import Columns, Progress, Seed, ShockForm, Winsorize
-from rexp.base.fitting import Model, checked, recorded
-from rexp.base.model import TwoSampleModel
+from rexp._options import (
+    LINKS,
+    Option,
+)
+from rexp._typing import Columns, Inputs, Progress, Seed, Winsorize
+from rexp.base.model import Model
+from rexp.base.signatures import with_options
+from rexp.base.spec import Spec
+from rexp.base.two_samples import SAMPLE_COLUMNS, with_terms_evaluated
 from rexp.deviations.model import MinimalDeviation
 from rexp.formulas.evaluator import Evaluator
-from rexp.frames.alignment import NAME_OF_Y, align
+from rexp.formulas.factors import Scope
+from rexp.frames.alignment import align
 from rexp.frames.columns import to_flags
 from rexp.linked.combined import CombinedTest, linked_rows
-from rexp.linked.direct import DirectTest
+from rexp.linked.direct import DirectTest, DirectTestResults
 from rexp.rationality.intervals import Recording
 from rexp.rationality.model import RETest
 from rexp.rationality.simple import NaiveTest, VarianceTest
+from rexp.reporting.results import Removable
 from rexp.resampling.parallel import run_tasks
-from rexp.resampling.seeds import root_seed
-from rexp.samples.sampling import Sampling, Undated
+from rexp.samples.sampling import Sampling
 from rexp.samples.units import is_census
 from rexp.tables.contrasts import MeanGap
 from rexp.tables.groups import By, check_groups, make_groups
 from rexp.tables.layouts import ADJUSTMENTS
 from rexp.tables.subgroup_results import GroupResults, SubgroupResults, traps_of_table
 
+_OF_PAIRS = "endog", "source", "weights", "id"
+_OWN_OPTIONS = {
+    "id": replace(
+        LINKS["id"],
+        values="array_like, optional",
+        help="Links beliefs to outcomes, as in `CombinedTest`, and adds the direct and combined "
+        "tests. It is also the default ``cluster``, with or without ``time``.",
+    ),
+    "signal_to_noise": Option(
+        "list of float", "The bounds λ of the combined test, one column for each.", (5, 20)
+    ),
+    "min_size": Option(
+        "int", "A group with fewer outcomes or beliefs is listed, but not tested.", 20
+    ),
+}
 
+
+@with_options
 class SubgroupTests(Model):
     """
     Run the naive, variance and full tests on the whole sample and within groups.
 
-    Winsorizing and shocks are done within each group. Build it with `from_formula`.
+    A propensity, caps and a shock are estimated within each group, and each group keeps the whole
+    survey's strata and primary units. Covariates and ``shock_by`` do not enter the naive and
+    variance tests. Intervals enter the full test alone; the others take values as they stand, and
+    warn where that matters. ``rounding="auto"`` finds the steps in the whole sample. Build it with
+    `from_formula`.
 
     Parameters
     ----------
-    endog, source, exog, weights, cluster, shock, shock_by, winsorize, missing
-        As in `RETest`. Covariates enter the full and combined tests only.
-    strata, time, block_length, replicates, replicate_scale, census, balance
-        As in `RETest`. Each group keeps the whole survey's strata and primary units.
-    bounds, rounding, top_code, bottom_code
-        As in `RETest`, for the full test; the others take values as they stand, and warn where
-        that matters. ``rounding="auto"`` finds the steps in the whole sample.
+    endog, source, exog
+        As in `RETest`.
     groups : dict
         Each group's label, and a boolean array that marks its rows.
-    id : array_like, optional
-        Links beliefs to outcomes, as in `CombinedTest`, and adds the direct and combined
-        tests. It is also the default ``cluster``, with or without ``time``.
-    signal_to_noise : list of float
-        The bounds λ of the combined test, one column for each.
-    min_size : int
-        A group with fewer outcomes or beliefs is listed, but not tested.
+    **options
 
     Examples
     --------
@@ -67,9 +84,9 @@ class SubgroupTests(Model):
     ['All', 'female = 0', 'female = 1', 'Tenure ≤ 6 months']
     """
 
-    _passes_options_to = RETest
+    _accepts = RETest._accepts | _OWN_OPTIONS
+    _hands_on = RETest._settings
 
-    @recorded
     def __init__(
         self,
         endog: Columns,
@@ -77,77 +94,12 @@ class SubgroupTests(Model):
         exog: Columns = None,
         *,
         groups: Mapping[str, Columns],
-        weights: Columns = None,
-        cluster: Columns = None,
-        strata: Columns = None,
-        time: Columns = None,
-        block_length: int | None = None,
-        replicates: Columns = None,
-        replicate_scale: str | float | None = None,
-        census: bool = False,
-        balance: bool = False,
-        shock: ShockForm | None = None,
-        shock_by: Columns = None,
-        winsorize: Winsorize = None,
-        bounds: Columns = None,
-        rounding: float | Sequence[float] | str | None = None,
-        top_code: Columns = None,
-        bottom_code: Columns = None,
-        id: Columns = None,
-        signal_to_noise: float | Sequence[float] = (5, 20),
-        min_size: int = 20,
-        missing: str = "drop",
+        **options: Any,
     ) -> None:
-        inputs = {"endog": endog, "source": source, "exog": exog, "weights": weights, "id": id}
-        check_groups(len(groups))
-        sampling = Sampling(
-            cluster, strata, time, block_length, replicates, replicate_scale, census
-        )
-        recording = Recording(bounds, rounding, bottom_code, top_code)
-        recording.check_shock(shock)
-        frames, sampling = sampling.aligned(inputs | {"shock_by": shock_by})
-        frames, sampling = recording.columns(frames, sampling)
-        self._frames = {role: frame.copy() for role, frame in frames.items()}
-        self._options: dict[str, Any] = {"shock": shock, "winsorize": winsorize}
-        self._min_size = check_count("min_size", min_size, 2)
-        ratios = np.atleast_1d(signal_to_noise).tolist()
-        self._bounds = [check_number("signal_to_noise", ratio, 0) for ratio in ratios]
-        self._notes: list[str] = []
-        everyone = np.ones(len(self._frames["endog"]), bool)
-        self._groups = {"All": everyone}
-        for label, rows in groups.items():
-            column = align({"endog": self._frames["endog"], "group": rows})["group"].iloc[:, 0]
-            self._groups[str(label)] = to_flags(column.rename(label), "true for its members")
-        # A fault of the whole sample is an error. One of a single group is a note in its row.
-        whole = RETest if id is None else CombinedTest
-        shared: dict[str, Any] = self._options | sampling.options | {"missing": missing}
-        plain = {role: f for role, f in self._frames.items() if role not in ("bounds", "codes")}
-        self._whole = whole(**plain, **shared)
-        self._whole._name_of_y = getattr(endog, "attrs", {}).get(NAME_OF_Y)
-        self._recording = recording
-        if recording:
-            plain.pop("id", None)
-            with collected_warnings():  # they were given just above
-                found = RETest(**plain, **shared, **self._recorded(self._frames))._recording
-            self._recording = replace(recording, rounding=found.rounding)
-            self._notes += found.notes
-        if len(self._whole._sample.names) > 1:
-            raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
-        self._usable, self._balance = self._whole._origin.keep, balance
-        if balance and (id is not None or time is None or isinstance(time, Undated)):
-            raise ValueError("balance needs time, and cannot be combined with id.")
-        self._untried = tuple(
-            c for c in self._whole._untried if not (balance and c.options == {"balance": True})
-        )
-        # The groups take their units from the whole sample's, which lists the outcomes first.
-        self._units = units = self._whole._sample.units
-        self._places, used = np.zeros(len(everyone), np.intp), np.flatnonzero(self._usable)
-        self._places[used[np.argsort(~self._whole._source, kind="stable")]] = np.arange(len(used))
-        if units:
-            self._units = replace(units.take(self._places), block_length=block_length)
+        inputs = {"endog": endog, "source": source, "exog": exog, "groups": groups}
+        self._start("columns", inputs, options)
 
     @classmethod
-    @recorded
     def from_formula(
         cls,
         formula: str,
@@ -159,7 +111,7 @@ class SubgroupTests(Model):
         **options: Any,
     ) -> "SubgroupTests":
         """
-        Build the tests from a formula and a long frame.
+        Build the tests from a formula and a long frame. Options may name columns.
 
         Parameters
         ----------
@@ -173,17 +125,60 @@ class SubgroupTests(Model):
         labels : dict, optional
             New names for groups, as in ``{"female = 1": "Women"}``.
         **options
-            The constructor's options. Columns may be given by name.
         """
-        evaluator = Evaluator(data)
-        endog, exog = evaluator.sides(formula)
-        groups, notes = make_groups(evaluator, by, labels or {})
-        options = Undated.into(evaluator.options(options), evaluator.data)
-        model = cls(endog, evaluator.source(source), exog, groups=groups, **options)
-        model._notes += notes
-        return model
+        inputs = {"formula": formula, "data": data, "source": source, "by": by, "labels": labels}
+        return cls._from("formula", inputs, options)
 
-    @checked
+    def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
+        endog, exog = evaluator.sides(given.pop("formula"))
+        groups, notes = make_groups(evaluator, given.pop("by"), given.pop("labels") or {})
+        columns = {"endog": endog, "source": evaluator.source(given["source"]), "exog": exog}
+        return evaluator.options(given) | columns | {"groups": groups, "notes": notes}
+
+    def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
+        return with_terms_evaluated(given, scope)
+
+    def _prepare(self, given: Inputs) -> None:
+        check_groups(len(given["groups"]))
+        self._min_size = check_count("min_size", given["min_size"], 2)
+        ratios = np.atleast_1d(given["signal_to_noise"]).tolist()
+        self._bounds = [check_number("signal_to_noise", ratio, 0) for ratio in ratios]
+        _check_links_and_balance(given)
+        self._recording = recording = Recording.of(given)
+        inputs = {name: given[name] for name in (*SAMPLE_COLUMNS, "id")}
+        frames, sampling = recording.columns(*Sampling.of(given).aligned(inputs))
+        self._frames = {role: frame.copy() for role, frame in frames.items()}
+        self._frames["endog"].attrs |= getattr(given["endog"], "attrs", {})
+        self._groups = {"All": np.ones(len(frames["endog"]), bool)}
+        for label, rows in given["groups"].items():
+            column = align({"endog": frames["endog"], "group": rows})["group"].iloc[:, 0]
+            self._groups[str(label)] = to_flags(column.rename(label), "true for its members")
+        self._shared = {name: given[name] for name in ("shock", "winsorize", "balance")}
+
+        # A fault of the whole sample is an error. One of a single group is a note in its row.
+        written = self._frames | self._shared | {"missing": given["missing"], "balance": False}
+        plain = {name: value for name, value in written.items() if name not in ("bounds", "codes")}
+        whole = RETest if given["id"] is None else CombinedTest
+        self._whole = whole._of(Spec("columns", plain, vars(sampling)))
+        self._notes = tuple(given.get("notes", ()))
+        if recording:
+            with collected_warnings():  # they were given just above
+                spec = Spec("columns", plain | self._recorded(frames), vars(sampling))
+                found = RETest._of(spec, checks=False)._recording
+            self._recording = replace(recording, rounding=found.rounding)
+            self._notes = (*found.notes, *self._notes)
+        if len(self._whole._sample.names) > 1:
+            raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
+        followed = {"balance": True} if given["balance"] else None
+        warn(*(caution for caution in self._whole._untried if caution.options != followed))
+
+        # The groups take their units from the whole sample's, which lists the outcomes first.
+        self._places = np.zeros(len(frames["endog"]), np.intp)
+        self._places[self._whole._origin.positions] = np.arange(self._whole._sample.nobs)
+        self._units = units = self._whole._sample.units
+        if units:
+            self._units = replace(units.take(self._places), block_length=given["block_length"])
+
     def fit(
         self,
         n_boot: int = 500,
@@ -215,113 +210,114 @@ class SubgroupTests(Model):
         -------
         SubgroupResults
         """
+        draws = {"n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+        return self._fit(adjust=adjust, distance=distance, **draws, **options)
+
+    def _estimate(
+        self, adjust: str | None, distance: bool, n_jobs: int, progress: Progress, **settings: Any
+    ) -> SubgroupResults:
         check_choice("adjust", adjust, (*ADJUSTMENTS, None))
-        check_count("n_boot", n_boot, 2 if distance else 1)
-        test = partial(
-            self._test_group,
-            root_seed(seed),
-            bool(distance),
-            options | {"n_boot": n_boot, "progress": False},
-        )
+        n_boot = check_count("n_boot", settings["n_boot"], 2 if distance else 1)
+        test = partial(self._test_group, bool(distance), settings | {"progress": False})
         fits = run_tasks(test, list(self._groups), n_jobs, progress, "Groups")
         groups = dict(zip(self._groups, fits, strict=True))
-        bounds = tuple(self._bounds) if "id" in self._frames else None
-        info, design = self._whole._info, self._whole._adjusters[0].design
-        res = SubgroupResults(
-            groups, adjust, info, n_boot, bounds, tuple(self._notes), bool(distance), design
-        )
         warn(*traps_of_table(groups))
-        return res
+        return SubgroupResults(
+            _groups=groups,
+            adjust=adjust,
+            info=self._whole._info(),
+            n_boot=n_boot,
+            _bounds=tuple(self._bounds) if "id" in self._frames else None,
+            _notes=self._notes,
+            _distance=bool(distance),
+            _design=Removable(self._whole._adjusters[0].design),
+        )
 
     def _recorded(self, frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
         """Return the options of the full test that say how some rows were recorded."""
         codes = {name: frames["codes"][name] for name in self._recording.codes}
         return codes | {"bounds": frames.get("bounds"), "rounding": self._recording.rounding}
 
-    def _test_group(
-        self, seed: np.random.SeedSequence, distance: bool, options: dict[str, Any], label: str
-    ) -> GroupResults:
-        rows = self._groups[label] & self._usable
-        frames: dict[str, Any] = {role: frame.loc[rows] for role, frame in self._frames.items()}
+    def _test_group(self, distance: bool, settings: Inputs, label: str) -> GroupResults:
+        rows = self._groups[label] & self._whole._origin.keep
+        frames = {role: frame.loc[rows] for role, frame in self._frames.items()}
         n_outcomes = int(np.count_nonzero(frames["source"].to_numpy() == 1))
         sizes = n_outcomes, int(rows.sum()) - n_outcomes
-        # One row of a census is as good as many.
-        if min(sizes[is_census(self._units) and sizes[0] > 1 :]) < self._min_size:
+        has_census = is_census(self._units) and n_outcomes > 1  # of which a few rows are enough
+        if (sizes[1] if has_census else min(sizes)) < self._min_size:
             reason = f"Too small to test: it needs {self._min_size} outcomes and as many beliefs."
             return GroupResults(*sizes, notes=(reason,))
         if "exog" in frames:  # a covariate may be what defines the group
             frames["exog"] = frames["exog"].loc[:, frames["exog"].nunique() > 1]
-        if self._units:
-            frames["cluster"] = self._units.take(rows)
-        notes, shared = [], {"balance": True} if self._balance else {}
+        written = {"exog": None} | frames | self._shared | self._recorded(frames)
+        derived, refusals = {"inherited": self._units and self._units.take(rows)}, []
 
-        def attempt(build: Callable[..., Any], *roles: str, **settings: Any) -> Any:
-            with collected_warnings() as caught:
-                try:
-                    model = build(
-                        **{r: f for r, f in frames.items() if r in roles}, **settings, **shared
-                    )
-                except ValueError as error:
-                    notes.append(str(error))
-                    return None
-            notes.extend(map(str, caught))
-            if isinstance(model, TwoSampleModel):
-                model._name_of_y = self._whole._name_of_y
-            return model
+        def build(cls: type[Model], spec: Spec) -> Any:
+            try:
+                return cls._of(spec)
+            except ValueError as error:
+                refusals.append(str(error))
+                return None
 
-        def fitted(model: Any, **settings: Any) -> Any:
-            with collected_warnings() as caught:
-                res = model and model.fit(**settings)
-            notes.extend(map(str, caught))
-            return res
+        def fit(cls: type[Model], settings: Inputs, **changes: Any) -> Any:
+            offered = (*cls._columns, *cls._accepts)
+            own = {name: value for name, value in written.items() if name in offered}
+            model = build(cls, Spec("columns", own | changes, derived))
+            return model and model._fit(**settings)
 
-        plain = ("endog", "source", "weights", "cluster")
-        naive = attempt(NaiveTest, *plain, winsorize=self._options["winsorize"])
-        variance = attempt(VarianceTest, *plain, **self._options)
-        full = attempt(
-            RETest, *plain, "exog", "shock_by", **self._options, **self._recorded(frames)
-        )
-        direct, combined = None, {}
-        if "id" in frames and full:
-            for bound in self._bounds:
-                if model := attempt(
-                    CombinedTest,
-                    *plain,
-                    "exog",
-                    "shock_by",
-                    "id",
-                    signal_to_noise=bound,
-                    **self._options,
-                ):
-                    combined[bound] = fitted(model, seed=seed, **options)
-            if linked := attempt(CombinedTest, *plain, "id"):
-                direct = attempt(partial(_direct, linked, self._options["winsorize"]))
-        marginal = fitted(naive), fitted(variance), fitted(full, seed=seed, **options)
-        least = attempt(MinimalDeviation, *plain, "shock_by", **self._options) if distance else None
-        deviation = fitted(least, n_boot=options["n_boot"], seed=seed, progress=False)
-        gap = None
+        with collected_warnings() as cautions:
+            naive = fit(NaiveTest, {}, exog=None)
+            variance = fit(VarianceTest, {}, exog=None, shock_by=None)
+            full, direct, combined = fit(RETest, settings), None, {}
+            if "id" in frames and full:
+                fits = {
+                    bound: fit(CombinedTest, settings, signal_to_noise=bound)
+                    for bound in self._bounds
+                }
+                combined = {bound: own for bound, own in fits.items() if own}
+                pairs = {name: frames[name] for name in _OF_PAIRS if name in frames}
+                if linked := build(CombinedTest, Spec("columns", pairs, derived)):
+                    try:
+                        direct = _direct(linked, self._shared["winsorize"])
+                    except ValueError as error:
+                        refusals.append(str(error))
+            draws = {name: settings[name] for name in ("n_boot", "seed", "progress")}
+            deviation = fit(MinimalDeviation, draws, exog=None) if distance else None
+        group = GroupResults(*sizes, naive, variance, full, direct, combined, (), deviation)
         if naive:
-            used = self._places[rows][naive._origin.keep]
-            gap = MeanGap.of(naive._adjusters[0], used[np.argsort(~naive._source, kind="stable")])
-        fits = GroupResults(*sizes, *marginal, direct, combined, deviation=deviation, _gap=gap)
-        traps = {str(trap) for _, trap in fits.traps}
-        return replace(
-            fits, notes=tuple(note for note in dict.fromkeys(notes) if note not in traps)
+            places = self._places[rows][naive.model._origin.positions]
+            gap = MeanGap.of(naive.model._adjusters[0], places)
+            group = replace(group, _gap=Removable(gap), _mean_is_near_zero=gap.mean_is_near_zero)
+        traps = [trap for _, trap in group.traps]
+        notes = [*refusals, *(str(caution) for caution in cautions if caution not in traps)]
+        return replace(group, notes=tuple(dict.fromkeys(notes)))
+
+
+def _check_links_and_balance(given: Inputs) -> None:
+    for name in (name for name in ("census", "balance") if given[name] and given["id"] is not None):
+        raise ValueError(
+            f"{name} cannot be combined with id, whose pairs share a design and a weight. Leave "
+            "out id, and give the people as cluster."
         )
+    if given["balance"] and given["time"] is None:
+        raise ValueError("balance weights the periods equally, so it needs time. Give that too.")
 
 
-def _direct(linked: CombinedTest, winsorize: Winsorize) -> Any:
-    """The regression through the origin of Table 3, with each pair at its belief's weight."""
+def _direct(linked: CombinedTest, winsorize: Winsorize) -> DirectTestResults:
+    """Fit the regression through the origin of Table 3, with each pair at its belief's weight."""
     sample = linked._sample
     outcomes, beliefs = linked_rows(sample)
     labels, _ = linked._origin.locate(False, beliefs - sample.n_outcomes)
     assert sample.units is not None
     units = sample.units.take(beliefs)
-    return DirectTest(
-        pd.Series(sample.values[0, outcomes], labels, name=sample.names[0]),
-        sample.values[0, beliefs],
-        intercept=False,
-        weights=None if sample.weights is None else sample.weights[beliefs],
-        cluster=None if units.are_clusters and units.size == len(beliefs) else units,
-        winsorize=winsorize,
-    ).fit()
+    written = {
+        "endog": pd.Series(sample.values[0, outcomes], labels, name=sample.names[0]),
+        "belief": sample.values[0, beliefs],
+        "exog": None,
+        "intercept": False,
+        "weights": None if sample.weights is None else sample.weights[beliefs],
+        "winsorize": winsorize,
+    }
+    one_pair_each = units.are_clusters and units.size == len(beliefs)
+    derived = {"inherited": None if one_pair_each else units}
+    return DirectTest._of(Spec("columns", written, derived))._fit()

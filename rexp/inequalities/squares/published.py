@@ -17,7 +17,7 @@ FAR_FROM_ZERO = 2.0
 
 
 class Published(SumOfSquares):
-    name, label = "dgm", "published (dgm)"
+    name, label = "dgm", "published"
     defaults = Tuning(name, p=0.05, epsilon=0.05, b0=0.3, kappa=0.001)
 
     def tuning(self, adjuster: Adjuster, given: Mapping[str, float | None]) -> Tuning:

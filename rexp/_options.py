@@ -1,0 +1,207 @@
+"""
+The options that models share, each described once.
+
+A row gives an option's default, its help, and how it is read. Signatures, docstrings, refusals and
+the reading of formulas and of pairs all follow from it.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+
+class Reads(Enum):
+    """What an option holds, and so how ``from_formula`` and ``from_samples`` read it."""
+
+    #: A value that is taken as it is.
+    SETTING = auto()
+    #: A number for each row.
+    COLUMN = auto()
+    #: One number for all rows, or one for each.
+    CODE = auto()
+    #: One or more columns that label the rows.
+    LABELS = auto()
+    #: The same, or their interaction, such as ``sector#year``.
+    GROUPS = auto()
+    #: The right-hand side of a formula.
+    TERMS = auto()
+    #: Many columns, listed by name.
+    TABLE = auto()
+    #: The lower and the upper end of each belief.
+    BOUNDS = auto()
+
+
+@dataclass(frozen=True)
+class Option:
+    """
+    One keyword of a model. ``values`` and ``help`` are its entry in a docstring.
+
+    A sample that lacks a column has ``if_lacking`` in every row; None if both samples need it.
+    ``refusal`` is the reason, and what to use, for a model that has no reason of its own.
+    """
+
+    values: str
+    help: str
+    default: Any = None
+    reads: Reads = Reads.SETTING
+    if_lacking: float | None = None
+    refusal: str = ""
+
+
+Options = dict[str, Option]
+_ABSENT = float("nan")
+_ONE_SAMPLE = "it has no separate sample of outcomes. Leave it out, or use RETest."
+_EXACT = "it needs exact values, and only RETest takes them as intervals. Use RETest."
+
+#: How the rows of one survey were sampled.
+DESIGN: Options = {
+    "weights": Option(
+        "array_like, optional",
+        "Survey weights. Their scale, within each sample, is irrelevant. Weights, clusters, strata "
+        "and replicates may each be missing for one whole sample, which then has none.",
+        reads=Reads.COLUMN,
+        if_lacking=1.0,
+    ),
+    "cluster": Option(
+        "array_like, optional",
+        "Rows with the same label are drawn together. Use it when people appear more than once.",
+        reads=Reads.GROUPS,
+        if_lacking=_ABSENT,
+    ),
+    "strata": Option(
+        "array_like, optional",
+        "A survey's strata. ``cluster`` is then the primary unit, whose ids may repeat in several.",
+        reads=Reads.GROUPS,
+        if_lacking=_ABSENT,
+    ),
+    "time": Option(
+        "array_like, optional",
+        "Each row's date, period or number, for forecasts over time. All rows of a period are "
+        "drawn together, and adjacent periods in blocks. In a panel, give the people as "
+        "``cluster`` too.",
+        reads=Reads.LABELS,
+    ),
+    "block_length": Option(
+        "int, optional", "The periods in a block. By default it is chosen from the data."
+    ),
+    "replicates": Option(
+        "array_like, optional",
+        "A survey's replicate weights, a column for each, on the scale of ``weights``. They take "
+        "the place of its strata and clusters. `RETest` then needs its adaptive method.",
+        reads=Reads.TABLE,
+        if_lacking=_ABSENT,
+    ),
+    "replicate_scale": Option(
+        '{"bootstrap", "brr", "sdr", "jk1"} or float, optional',
+        "The s of the variance s·Σ(θᵣ − θ)²: with R replicates 1/(R − 1), 1/R, 4/R or (R − 1)/R.",
+    ),
+}
+#: How two samples stand to each other.
+TWO_SAMPLES: Options = {
+    "census": Option(
+        "bool",
+        "The outcomes are a whole population or a published table, and have no sampling error.",
+        False,
+        refusal=_ONE_SAMPLE,
+    ),
+    "balance": Option(
+        "bool",
+        "With ``time``, give every period the same weight in both samples, and leave out those "
+        "that one sample lacks. An outcome that all the rows of a period repeat then counts once.",
+        False,
+        refusal=_ONE_SAMPLE,
+    ),
+    "propensity": Option(
+        "str or array_like, optional",
+        "The terms of a logit for the source, when the samples differ in their covariates.",
+        reads=Reads.TERMS,
+        refusal=_ONE_SAMPLE,
+    ),
+}
+SHOCK: Options = {
+    "shock": Option(
+        '{None, "additive", "multiplicative"} or callable',
+        "An aggregate shock that nobody could foresee. A callable is the paper's q(y, c): it takes "
+        "two arrays and returns the outcomes net of the shock c.",
+    ),
+    "shock_by": Option(
+        "str or array_like, optional",
+        'What the shock varies with; ``"1"`` for one common shock. By default, the cells of the '
+        "categorical covariates plus a polynomial in the continuous ones.",
+        reads=Reads.TERMS,
+    ),
+}
+CAPS: Options = {
+    "winsorize": Option(
+        "float or (float, float), optional",
+        "Cap each sample at its own upper quantile, or at a lower and an upper one. Rational "
+        "beliefs can then be rejected, unless the cap is an upper one and the shock multiplies.",
+    )
+}
+#: Values that are known only to lie in an interval.
+INTERVALS: Options = {
+    "bounds": Option(
+        "(array_like, array_like), optional",
+        "The lower and upper ends of interval beliefs. Rows of outcomes ignore them. With a shock, "
+        "the p-value is the largest over one additive or multiplicative shock.",
+        reads=Reads.BOUNDS,
+        refusal=_EXACT,
+    ),
+    "rounding": Option(
+        'float, list of float or "auto", optional',
+        "With a list of steps, each belief lies within half of the coarsest step that divides it, "
+        'and a chance stays within its scale. ``"auto"`` finds the steps from the heaps. With one '
+        "number, every belief lies within half of it of the answer.",
+        refusal=_EXACT,
+    ),
+    "top_code": Option(
+        "float or array_like, optional",
+        "An outcome or belief at or above its code is known only to be so. A column gives each "
+        "row's code, with NaN for none, or is true for the censored rows. There can be no shock.",
+        reads=Reads.CODE,
+        refusal=_EXACT,
+    ),
+    "bottom_code": Option(
+        "float or array_like, optional",
+        "The same, for values at or below a code.",
+        reads=Reads.CODE,
+        refusal=_EXACT,
+    ),
+}
+LINKS: Options = {
+    "id": Option(
+        "array_like",
+        "A label that one belief shares with its outcome; it may span several columns. Rows "
+        "without a partner too need a label, or are dropped. With ``time``, it may be the person, "
+        "whose rows are then paired period by period. It is the default ``cluster``.",
+        reads=Reads.LABELS,
+        refusal="it links no rows by a label. Give people as cluster, or use CombinedTest.",
+    )
+}
+EFFECTS: Options = {
+    "absorb": Option(
+        "array_like, optional",
+        "Labels of fixed effects, in one or more columns. They replace the intercept, and are not "
+        'tested. In a short panel they bias the slopes. In `from_formula`, ``"sector#year"``, '
+        '``"sector^year"`` and ``"sector:year"`` give an effect to each combination.',
+        reads=Reads.GROUPS,
+        refusal="it fits no fixed effects. Leave it out, or use EfficiencyTest on linked rows.",
+    )
+}
+MISSING: Options = {
+    "missing": Option(
+        '{"drop", "raise"}',
+        "What to do with incomplete rows. The summary counts those dropped.",
+        "drop",
+    )
+}
+OPTIONS: Options = DESIGN | TWO_SAMPLES | SHOCK | CAPS | INTERVALS | LINKS | EFFECTS | MISSING
+#: The columns that say which rows vary together.
+UNIT_COLUMNS = tuple(
+    name for name, own in DESIGN.items() if own.reads not in (Reads.SETTING, Reads.COLUMN)
+)
+
+
+def reading_of(name: str | None) -> Reads:
+    """Return how an argument is read. One that is not among the `OPTIONS` is a setting."""
+    return OPTIONS[name].reads if name in OPTIONS else Reads.SETTING
