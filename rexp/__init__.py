@@ -22,7 +22,7 @@ from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
 from rexp.reporting.results import compare
 from rexp.reporting.summary import Summary
 from rexp.samples.stack import stack
-from rexp.structural.belief_map import BeliefMap
+from rexp.structural.maps import BeliefMap
 from rexp.structural.pseudo import PseudoBeliefs
 from rexp.structural.pseudo_results import PseudoBeliefsResults
 from rexp.structural.sensitivity import SensitivityResults, sensitivity

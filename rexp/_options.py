@@ -175,7 +175,7 @@ LINKS: Options = {
         "without a partner too need a label, or are dropped. With ``time``, it may be the person, "
         "whose rows are then paired period by period. It is the default ``cluster``.",
         reads=Reads.LABELS,
-        refusal="it links no rows by a label. Give people as cluster, or use CombinedTest.",
+        refusal="it links no rows. Leave it out and give people as cluster, or use CombinedTest.",
     )
 }
 EFFECTS: Options = {

@@ -1,5 +1,7 @@
 """Requests at and beyond the limits of docs/data.md, for the tests and the benchmarks."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -33,8 +35,16 @@ def two_sample(n=25_000, levels=5000, **options):
     return rexp.RETest.from_formula("y ~ 1", stacked(levels, n), **options)
 
 
-def deviation(cells):
-    return rexp.MinimalDeviation.from_formula("y ~ C(g)", stacked(cells)).fit(progress=False)
+def deviation(cells, n=25_000):
+    return rexp.MinimalDeviation.from_formula("y ~ C(g)", stacked(cells, n)).fit(progress=False)
+
+
+def replicated(count, n=3800):
+    data, rng = stacked(n=n), np.random.default_rng(1)
+    factors = pd.DataFrame(rng.exponential(size=(2 * n, count))).add_prefix("w")
+    data = data.assign(x=rng.normal(size=2 * n), z=rng.normal(size=2 * n), w=1.0).join(factors)
+    design = {"weights": "w", "replicates": list(factors), "replicate_scale": "bootstrap"}
+    return partial(rexp.RETest.from_formula("y ~ x + z", data, **design).fit, method="adaptive")
 
 
 REFUSED = {
@@ -69,6 +79,8 @@ RUN = {
     "600 categories, direct": lambda: linked(rexp.DirectTest, 600),
     "600 categories, central": lambda: linked(rexp.CentralTendencyTest, 600),
     "1,000 cells, deviation": lambda: deviation(1000),
+    "800 cells of 50 rows a side": lambda: deviation(800, 40_000),
+    "999 replicates, r_max=12": lambda: replicated(999)(r_max=12, progress=False),
     "5,000 answers of 100 bins": lambda: rexp.fit_bins(*answers(5000, 100)),
     "grid=10**5": lambda: two_sample(1200).fit(grid=10**5, spacing="uniform", progress=False),
 }

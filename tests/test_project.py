@@ -67,7 +67,7 @@ def test_the_tutorial_holds_its_real_outputs():
 @pytest.mark.parametrize(
     ("script", "arguments", "expected"),
     [
-        ("sce_test.py", ["sce_linked.csv"], r"Method +adaptive +dgm"),
+        ("sce_test.py", ["sce_linked.csv"], r"Method +adaptive +published"),
         pytest.param(
             "sce_tables.py",
             ["sce_linked.csv", "sce_weights.csv"],

@@ -14,9 +14,9 @@ import numpy as np
 from rexp._checks import check_number
 from rexp._typing import Bools, Floats, Ints, ShockForm, Winsorize
 from rexp.adjustments.propensity import Propensity
-from rexp.adjustments.quantiles import quantile_of_draws
 from rexp.adjustments.shocks import Shock
 from rexp.resampling.registry import design_for
+from rexp.samples.quantiles import quantile_of_draws
 from rexp.samples.sample import Sample, refuse_constant
 
 _ROWS_FOR_CAPS = 100

@@ -9,7 +9,7 @@ from scipy.special import expit
 from rexp._checks import check_memory
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.adjustments.quantiles import quantiles
+from rexp.samples.quantiles import quantiles
 
 
 class Errors(NamedTuple):

@@ -20,7 +20,7 @@ from rexp.base.remedies import upheld, with_pvalue
 from rexp.base.signatures import REQUIRED
 from rexp.base.spec import Form, Spec
 from rexp.diagnostics.case import Case
-from rexp.diagnostics.registry import cautions_on, traps_in
+from rexp.diagnostics.checks import OF_REJECTIONS, OF_SAMPLES
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
 from rexp.frames.libraries import as_table
@@ -114,7 +114,7 @@ class Model:
         with warning_afterwards(known) as cautions:
             self._prepare(defaults | self._read(spec))
             for case in self._variables() if checks else ():
-                warn(*cautions_on(case))
+                warn(*(check(case) for check in OF_SAMPLES))
             found = dict.fromkeys(caution._within(known) for caution in cautions)
             self._untried = tuple(caution for caution in found if caution.options)
             cautions[:] = [caution for caution in found if not caution.options]
@@ -152,7 +152,7 @@ class Model:
     @classmethod
     def _checked(cls, options: Inputs) -> Inputs:
         """Return the options that the model takes, and refuse any other that asks for something."""
-        for name in (name for name in options if name in cls._settings):
+        for name in (name for name in options if name in cls._settings.keys() - cls._refuses):
             raise TypeError(f"{name} is an option of fit, not of the model. Pass it to .fit().")
         return check_options(cls.__name__, options, cls._accepts, cls._refuses, cls._settings)
 
@@ -164,7 +164,8 @@ class Model:
         options, trial = self._options | settings, partial(self._tried, settings)
         with warning_afterwards(options) as cautions:
             res = self._estimate(**settings)
-            traps = [trap for case in self._cases(res) for trap in traps_in(case, options)]
+            cases = (replace(case, options=options) for case in self._cases(res))
+            traps = [trap for case in cases for check in OF_REJECTIONS if (trap := check(case))]
             others = [caution._within(options) for caution in (*self._untried, *cautions)]
             cautions[:] = [with_pvalue(caution, res, trial) for caution in others]
             cautions += upheld([trap._within(options) for trap in traps], res, trial)

@@ -52,7 +52,7 @@ class Spec:
                 copy.isetitem(position, data.iloc[:, position].array.copy())
         return replace(self, written=written, variables=_copied(self.variables))
 
-    def __deepcopy__(self, memo: Any) -> "Spec":
+    def __deepcopy__(self, _: Any) -> "Spec":
         return self  # it never changes, and a copy must keep the columns that a pickle leaves out
 
     def __getstate__(self) -> dict[str, Any]:

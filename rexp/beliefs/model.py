@@ -30,8 +30,7 @@ from rexp.beliefs.answers import Answers, Layout, check_size
 from rexp.beliefs.comparison import Comparison
 from rexp.beliefs.moments import METHODS, moments_of
 from rexp.beliefs.results import DistributionTestResults
-from rexp.diagnostics.case import Case, Claim
-from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
 from rexp.frames.columns import belief_rows, to_floats
@@ -51,6 +50,11 @@ _BINS = {
         "Whether an outcome on an edge is in the bin above it, or in the one below.",
         "left",
     ),
+}
+_REFUSES = {
+    **dict.fromkeys(SHOCK, "bins do not say how it moves chances. Use RETest on fit_bins' means."),
+    **dict.fromkeys(CAPS | INTERVALS, "it sees only a value's bin. Leave it out, and merge bins."),
+    "rounding": "it allows for rounded chances already. Leave it out, or see fit(rounding=).",
 }
 
 
@@ -82,12 +86,7 @@ class DistributionTest(Model):
     """
 
     _accepts = _BINS | DESIGN | TWO_SAMPLES | MISSING
-    _refuses = dict.fromkeys(
-        SHOCK,
-        "bins do not say how a shock would move their chances. Use RETest on fit_bins' means.",
-    ) | dict.fromkeys(
-        CAPS | INTERVALS, "it sees only the bin of a value. Merge bins instead, and leave it out."
-    )
+    _refuses = _REFUSES
 
     def __init__(
         self,

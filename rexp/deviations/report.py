@@ -78,7 +78,9 @@ class Report:
         # A few wild values can carry the distance, in column 3, but not the share's bound.
         rows = range(1, len(self.sizes) + 1)
         places = {
-            c.kind: [(0, row, j) for row in rows for j in ([3] if c.positions else [2, 3])]
+            c.kind: [
+                (0, row, j) for row in rows for j in ([3] if c.kind == "wild values" else [2, 3])
+            ]
             for c in self.cautions
         }
         tables = [Table.of(self.sizes, columns, "", self.show, groups), *more]

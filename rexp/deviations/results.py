@@ -35,6 +35,7 @@ from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.resampling.inference import percentile_interval, require_draws, uniform_band
 from rexp.samples.covariates import describe_cell
+from rexp.samples.quantiles import Distribution
 from rexp.samples.rows import Origin
 
 if TYPE_CHECKING:
@@ -384,9 +385,8 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
 
     def _at_quantiles(self) -> pd.DataFrame:
         curve, levels = self._curves[0], [0.05, 0.25, 0.5, 0.75, 0.95]
-        at = np.searchsorted(np.cumsum(curve.shares), levels)
-        t, rational = curve.beliefs[at], curve.rational[at]
-        columns = {"Belief": t, "Rational": rational, "Deviation": t - rational}
+        t = Distribution(curve.beliefs, curve.shares).reaching(np.array(levels))
+        columns = {"Belief": t, "Rational": curve(t), "Deviation": t - curve(t)}
         if self.n_boot:
             limits = self._band(0, t, 0.05, False)
             columns["[2.5%"], columns["97.5%]"] = limits * (np.abs(limits) > curve.noise)

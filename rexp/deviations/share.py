@@ -5,42 +5,13 @@ It is the largest value of E min(φ(ψ), 1) − E φ(Y) over convex φ ≥ 0. Th
 φ is a ramp that falls to zero, plus one that rises from zero further right. See docs/method.md.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from rexp._typing import Floats
+from rexp.samples.quantiles import Distribution
 
 #: Relative to the size of the values, a difference between two puts below this is rounding error.
 _ROUNDING = 1e-13
-
-
-class Distribution:
-    """Sorted ``values``, with ``shares`` that add up to one."""
-
-    def __init__(self, values: Floats, shares: Floats) -> None:
-        self.values, self.shares = values, shares
-        #: The share, and the sum of share times value, of the first 0, 1, 2, … rows.
-        self.ranks = np.append(0, np.cumsum(shares))
-        self.sums = np.append(0, np.cumsum(shares * values))
-
-    @cached_property
-    def negated(self) -> "Distribution":
-        """The distribution of minus the values, whose puts are this one's calls."""
-        return Distribution(-self.values[::-1], self.shares[::-1])
-
-    def puts(self, strikes: Floats) -> Floats:
-        """Return the mean of (t − u)⁺ over the values u, for each strike t."""
-        below = np.searchsorted(self.values, strikes)
-        return np.maximum(strikes * self.ranks[below] - self.sums[below], 0)
-
-    def calls(self, strikes: Floats) -> Floats:
-        """Return the mean of (u − t)⁺ over the values u, for each strike t."""
-        return self.negated.puts(-strikes)
-
-    def quantiles(self, levels: Floats) -> Floats:
-        """Return the values at these ranks."""
-        return self.values[np.searchsorted(self.ranks[1:-1], levels * self.ranks[-1])]
 
 
 def pooled_quantiles(first: Distribution, second: Distribution, levels: Floats) -> Floats:

@@ -11,13 +11,14 @@ from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import Errors, estimation_errors
 from rexp.deviations.cells import Cell, cells_of
-from rexp.deviations.share import Distribution, best_pair, least_share, pooled_quantiles
+from rexp.deviations.share import best_pair, least_share, pooled_quantiles
 from rexp.inequalities.adaptive.allowances import for_missing_tails
 from rexp.inequalities.adaptive.hats import HatSums
 from rexp.inequalities.adaptive.subsamples import Subsamples
-from rexp.inequalities.tuning import CAREFUL_KAPPA
+from rexp.inequalities.interface import CAREFUL_KAPPA
 from rexp.resampling.designs import student_factor, symmetric_root
 from rexp.resampling.inference import critical_value
+from rexp.samples.quantiles import Distribution
 
 #: The bound uses the ramps between these quantiles of the two samples pooled.
 _LEVELS = np.r_[0, 0.01, 0.025, np.linspace(0.05, 0.95, 19), 0.975, 0.99, 1]

@@ -13,6 +13,8 @@ from rexp._typing import Floats
 from rexp.samples.rows import Origin
 from rexp.samples.units import Units
 
+#: A p-value up to this is a rejection that a trap may have to explain.
+REJECTS = 0.10
 #: A statistic this many times its critical value is beyond what a wrong tail can explain.
 OVERWHELMING = 2.0
 

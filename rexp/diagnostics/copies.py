@@ -13,7 +13,7 @@ _MOST_COPIES, _PROBES, _LEAST_ROWS = 20, 20_000, 60
 _LEAST_SHARE = 0.25
 
 
-def check_sample(case: Case) -> Caution | None:
+def stacked_copies(case: Case) -> Caution | None:
     """Report a sample whose values repeat in a fixed pattern, unless clusters hold the repeats."""
     units, size = case.units, len(case.outcomes)
     if (units and units.calendar) or Claim.CHANCES in case.claims:

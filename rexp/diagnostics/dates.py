@@ -48,7 +48,7 @@ def ignored_dates(
     return None
 
 
-def check_sample(case: Case) -> Caution | None:
+def shared_outcomes(case: Case) -> Caution | None:
     """Report outcomes that many rows share, as the forecasters of one period do."""
     if (case.units and case.units.calendar) or is_census(case.units):
         return None

@@ -1,20 +1,24 @@
-"""A variance that a few rows or clusters carry, and that is too noisy for normal tails."""
+"""A variance or a mean that a few rows or clusters carry, which is too noisy for normal tails."""
 
 from typing import Any
 
 import numpy as np
 
 from rexp._cautions import Caution
-from rexp.diagnostics.case import OVERWHELMING, Case, trap
+from rexp.diagnostics.case import OVERWHELMING, Case, Claim, trap
 from rexp.samples.units import Units, is_census, surveys_in
 
 #: Weights are too unequal if a sample is worth fewer rows than this, and under a third of its own.
 _FEW_ROWS = 100
 #: Below this many degrees of freedom, the published rule's normal tails are too short.
 _FEW_DEGREES = 30
+#: The skewness of a gap in means from which its t-ratio has a long tail.
+_SKEWED = 0.15
+#: That tail reaches t-ratios of two, plus this many times the skewness.
+_RATIO_PER_SKEWNESS = 15
 
 
-def check_rejection(case: Case) -> Caution | None:
+def few_rows(case: Case) -> Caution | None:
     """Report very unequal weights, or few and unlike clusters under the published rule."""
     published = case.options.get("method") in ("dgm", "published", "centered")
     worth = [
@@ -43,3 +47,25 @@ def _rests_on_few(units: Units) -> bool:
         return False
     squares = np.bincount(units.codes).astype(float) ** 2
     return units.strata is not None or squares.sum() ** 2 / (squares @ squares) < _FEW_DEGREES
+
+
+def rare_values(case: Case) -> Caution | None:
+    """Report a gap in means that lies on the long side of its skewed distribution."""
+    if Claim.MEAN not in case.claims or case.options.get("winsorize"):
+        return None
+    sides = [case.outcomes - case.beliefs] if case.linked else [case.outcomes, -case.beliefs]
+    weights = [np.ones(len(side)) for side in sides] if case.weights is None else case.weights
+    means = [np.average(side, weights=w) for side, w in zip(sides, weights, strict=False)]
+    parts = [w / w.sum() * (s - m) for s, w, m in zip(sides, weights, means, strict=False)]
+    terms = np.concatenate(parts[is_census(case.units) :])
+    if not (error := float(np.linalg.norm(terms))):
+        return None
+    skewness = np.sum((terms / error) ** 3)
+    ratio = -np.sign(skewness) * sum(means) / error
+    if abs(skewness) < _SKEWED or not 1 < ratio < 2 + _RATIO_PER_SKEWNESS * abs(skewness):
+        return None
+    return trap(
+        "rare values",
+        f"A few large values carry the mean of {case.name!r}, and the sample may be short of them.",
+        "Only more rows can settle that.",
+    )

@@ -14,7 +14,7 @@ from rexp.samples.units import Units
 _LONG_PANEL = 16
 
 
-def check_rejection(case: Case) -> Caution | None:
+def fixed_effects(case: Case) -> Caution | None:
     """
     Report effects of periods that forecasters share, or of people in a short panel.
 

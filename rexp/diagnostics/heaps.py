@@ -1,4 +1,4 @@
-"""Heaps on round numbers. Rounding spreads beliefs out, flattens a slope, and can move a mean."""
+"""Heaps on round or focal answers. They add spread, flatten a slope, and can move a mean."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from rexp._cautions import Caution
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
-from rexp.samples.rounding import Rounding, coarsest_steps, scale_of_chances
+from rexp.samples.rounding import Rounding, Tallied, coarsest_steps, divides, scale_of_chances
 from rexp.samples.units import is_census
 
 #: Rounding matters from this variance, as a share of that of beliefs, times the root of their
@@ -17,9 +17,11 @@ _ROUNDING_MATTERS = 0.3
 _WORTH_TRYING = 1 / 6
 #: The 5% critical value of √n times the largest gap between two cdfs.
 _KOLMOGOROV = 1.36
+#: A focal answer has this share of the beliefs, and this many times the rows of those near it.
+_FOCAL_SHARE, _TIMES_ITS_NEIGHBOURS = 0.05, 3
 
 
-def check_rejection(case: Case) -> Caution | None:
+def heaps(case: Case) -> Caution | None:
     """Report beliefs that are rounded coarsely enough to move the test."""
     given = any(case.options.get(name) is not None for name in ("rounding", "bounds"))
     if given or case.claims & (Claim.CHANCES | Claim.UNPREDICTABLE):
@@ -72,3 +74,39 @@ def _effect(case: Case, own: Rounding, are_chances: bool) -> float:
 def _central_variance(values: Floats) -> float:
     """Return the variance with the outer hundredths capped, so that typos do not hide heaps."""
     return float(np.clip(values, *np.quantile(values, [0.01, 0.99])).var())
+
+
+def focal_answer(case: Case) -> Caution | None:
+    """Report a lone heap of beliefs that neither the outcomes nor any step of rounding explain."""
+    if case.claims & (Claim.CHANCES | Claim.UNPREDICTABLE):
+        return None
+    values, counts = Tallied.of(case.beliefs)
+    shares = counts / counts.sum()
+    # Zero is often an exact answer, and a heap at either end is a pile.
+    inner = np.where(values == 0, 0, shares)[1:-1]
+    if not len(inner) or inner.max() < _FOCAL_SHARE:
+        return None
+    at = 1 + int(inner.argmax())
+    neighbours = np.delete(counts[max(at - 3, 0) : at + 4], min(at, 3)).max()
+    if counts[at] < _TIMES_ITS_NEIGHBOURS * neighbours + 10:
+        return None
+    coarser = Rounding.of(case.beliefs).steps
+    if any(divides(step, values[at]) and not divides(step, values).all() for step in coarser):
+        return None
+    if np.mean(case.outcomes == values[at]) > shares[at] / 2:
+        return None
+    advice = "If it stands for 'I do not know', give those rows wide bounds=."
+    return trap(
+        "focal answer",
+        f"Of the beliefs in {case.name!r}, {shares[at]:.0%} are exactly {values[at]:,.10g}. That "
+        "is one focal answer, which may not be what those people expect.",
+        advice if "bounds" in case.options else "",
+    )
+
+
+def rounded_bins(case: Case) -> Caution | None:
+    """Report that the test allowed for what rounding usually hides, not the most that it can."""
+    if Claim.CHANCES not in case.claims or case.options.get("rounding") == "worst":
+        return None
+    finding = "Rounding takes small chances to zero, and may hide more than the test allows for."
+    return trap("rounded chances", finding, rounding="worst")

@@ -15,7 +15,7 @@ _LEAST_ROWS, _LEAST_SHARE = 5, 0.002
 _FEW_VALUES = 12
 
 
-def check_rejection(case: Case) -> Caution | None:
+def piles(case: Case) -> Caution | None:
     """Report a pile that looks like censoring. One at zero is taken to be a natural floor."""
     if (
         case.claims & (Claim.CHANCES | Claim.UNPREDICTABLE)

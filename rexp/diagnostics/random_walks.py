@@ -11,7 +11,7 @@ from rexp.diagnostics.case import OVERWHELMING, Case, trap
 _NEAR_UNIT_ROOT = 25
 
 
-def check_rejection(case: Case) -> Caution | None:
+def random_walk(case: Case) -> Caution | None:
     """Report linked beliefs that hardly revert, and that each period's error moves."""
     if not case.linked or not case.compares_values or case.margin > OVERWHELMING:
         return None

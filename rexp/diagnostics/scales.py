@@ -10,7 +10,7 @@ from rexp.diagnostics.case import Case
 _MOST_WORDS, _LEAST_ROWS = 7, 30
 
 
-def check_sample(case: Case) -> Caution | None:
+def wrong_scale(case: Case) -> Caution | None:
     """Report beliefs outside [0, 1] about an event, or two samples of codes such as 1 to 5."""
     if not case.compares_values:
         return None

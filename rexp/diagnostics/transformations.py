@@ -1,9 +1,10 @@
-"""A curve on the left of the formula. By Jensen's inequality, it does not keep a mean a mean."""
+"""A curve on the left of the formula, or a cap. By Jensen's inequality, neither keeps a mean."""
 
 import re
 from collections.abc import Iterable
 
 from rexp._cautions import Caution
+from rexp.adjustments.adjust import winsorizing_levels
 from rexp.diagnostics.case import Case, trap
 from rexp.formulas.expressions import without_quotes
 
@@ -14,7 +15,7 @@ _IN_UNITS = ("rounding", "bounds", "top_code", "bottom_code")
 _LOG = re.compile(r"\s*(?:np\.|numpy\.)?(?:log|ln)\(([^()]*)\)\s*(~.*)", re.S)
 
 
-def check_rejection(case: Case) -> Caution | None:
+def transformation(case: Case) -> Caution | None:
     """Report a transformed variable. For a log, the remedy is the same formula in levels."""
     if not case.compares_values or not is_transformed(case.name):
         return None
@@ -44,3 +45,14 @@ def caveat(names: Iterable[str], winsorize: tuple[float, float] | None) -> str:
     if not changed:
         return ""
     return f" The test uses {' and '.join(changed)}, which alone can reject rational beliefs."
+
+
+def winsorizing(case: Case) -> Caution | None:
+    """Report caps, unless a multiplicative shock gives back what an upper one takes."""
+    levels = winsorizing_levels(case.options.get("winsorize"))
+    if not levels or not case.compares_values:
+        return None
+    if case.options.get("shock") == "multiplicative" and not levels[0] and not case.linked:
+        return None
+    finding = "Winsorizing takes more from outcomes than from rational beliefs."
+    return trap("winsorizing", finding, winsorize=None)

@@ -24,7 +24,7 @@ _OF_PARETO, _HEAVIEST_TAIL = 0.5, 1.5
 _LEAST_ROWS, _WILDEST, _PROBES = 30, 10, 20_000
 
 
-def check_rejection(case: Case) -> Caution | None:
+def wild_values(case: Case) -> Caution | None:
     """Report wild values that move a mean or a variance. The model then tries without them."""
     sides = case.outcomes, case.beliefs
     if case.origin is None or Claim.CHANCES in case.claims or min(map(len, sides)) < _LEAST_ROWS:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp.samples.calendars import distinct_values, is_text
-from rexp.samples.dates import from_text
+from rexp.samples.calendars import distinct_values
+from rexp.samples.dates import from_text, is_text
 
 
 def comparing_as_dates(column: pd.Series) -> pd.Series:

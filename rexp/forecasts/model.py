@@ -1,12 +1,13 @@
 """Tests of a panel's forecasts at every horizon."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import stdtr
 
 from rexp._cautions import collected_warnings, warn
@@ -19,18 +20,56 @@ from rexp._typing import Inputs, Progress, Seed
 from rexp.base.model import Model
 from rexp.base.signatures import with_options
 from rexp.base.spec import Spec
-from rexp.diagnostics.case import Case, Claim
-from rexp.diagnostics.registry import REJECTS
-from rexp.forecasts.chain import Chain
+from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.forecasts.panel import ForecastPanel
 from rexp.forecasts.results import HorizonResults
+from rexp.inequalities.adaptive.allowances import WHOLE_ODDS
+from rexp.inequalities.adaptive.statistic import Adaptive
+from rexp.inequalities.adaptive.subsamples import Subsamples
+from rexp.inequalities.interface import Method
 from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
+from rexp.rationality.model import RETest
 from rexp.resampling.blocks import block_for_overlap
 from rexp.resampling.inference import bootstrap_pvalue
 from rexp.resampling.registry import design_of
+from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
 
 _FEWEST_TARGETS, _MOST_HORIZONS = 12, 300
+
+
+class _EachStep(Adaptive):
+    def cubes(self, sample: Sample, r_max: int) -> Subsamples:
+        """The steps alone, with equal chances of a false alarm. Pooled, they would say little."""
+        labels = list(map(str, sample.covariates.labels))
+        ones, alone = np.ones(len(labels)), sparse.eye_array(len(labels), format="csr")
+        return Subsamples(sample.covariates.cells, alone, labels, WHOLE_ODDS * ones, ones, [])
+
+
+class Chain(RETest):
+    """In each step the later forecasts stand for the outcomes, and the earlier for the beliefs."""
+
+    @classmethod
+    def of(cls, steps: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]], **options: Any) -> "Chain":
+        """Each step's later and earlier rows, with a ``forecast`` and a ``weight``."""
+        sides = [
+            rows.assign(D=source, step=label)
+            for label, pair in steps.items()
+            for source, rows in zip((1, 0), pair, strict=True)
+        ]
+        data = pd.concat(sides, ignore_index=True).astype(
+            {"step": pd.CategoricalDtype(list(steps))}
+        )
+        written = {"formula": "forecast ~ step", "data": data, "source": "D", "weights": "weight"}
+        return cls._of(Spec("formula", written | options))
+
+    def _check(self) -> None:
+        # Many rows in a period are here many steps, whose overlap the blocks already hold.
+        units = self._sample.units
+        self._sample = replace(self._sample, units=units and replace(units, own_share=None))
+
+    def _method(self, name: str) -> Method:
+        return _EachStep()
 
 
 @with_options

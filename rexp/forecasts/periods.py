@@ -6,19 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._cautions import Caution, warn
+from rexp._cautions import warn
 from rexp._typing import Ints
 from rexp.frames.columns import to_codes
 from rexp.samples import dates as spelled
 from rexp.samples.calendars import (
     distinct_values,
     is_ordered,
-    is_text,
     moments_of,
     read_calendar,
 )
+from rexp.samples.dates import Parts, is_text
 
-_YEAR_AND_PART = r"^\s*(\d{4})[-:./ ]?\s*([qmhsw]?)[-. ]?(\d\d?)\s*$"
 _MONTHS = {"m": 1, "q": 3, "h": 6, "s": 6, "y": 12, "a": 12}
 _LETTERS = {1: "m", 3: "q", 6: "h"}
 _NAMED = {
@@ -50,15 +49,6 @@ class Periods(NamedTuple):
         return f"{self.name!r} ({first} to {last})"
 
 
-class _Parts(NamedTuple):
-    """Years and their parts. ``letter`` marks the kind of part, such as q, if the labels do."""
-
-    year: Ints
-    part: Ints
-    letter: str
-    padded: bool
-
-
 def read_together(survey: pd.Series, target: pd.Series) -> list[Periods]:
     """Read two complete columns, each of which settles what is unclear in the other."""
     columns = [Periods(c.name, *distinct_values(c), np.empty(0)) for c in (survey, target)]
@@ -66,11 +56,14 @@ def read_together(survey: pd.Series, target: pd.Series) -> list[Periods]:
     if isinstance(first, pd.PeriodIndex) and first.dtype == second.dtype:
         unit = _UNITS.get(first.freqstr.partition("-")[0], "step")
         return [c._replace(moments=c.values.asi8, unit=unit) for c in columns]
-    parts, lengths = list(map(_parts, values)), list(map(_months_written, values))
+    parts, lengths = list(map(Parts.of, values)), list(map(_months_written, values))
     if all(own.dtype.kind in "iuf" for own in values) and not _are_dates(values, parts):
         parts = [None, None]
     letters = [own.letter for own in parts if own] + [_LETTERS.get(n, "") for n in lengths]
-    letter = _shared_letter([own for own in parts if own], letters)
+    letter = ""
+    if bare := [own for own in parts if own and not own.letter]:
+        letter, doubt = Parts.joined(bare).kind(letters, if_unclear="q")
+        warn(doubt)
     read = [_from_parts(c, own, letter, parts) for c, own in zip(columns, parts, strict=True)]
     if not any(read) and _are_alike(survey, target, values):
         both = moments_of(first.append(second), survey.name, False)
@@ -122,7 +115,7 @@ def _are_alike(survey: pd.Series, target: pd.Series, values: list[pd.Index]) -> 
     return all(map(is_text, values))
 
 
-def _are_dates(values: list[pd.Index], parts: list[_Parts | None]) -> bool:
+def _are_dates(values: list[pd.Index], parts: list[Parts | None]) -> bool:
     """Say whether two columns of numbers are years and parts, and not counts such as days."""
     if not all(parts):
         return False
@@ -148,51 +141,8 @@ def _months_written(values: pd.Index) -> int:
     return spelled.months_in(str(values[0])) if is_text(values) else 0
 
 
-def _parts(values: pd.Index) -> _Parts | None:
-    """Split labels such as 2019q4, 2019-04, 20194 and 2019.4. None if they are not all such."""
-    fractions = values.dtype.kind == "f" and bool((values % 1).any())
-    if values.dtype.kind in "iuf":
-        values = values if fractions else values.astype(np.int64)
-    elif not is_text(values):
-        return None
-    found = values.astype(str).str.lower().str.extract(_YEAR_AND_PART)
-    if found[0].hasnans or found[1].nunique() > 1:
-        return None
-    year, part = (found[j].astype(int).to_numpy() for j in (0, 2))
-    if not spelled.is_year(year).all() or part.min() < 1 or part.max() > (4 if fractions else 53):
-        return None
-    return _Parts(year, part, found[1].iloc[0], bool(found[2].str.startswith("0").any()))
-
-
-def _shared_letter(parts: list[_Parts], letters: list[str]) -> str:
-    """Return the kind of the parts that have no letter: that of the other column, or a guess."""
-    bare = [own for own in parts if not own.letter]
-    if not bare:
-        return ""
-    year, part = (np.concatenate([own[j] for own in bare]) for j in (0, 1))
-    most = {"w": 53, "m": 12, "q": 4, "h": 2, "s": 2}
-    padded, seen = any(own.padded for own in bare), set(part.tolist())
-    for letter in filter(None, letters):
-        if part.max() <= most[letter] and (letter in "mw" or not padded or np.ptp(year)):
-            return letter
-    if part.max() > 12:  # a few such are slips among months, which the calendar reports
-        over_new_year = 1 in seen and part.max() >= 52
-        return "w" if over_new_year or np.mean(part > 12) >= 0.2 else ""
-    if np.ptp(year) and seen == {1, 2}:
-        return "h"
-    if part.max() <= 4 and (not padded or (np.ptp(year) and len(seen) == 4)):
-        if np.ptp(year) and part.max() < 4:
-            finding = (
-                "The parts of the years are taken for quarters, but none is above "
-                f"{part.max()}, so they could be months."
-            )
-            warn(Caution("dates", finding, "Write them as 2019Q1 or 2019m1."))
-        return "q"
-    return "m"
-
-
 def _from_parts(
-    column: Periods, parts: _Parts | None, shared: str, both: list[_Parts | None]
+    column: Periods, parts: Parts | None, shared: str, both: list[Parts | None]
 ) -> Periods | None:
     """Return a column of years and parts as periods. None if it is no such column."""
     if parts is None or not (letter := parts.letter or shared):
@@ -202,5 +152,5 @@ def _from_parts(
         long_years = np.unique(np.concatenate([p.year[p.part == 53] for p in both if p]))
         weeks = 52 * parts.year + parts.part + np.searchsorted(long_years, parts.year)
         return column._replace(moments=weeks, unit="week")
-    dates = spelled.dates_of(parts.year, (parts.part - 1) * _MONTHS[letter] + 1)
+    dates = parts.dates(letter)
     return None if dates is None else column._replace(moments=dates, months=_MONTHS[letter])

@@ -1,16 +1,48 @@
-"""What a method of `rexp.RETest` must provide."""
+"""What a method of `rexp.RETest` must provide, and how it is tuned."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from rexp._cautions import Caution
+from rexp._checks import check_number
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
-from rexp.inequalities.tuning import Tuning
+from rexp.resampling.inference import ETA
+
+#: The κ for models on which the paper did not calibrate its own.
+CAREFUL_KAPPA = 0.3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    method: str
+    p: float
+    epsilon: float
+    b0: float
+    kappa: float
+    eta: float = ETA
+
+    def overridden(self, given: Mapping[str, float | None]) -> "Tuning":
+        values: dict[str, Any] = {
+            name: check_number(name, value, 0, 1 if name == "p" else math.inf)
+            for name, value in given.items()
+            if value is not None
+        }
+        return replace(self, **values)
+
+    def slack(self, nobs: int) -> float:
+        """Return the paper's B_n: how far a slack inequality is pushed, in standard deviations."""
+        return math.sqrt(self.b0 * math.log(nobs) / math.log(math.log(nobs)))
+
+    def threshold(self, nobs: int) -> float:
+        """Return the paper's κ_n: the t-ratio above which an inequality counts as slack."""
+        return math.sqrt(self.kappa * math.log(nobs))
 
 
 class Request(NamedTuple):

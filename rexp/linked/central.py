@@ -17,11 +17,9 @@ from rexp._options import (
     SHOCK,
 )
 from rexp._typing import Columns, Floats, Inputs
-from rexp.adjustments.quantiles import quantiles
 from rexp.base.model import Model, Refittable
 from rexp.base.signatures import with_options
-from rexp.diagnostics.case import Case, Claim
-from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.diagnostics.transformations import caveat
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.precision import nearly_equal
@@ -33,6 +31,7 @@ from rexp.reporting.results import estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import hotelling, joint_df, wald
+from rexp.samples.quantiles import quantiles
 
 #: With more people than this exactly right, the summary says what that does to the median.
 _MANY_TIES = 0.02

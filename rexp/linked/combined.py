@@ -22,8 +22,7 @@ from rexp._typing import Floats, Inputs, Ints
 from rexp.adjustments.adjust import Adjusted
 from rexp.base.signatures import REQUIRED, with_options
 from rexp.inequalities.cubes import WHOLE
-from rexp.inequalities.interface import Kind, Part, Variable, refuse_gaussian
-from rexp.inequalities.tuning import CAREFUL_KAPPA
+from rexp.inequalities.interface import CAREFUL_KAPPA, Kind, Part, Variable, refuse_gaussian
 from rexp.rationality.model import RETest
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats

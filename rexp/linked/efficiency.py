@@ -19,8 +19,7 @@ from rexp._options import (
 from rexp._typing import Columns, Inputs
 from rexp.base.model import Model
 from rexp.base.signatures import with_options
-from rexp.diagnostics.case import Case, Claim
-from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats

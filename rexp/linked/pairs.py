@@ -14,7 +14,6 @@ from rexp._options import Option
 from rexp._typing import Floats, Inputs, Ints
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.adjustments.probes import regression_terms
-from rexp.adjustments.quantiles import winsorized
 from rexp.base.dependence import checked_units
 from rexp.base.info import Compared, mean_and_sd
 from rexp.diagnostics.case import Case, Claim, margin_of
@@ -24,6 +23,7 @@ from rexp.frames.columns import is_numeric, to_floats, to_weights
 from rexp.resampling.designs import Design
 from rexp.resampling.registry import design_of
 from rexp.samples.ids import id_codes, lie_within
+from rexp.samples.quantiles import winsorized
 from rexp.samples.reading import read_rows
 from rexp.samples.rows import Dropped, Origin
 from rexp.samples.sample import refuse_constant

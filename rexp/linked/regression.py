@@ -10,10 +10,9 @@ from scipy.special import fdtrc
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import check_choice, check_count
 from rexp._facts import Fact
-from rexp._typing import Floats
+from rexp._typing import Floats, Ints
 from rexp.base.model import Refittable
 from rexp.linked.effects import FixestCounts
-from rexp.linked.jackknife import jackknife
 from rexp.linked.null import Null
 from rexp.linked.pairs import Pairs
 from rexp.reporting import formats
@@ -29,6 +28,8 @@ if TYPE_CHECKING:
 #: Those of statsmodels. Its HC2 and HC3 need the dummies that absorbing leaves out.
 _COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
 _BINS = 20
+#: A group that leaves less than this share of some direction to the others cannot be left out.
+_LEAST_LEFT = 1e-9
 
 
 class Inference(NamedTuple):
@@ -173,6 +174,32 @@ class Regression(NamedTuple):
             for key, own in columns.items()
         }
         return pd.DataFrame(means).rename_axis(str(x.name))
+
+
+def jackknife(design: Floats, endog: Floats, groups: Ints) -> tuple[Floats, Floats | None]:
+    """
+    The coefficients, and each row's part in how far they move when the row's group is left out.
+
+    The second is None if some group cannot be.
+    """
+    basis, triangle = np.linalg.qr(design)
+    projection, sizes = basis.T @ endog, np.bincount(groups)
+    params, residuals = np.linalg.solve(triangle, projection), endog - basis @ projection
+    if residuals @ residuals <= 1e-24 * (endog @ endog) or len(sizes) <= len(params):
+        return params, None
+    order, starts = np.argsort(groups, kind="stable"), np.cumsum(sizes) - sizes
+    for size in np.unique(sizes):  # groups of one size are solved together
+        rows = order[starts[sizes == size, None] + np.arange(size)]
+        own, errors = basis[rows], residuals[rows, None]
+        # The residuals from the others' fit, by whichever system is the smaller.
+        few = size <= len(params)
+        inner = own @ own.swapaxes(1, 2) if few else own.swapaxes(1, 2) @ own
+        others = np.eye(inner.shape[1]) - inner
+        if np.linalg.eigvalsh(others).min() < _LEAST_LEFT:
+            return params, None
+        moved = np.linalg.solve(others, errors if few else own.swapaxes(1, 2) @ errors)
+        residuals[rows] = (moved if few else errors + own @ moved)[..., 0]
+    return params, (basis * residuals[:, None]) @ np.linalg.inv(triangle).T
 
 
 def _checked_lags(maxlags: int | None, rows: int) -> int:

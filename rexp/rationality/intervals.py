@@ -70,7 +70,7 @@ class Recording:
                 f"{next(iter(self.codes))} cannot be combined with a shock. Censoring hides the "
                 "mean, so a large enough shock could make any beliefs rational, and nothing would "
                 "be left to test. Remove a shock of known size from the values and the code "
-                "yourself, or leave out shock."
+                "yourself, or leave out shock and any shock_by."
             )
         if callable(shock) and self:
             raise ValueError(

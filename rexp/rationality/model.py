@@ -23,10 +23,9 @@ from rexp.adjustments.adjust import Adjuster
 from rexp.base.info import samples_of
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import TwoSampleModel
-from rexp.diagnostics.case import Case
-from rexp.diagnostics.cells import one_sided_cells
-from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.case import REJECTS, Case
 from rexp.diagnostics.scales import is_binary
+from rexp.diagnostics.small_samples import one_sided_cells
 from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence

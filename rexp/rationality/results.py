@@ -13,8 +13,8 @@ from rexp._typing import Floats
 from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.diagnostics.transformations import caveat
+from rexp.inequalities.interface import Tuning
 from rexp.inequalities.registry import find_method
-from rexp.inequalities.tuning import Tuning
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.plots import plot_draws, plot_gap, plot_inequalities
 from rexp.rationality.violations import in_words, significant

@@ -18,8 +18,7 @@ from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_er
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import TwoSampleModel
-from rexp.diagnostics.case import Case, Claim, margin_of
-from rexp.diagnostics.registry import REJECTS
+from rexp.diagnostics.case import REJECTS, Case, Claim, margin_of
 from rexp.diagnostics.transformations import caveat
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper

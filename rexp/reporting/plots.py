@@ -7,6 +7,7 @@ import numpy as np
 
 from rexp._typing import Bools, Floats
 from rexp.reporting.formats import plot_text
+from rexp.samples.quantiles import Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +36,8 @@ class Body(NamedTuple):
     @classmethod
     def of(cls, samples: Sequence[Values], full_range: bool) -> "Body":
         """Find the range of the samples, short of any long tail unless ``full_range``."""
-        ends = np.array([_quantiles(sample, [0, _TAIL, 1 - _TAIL, 1]) for sample in samples])
+        levels = np.array([0, _TAIL, 1 - _TAIL, 1])
+        ends = np.array([Distribution.of(*sample).quantiles(levels) for sample in samples])
         (least, low), (high, greatest) = ends[:, :2].min(axis=0), ends[:, 2:].max(axis=0)
         long = _WORTH_CUTTING * (high - low) / (1 - _WORTH_CUTTING)
         cut = not full_range and high > low
@@ -120,9 +122,3 @@ def plot_distributions(
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     body = body._replace(beyond=round(1 - min(outcomes.sum(), beliefs.sum()), 9))
     finish(ax, "Beliefs and outcomes", body.label(name), "Share of each sample")
-
-
-def _quantiles(sample: Values, levels: list[float]) -> Floats:
-    order = np.argsort(sample.values)
-    ranks = np.cumsum(np.ones(len(order)) if sample.weights is None else sample.weights[order])
-    return sample.values[order[np.searchsorted(ranks, np.multiply(levels, ranks[-1]))]]

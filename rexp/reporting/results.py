@@ -44,7 +44,7 @@ class Fit:
         self.model = None
         self.cautions = tuple(replace(own, rows=(), positions=()) for own in self.cautions)
 
-    def __deepcopy__(self, memo: Any) -> "Fit":
+    def __deepcopy__(self, _: Any) -> "Fit":
         return replace(self)  # a model does not change
 
     def __getstate__(self) -> dict[str, Any]:

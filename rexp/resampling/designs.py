@@ -62,6 +62,8 @@ class Design:
     damping = 1.0
     #: The number of components of a variance.
     n_components = 1
+    #: The number of replicate weights, each of which moves every row.
+    n_replicates = 0
 
     def __init__(self, n_rows: int, units: Units | None, shares: Floats | None = None) -> None:
         self.n_rows, self.codes, self.shares = n_rows, units.codes if units else None, shares

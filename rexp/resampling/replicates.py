@@ -36,7 +36,8 @@ class Replicated(Design):
         super().__init__(n_rows, units)
         self.changes, self.places = units.changes, units.codes
         self.root = math.sqrt(units.scale)
-        self.n_units, self.df = len(self.changes) + 1, len(self.changes) - 1
+        self.n_replicates = len(self.changes)
+        self.n_units, self.df = self.n_replicates + 1, self.n_replicates - 1
         self._last: tuple[Any, Floats] = None, np.empty(0)
 
     @property
@@ -93,6 +94,7 @@ class Replicated(Design):
         for start in range(0, size if rows.shape[1] else 0, _AT_ONCE):
             piece = slice(start, start + _AT_ONCE)
             moves += placed[piece].T @ self.changes[:, piece].T.astype(float, order="C")
+        moves *= self.root
         if sparse.issparse(rows):
-            self._last = rows, self.root * moves.T
-        return self.root * moves.T
+            self._last = rows, moves.T
+        return moves.T

@@ -44,12 +44,13 @@ class Separate(Design):
         self.sides = slice(0, first.n_rows), slice(first.n_rows, n_rows)
         self.n_units, self.df = first.n_units + second.n_units, min(first.df, second.df)
         self.damping = min(first.damping, second.damping)
-        self.needs_scale = self.damping < 1
+        self.n_replicates = first.n_replicates + second.n_replicates
+        self.needs_scale = self.n_replicates > 0
 
     @property
     def groupings(self) -> list[Ints]:
         """Each row's cluster; or no clustering, if a sample has replicates that name none."""
-        return super().groupings if self.damping == 1 else []
+        return [] if self.n_replicates else super().groupings
 
     @cached_property
     def membership(self) -> sparse.csc_array:
@@ -94,7 +95,7 @@ class Separate(Design):
                 if own.independent_rows
                 else own.variance_df(part, np.zeros_like(independent))
             )
-            noise += (own.variance(part) / total) ** 2 / df
+            noise += (np.maximum(own.variance(part), 0) / total) ** 2 / df
         return 1 / np.clip(noise, 1 / self.n_rows, 1)
 
     def local_df(self, sums: Callable[[], Floats]) -> Floats:

@@ -99,7 +99,13 @@ def _of_column(column: pd.Series) -> tuple[Ints, Calendar]:
     codes, values = distinct_values(column)
     if (moments := moments_of(values, column.name, is_ordered(column))) is None:
         return codes, replace(_listed(values), doubts=check_listing(values, column.name))
-    return calendar_of(codes, moments, column.name)
+    codes, calendar = calendar_of(codes, moments, column.name)
+    # Only the first four months of each year can be mistaken for quarters.
+    unclear = calendar.unit == "M" and (calendar.ticks % 12 < 4).all()
+    if unclear and (parts := spelled.Parts.of(values)) and not parts.letter:
+        _, doubt = parts.kind()
+        calendar = replace(calendar, doubts=(*calendar.doubts, *filter(None, [doubt])))
+    return codes, calendar
 
 
 def is_ordered(column: pd.Series) -> bool:
@@ -117,14 +123,9 @@ def distinct_values(column: pd.Series) -> tuple[Ints, pd.Index]:
     return codes, pd.Index(found.tolist()) if holds_labels(column) else pd.Index(found)
 
 
-def is_text(values: pd.Index) -> bool:
-    """Say whether some of the values are text."""
-    return values.inferred_type in ("string", "mixed", "mixed-integer")
-
-
 def moments_of(values: pd.Index, name: object, ordered: bool) -> np.ndarray | None:
     """Return the dates that values spell, or else their numbers. None if they are only a list."""
-    text = is_text(values)
+    text = spelled.is_text(values)
     if (dates := spelled.from_text(values.astype(str)) if text else _as_dates(values)) is not None:
         return dates
     if values.dtype.kind == "m":
@@ -133,6 +134,8 @@ def moments_of(values: pd.Index, name: object, ordered: bool) -> np.ndarray | No
     if ordered and not (np.diff(numbers) > 0).all() and not (text and np.isfinite(numbers).all()):
         return None
     if not np.isfinite(numbers).all():
+        if (parts := spelled.Parts.of(values)) and not parts.letter and parts.kind()[0] == "w":
+            return parts.dates("w")
         odd = next((v for v in values if spelled.from_text(pd.Index([str(v)])) is None), values[0])
         odd = odd if np.isnan(numbers).all() else values[~np.isfinite(numbers)][0]
         raise ValueError(

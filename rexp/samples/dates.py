@@ -1,12 +1,14 @@
 """The ways in which dates are written, as text and as numbers. Only one meaning is ever read."""
 
 import re
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rexp._cautions import Caution
 from rexp._typing import Floats, Ints
 
 #: The first moment of each period.
@@ -18,6 +20,7 @@ _MONTHS = {n[:k]: j for j, n in enumerate(_NAMES.split(), 1) for k in (3, 4, Non
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 #: The letters that mark a part of a year, and the months in each.
 _PARTS = {"q": 3, "m": 1, "h": 6, "s": 6}
+_YEAR_AND_PART = r"^\s*(\d{4})[-:./ ]?\s*([qmhsw]?)[-. ]?(\d\d?)\s*$"
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
 _ZONE = r"\s*(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?"
 #: Digits are taken for dates only if they fill this share of their span, as counts would not.
@@ -38,10 +41,81 @@ def dates_of(year: Any, month: Any, day: Any = 1) -> Dates | None:
     return days.astype("M8[us]") if np.all(days.astype("M8[M]") == months) else None
 
 
+class Parts(NamedTuple):
+    """Years and their parts. ``letter`` marks the kind of part, such as q, if the labels do."""
+
+    year: Ints
+    part: Ints
+    letter: str = ""
+    #: Whether the parts have leading zeros, as months do.
+    padded: bool = True
+
+    @classmethod
+    def of(cls, values: pd.Index) -> "Parts | None":
+        """Split labels such as 2019q4, 2019-04, 20194 and 2019.4. None if not all are such."""
+        fractions = values.dtype.kind == "f" and bool((values % 1).any())
+        if values.dtype.kind in "iuf":
+            values = values if fractions else values.astype(np.int64)
+        elif not is_text(values):
+            return None
+        found = values.astype(str).str.lower().str.extract(_YEAR_AND_PART)
+        if found[0].hasnans or found[1].nunique() > 1:
+            return None
+        year, part = (found[j].astype(int).to_numpy() for j in (0, 2))
+        if not is_year(year).all() or part.min() < 1 or part.max() > (4 if fractions else 53):
+            return None
+        return cls(year, part, found[1].iloc[0], bool(found[2].str.startswith("0").any()))
+
+    @classmethod
+    def joined(cls, columns: Sequence["Parts"]) -> "Parts":
+        year, part = (np.concatenate([own[j] for own in columns]) for j in (0, 1))
+        return cls(year, part, "", any(own.padded for own in columns))
+
+    def kind(
+        self, letters: Sequence[str] = (), if_unclear: str = "m"
+    ) -> tuple[str, Caution | None]:
+        """
+        Return the letter of parts that have none, and a caution if that is a guess.
+
+        It is the first of another column's ``letters`` that fits, or else what the parts show.
+        """
+        top, seen, years = self.part.max(), set(self.part.tolist()), np.ptp(self.year) > 0
+        for letter in filter(None, letters):
+            fits = top <= {"w": 53, "m": 12, "q": 4, "h": 2, "s": 2}[letter]
+            if fits and (letter in "mw" or not self.padded or years):
+                return letter, None
+        if top > 12:  # a few such are slips among months, which the calendar reports
+            over_new_year = 1 in seen and top >= 52
+            return "w" if over_new_year or np.mean(self.part > 12) >= 0.2 else "", None
+        if years and seen in ({1, 2}, {1, 2, 3, 4}):
+            return "h" if top == 2 else "q", None
+        if top > 4 or self.padded:
+            return "m", None
+        taken, other = ("months", "quarters") if if_unclear == "m" else ("quarters", "months")
+        finding = (
+            f"The parts of the years are taken for {taken}, but none is above {top}, so they could "
+            f"be {other}."
+        )
+        return if_unclear, Caution("dates", finding, "Write them as 2019Q1 or 2019m1.")
+
+    def dates(self, letter: str) -> Dates | None:
+        """Return the first day of each part, if they are of this kind."""
+        if letter != "w":
+            return dates_of(self.year, (self.part - 1) * _PARTS[letter] + 1)
+        start, weeks = dates_of(self.year, 1), np.timedelta64(7, "D") * (self.part - 1)
+        exist = np.all((self.part >= 1) & (self.part <= 53))
+        return start + weeks if start is not None and exist else None
+
+
+def is_text(values: pd.Index) -> bool:
+    """Say whether some of the values are text."""
+    return values.inferred_type in ("string", "mixed", "mixed-integer")
+
+
 def parts_of_years(year: Ints, part: Ints) -> Dates | None:
     """Return dates, taking parts for months unless several years show just 1 to 4, or 1 and 2."""
-    months = {(1, 2, 3, 4): 3, (1, 2): 6}.get(tuple(np.unique(part)), 1) if np.ptp(year) else 1
-    return dates_of(year, (part - 1) * months + 1)
+    letter, _ = (parts := Parts(year, part)).kind()
+    return parts.dates(letter) if letter in _PARTS else None
 
 
 def from_text(labels: pd.Index) -> Dates | None:
@@ -91,10 +165,9 @@ def _of_shape(shape: str, *numbers: Ints) -> Dates | None:
     year, *rest = numbers if shape[0] == "Y" else (numbers[-1], *numbers[:-1])
     others = shape.replace("Y", "")
     if (letter := others.replace("n", "", 1)) in _PARTS and len(rest) == 1:
-        return dates_of(year, (rest[0] - 1) * _PARTS[letter] + 1)
-    if others == "wn" and np.all((rest[0] >= 1) & (rest[0] <= 53)):
-        start = dates_of(year, 1)
-        return None if start is None else start + np.timedelta64(7, "D") * (rest[0] - 1)
+        return Parts(year, rest[0]).dates(letter)
+    if others == "wn":
+        return Parts(year, rest[0]).dates("w")
     if others == "n":
         return parts_of_years(year, rest[0])
     if others in ("M", "Mn") or shape == "Ynn":

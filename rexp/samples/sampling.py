@@ -75,7 +75,7 @@ class Sampling:
         if self.time is not None and self.replicates is not None:
             raise ValueError(
                 "time cannot be combined with replicates, which know nothing of shocks to periods. "
-                "Leave out one of them."
+                "Leave out replicates and replicate_scale, and give the people as cluster."
             )
         if self.census and self.inherited and not is_census(self.inherited):
             raise ValueError("census applies to the whole table. Refit that, not one group.")

@@ -1,33 +1,22 @@
-"""The pieces of the equipercentile map ĥ^M: distributions, and quantiles of beliefs."""
+"""The equipercentile map ĥ^M, from a model's laws of expectations to quantiles of beliefs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from rexp._typing import Floats
+from rexp._typing import Columns, Floats
+from rexp.base.points import Points
+from rexp.frames.columns import to_finite
+from rexp.samples.quantiles import Distribution
+from rexp.samples.rows import complete_rows, weights_of
 
 #: Quantile regressions are run at these levels, from 0.6% to 99.4%, and joined by lines.
 LEVELS = ndtr(np.linspace(-2.5, 2.5, 41))
 _BISECTIONS = 36
-
-
-class Empirical:
-    """A weighted sample, with the methods of a scipy distribution. ``values`` is sorted."""
-
-    def __init__(self, values: Floats, mass: Floats) -> None:
-        self.values, self.mass = values[mass > 0], mass[mass > 0]
-        cumulative = np.append(0, np.cumsum(self.mass))
-        self.ranks = cumulative / cumulative[-1]
-
-    def cdf(self, x: Floats) -> Floats:
-        return self.ranks[np.searchsorted(self.values, x, side="right")]
-
-    def ppf(self, level: Floats) -> Floats:
-        """The least value whose cdf reaches the level, rounding error aside."""
-        return self.values[np.searchsorted(self.ranks[1:-1], level - 1e-12)]
 
 
 def inverse_cdf(law: Any, level: Floats) -> Floats:
@@ -90,7 +79,7 @@ class Equipercentile:
     def __init__(self, laws: Sequence[Any], quantiles: Quantiles) -> None:
         self.pieces = []
         for law, function in zip(laws, quantiles.functions, strict=True):
-            outer = 0 if isinstance(law, Empirical) and len(laws) == 1 else quantiles.outer
+            outer = 0 if isinstance(law, Distribution) and len(laws) == 1 else quantiles.outer
             ends = inverse_cdf(law, np.array([outer, 1 - outer]))
             *ranks, below_zero = law.cdf(np.append(ends, 0))
             self.pieces.append(
@@ -133,3 +122,80 @@ class Tails(NamedTuple):
 def interpolated(knots: Floats, values: Floats, positive: bool, x: Floats) -> Floats:
     """A map that is known at some knots."""
     return np.interp(x, knots, values) + Tails(knots[[0, -1]], values[[0, -1]], positive).beyond(x)
+
+
+class Laws(NamedTuple):
+    """One law for each of the ``ages``, or a single one. ``notes`` count the rows dropped."""
+
+    laws: list[Any]
+    ages: Floats | None
+    notes: list[str]
+
+    @classmethod
+    def of(cls, rational: Any, weights: Columns = None, missing: str = "drop") -> "Laws":
+        by_age = isinstance(rational, Mapping)
+        if weights is not None and (by_age or _is_distribution(rational)):
+            raise ValueError(
+                "rational_weights applies to a single sample of rational. Leave it out."
+            )
+        given = dict(sorted(rational.items())) if by_age else {0: rational}
+        notes: list[str] = []
+        laws = [_law(law, weights, missing, notes) for law in given.values()]
+        return cls(laws, to_finite(list(given), "The keys of rational") if by_age else None, notes)
+
+
+def _is_distribution(law: Any) -> bool:
+    return callable(getattr(law, "cdf", None))
+
+
+def _law(law: Any, weights: Columns, missing: str, notes: list[str]) -> Any:
+    if _is_distribution(law):
+        if not np.isfinite(inverse_cdf(law, np.array([0.5]))).all():
+            raise ValueError("The distribution in rational has no median. Check its parameters.")
+        return law
+    frames, dropped = complete_rows({"rational": law, "weights": weights}, missing)
+    notes += [f"Rational expectations: {note}" for note in dropped.notes()]
+    values = to_finite(frames["rational"], "rational")
+    if np.ptp(values) == 0:
+        raise ValueError("rational is constant, so it has no ranks to match with beliefs.")
+    return Distribution.of(values, weights_of(frames))
+
+
+@dataclass(frozen=True, eq=False)
+class BeliefMap:
+    """
+    A function from rational to subjective expectations, as `sensitivity` hands to a model.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> pseudo = rexp.PseudoBeliefs([10, 40, 90], rational=[1, 2, 3]).fit(n_boot=0)
+    >>> pseudo.given([5, 6, 7])([5, 6, 7])
+    array([10., 40., 90.])
+    """
+
+    _function: Callable[[Floats], Floats] | None = None
+    _quantiles: Quantiles | None = None
+    _ages: Floats | None = None
+
+    def __call__(self, x: Columns) -> Any:
+        if self._function is None:  # rational expectations
+            return x
+        points = Points(x)
+        return points.like_input(self._function(points.values))
+
+    def given(self, rational: Any) -> "BeliefMap":
+        """
+        The map to the same beliefs from other rational expectations: IZA (9) at another θ.
+
+        Parameters
+        ----------
+        rational : array_like, scipy distribution, or dict of these
+            As in `PseudoBeliefs`, with the same ages.
+        """
+        if self._quantiles is None:
+            return self
+        laws, ages, _ = Laws.of(rational, missing="raise")
+        if not np.array_equal(np.asarray(ages), np.asarray(self._ages)):
+            raise ValueError("rational must have the ages that PseudoBeliefs was given, if any.")
+        return BeliefMap(Equipercentile(laws, self._quantiles), self._quantiles, ages)

@@ -25,24 +25,23 @@ from rexp.adjustments.adjust import caps_of_draws, winsorizing_levels
 from rexp.base.dependence import checked_units
 from rexp.base.model import Model
 from rexp.base.signatures import with_options
-from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.diagnostics.dates import ignored_dates
-from rexp.diagnostics.registry import REJECTS
 from rexp.frames.columns import to_finite, to_floats
 from rexp.resampling.bootstrap import block_size, run_draws
 from rexp.resampling.counts import Resampler
 from rexp.resampling.inference import critical_value
 from rexp.resampling.registry import design_of
+from rexp.samples.quantiles import Distribution
 from rexp.samples.reading import read_rows
 from rexp.samples.rows import complete_rows, weights_of
 from rexp.samples.sampling import Sampling
 from rexp.samples.units import describe_units
-from rexp.structural.belief_map import BeliefMap
-from rexp.structural.laws import Laws
 from rexp.structural.maps import (
     LEVELS,
-    Empirical,
+    BeliefMap,
     Equipercentile,
+    Laws,
     Quantiles,
     inverse_cdf,
     quantiles_by_age,
@@ -263,7 +262,7 @@ class PseudoBeliefs(Model):
                 values, mass.cumsum()[:, None], counts.sum()[None], self._winsorize
             )
             values = np.clip(values, *caps)
-        beliefs, shares = Empirical(values, mass), np.ones(1)
+        beliefs, shares = Distribution.of(values, mass), np.ones(1)
         quantiles = Quantiles([beliefs.ppf], 0.5 / len(values))
         if self._ages is not None:
             lines = quantiles_by_age(values, self._age, mass, self._ages)
@@ -274,7 +273,7 @@ class PseudoBeliefs(Model):
         points = np.concatenate([np.nextafter(points, -np.inf), points])
         rational = sum(share * law.cdf(points) for share, law in zip(shares, laws, strict=True))
         # A cap would be a gap by itself, so the test compares the beliefs as they were stated.
-        return quantiles, Empirical(self._values, mass).cdf(points) - rational
+        return quantiles, Distribution.of(self._values, mass).cdf(points) - rational
 
     def _draw(
         self, knots: Floats, levels: Floats, gaps: Floats, rng: np.random.Generator, size: int
@@ -293,10 +292,10 @@ class PseudoBeliefs(Model):
 
 
 def _redraw(law: Any, rng: np.random.Generator, size: int) -> list[Any]:
-    if not isinstance(law, Empirical):
+    if not isinstance(law, Distribution):
         return [law] * size
     counts = Resampler(len(law.values))(rng, size)
-    return [Empirical(law.values, law.mass * own) for own in counts.T]
+    return [Distribution.of(law.values, law.shares * own) for own in counts.T]
 
 
 def _convert(values: Floats, samples: Any, weights: Any) -> Floats:

@@ -25,8 +25,7 @@ from rexp.resampling.inference import (
     require_draws,
     uniform_band,
 )
-from rexp.structural.belief_map import BeliefMap
-from rexp.structural.maps import Quantiles, interpolated
+from rexp.structural.maps import BeliefMap, Quantiles, interpolated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,7 +16,7 @@ from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws
 from rexp.resampling.parallel import run_tasks
-from rexp.structural.belief_map import BeliefMap
+from rexp.structural.maps import BeliefMap
 from rexp.structural.pseudo_results import PseudoBeliefsResults
 
 Statistics = Callable[[BeliefMap], Any]

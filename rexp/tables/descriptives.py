@@ -7,7 +7,6 @@ import pandas as pd
 from rexp import _facts
 from rexp._typing import Columns, Floats, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
-from rexp.adjustments.quantiles import winsorized
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, remarks_on
 from rexp.frames.columns import (
@@ -23,6 +22,7 @@ from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
+from rexp.samples.quantiles import winsorized
 from rexp.samples.rows import usable_rows, weights_of
 
 

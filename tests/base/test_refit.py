@@ -1,12 +1,16 @@
 """A refit is a new model with some options changed, on the same data and with the same draws."""
 
+import copy
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import rexp
+from tests.base import every_option
+from tests.reference.surveys import heaped, stacked
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
 SEEDED = {"n_boot": 49, "seed": 3}
@@ -81,3 +85,95 @@ def test_a_pickle_can_be_refitted_and_holds_no_unused_column(data):
 def test_an_unknown_option_is_named(data):
     with pytest.raises(TypeError, match="no option 'clusters'. Did you mean 'cluster'"):
         rexp.RETest.from_formula("y ~ 1", data).fit(9).refit(clusters="id")
+
+
+def test_a_pickle_holds_only_what_was_used_of_the_users_variables(data):
+    tax = pd.DataFrame({"name": "Jane Doe", "w": data.w, "unused": "John Roe"})  # noqa: F841
+    data["survey"] = np.where(data.D, "tax", "poll")
+    for options in {}, {"weights": "tax.w"}:
+        res = rexp.RETest.from_formula("y ~ 1", data, "survey == 'tax'", **options).fit(19, 0)
+        stored = pickle.dumps(res)
+        assert b"Jane Doe" not in stored and b"Jane Doe" not in pickle.dumps(res.model)
+        assert pickle.loads(stored).refit().statistic == res.statistic
+        assert pickle.loads(stored).model.fit(19, 0).statistic == res.statistic
+
+
+def test_a_deep_copy_can_use_any_column(data):
+    res = rexp.RETest.from_formula("y ~ 1", data).fit(19, 0)
+    assert repr(copy.deepcopy(res).refit(weights="w")) == repr(res.refit(weights="w"))
+    assert copy.deepcopy(res.model).fit(19, 0).refit(weights="w").statistic != res.statistic
+
+
+class OfFrame(rexp.RETest):
+    def __init__(self, frame, tag):
+        super().__init__(frame.y, frame.D)
+        self.tag = tag
+
+
+class Shocked(rexp.RETest):
+    def __init__(self, *columns, tag=None, **options):
+        super().__init__(*columns, **{"shock": "additive"} | options)
+        self.tag = tag
+
+
+def test_a_subclass_may_take_other_arguments():
+    data = stacked(heaped(np.random.default_rng(0)))
+    res, plain = OfFrame(data, "a").fit(99, 0), rexp.RETest(data.y, data.D).fit(99, 0)
+    assert res.cautions == plain.cautions and res.cautions[0].kind == "heaps"
+    again = res.refit(shock="additive")
+    assert repr(again) == repr(plain.refit(shock="additive")) and again.model.tag == "a"
+
+
+def test_a_formula_goes_through_a_subclasss_constructor(data):
+    res = Shocked.from_formula("y ~ 1", data, tag="a").fit(19, 0).refit(weights="w")
+    plain = rexp.RETest.from_formula("y ~ 1", data, shock="additive", weights="w").fit(19, 0)
+    assert repr(res) == repr(plain) and res.model.tag == "a"
+    with pytest.raises(TypeError, match="Did you mean 'weights'"):
+        Shocked.from_formula("y ~ 1", data, weight="w")
+
+
+def test_published_is_another_name_of_the_default(data):
+    model = rexp.RETest.from_formula("y ~ 1", data)
+    assert repr(model.fit(19, 0, method="published")) == repr(model.fit(19, 0))
+
+
+def every_result():
+    data = every_option.survey(stretch=1.5)
+    data = data.set_axis([f"Jane {j}" for j in range(len(data))])
+    data.loc[["Jane 300", "Jane 301"], "y"] *= 30
+    for cls in every_option.ESTIMATORS:
+        shock = {"shock": "additive", "shock_by": "x"} if cls is rexp.VarianceTest else {}
+        more = {"distance": True} if cls is rexp.SubgroupTests else {}
+        yield every_option.fit(cls, data, shock, **more)
+    pairs = data.query("D == 0").assign(outcome=data.query("D == 1").y.to_numpy())
+    for cls in rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest:
+        yield cls.from_formula("outcome ~ y", pairs).fit()
+    yield rexp.PseudoBeliefs(pairs.y, stats.norm(10, 2)).fit(9, 0)
+    yield rexp.HorizonTests(rexp.datasets.simulate_forecasts(seed=0)).fit(9, 0)
+    long = rexp.datasets.simulate_fhhps(300, seed=0).assign(id=lambda d: "Jane " + d.id.astype(str))
+    yield rexp.panel.RandomCoefficients.from_formula("y ~ x", long, "id", "t").fit(2, 0)
+
+
+def test_the_summary_outlives_the_data():
+    for res in every_result():
+        model, stored = res.model, pickle.dumps(res)
+        assert repr(model.fit(**res._fit.settings)) == repr(res)
+        shown = repr(pickle.loads(stored)), pickle.loads(stored).to_latex()
+        res.remove_data()
+        emptied = pickle.dumps(res)
+        assert b"Jane" not in emptied and len(emptied) < len(stored) and res.model is None
+        assert (repr(pickle.loads(emptied)), res.to_latex()) == shown
+        with pytest.raises(ValueError, match="remove_data"):
+            res.refit()
+        assert repr(model.fit(**res._fit.settings)) == shown[0]
+
+
+def test_what_needs_the_rows_says_so(data):
+    test = rexp.RETest.from_formula("y ~ x", data, shock="additive")
+    res, other = test.fit(9, 0), test.fit(9, 0)
+    deviation = rexp.MinimalDeviation.from_formula("y ~ 1", data).fit(9, 0)
+    res.remove_data(), deviation.remove_data()
+    for need in res.plot, lambda: res.shock, lambda: deviation.fittedvalues:
+        with pytest.raises(ValueError, match="remove_data"):
+            need()
+    assert len(other.shock) == data.D.sum() and deviation.predict(3.0) > 0

@@ -9,7 +9,6 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-import copy
 import itertools
 import multiprocessing
 import platform
@@ -421,8 +420,8 @@ def shares():
         def fit(data=data, shock=shock):
             return rexp.MinimalDeviation.from_formula("y ~ 1", data, shock=shock).fit(**QUIET)
 
-        fits = [fit()] * 3  # each copy lacks what share() keeps
-        job = lambda fits=fits: copy.copy(fits.pop()).share()  # noqa: E731
+        fits = [fit(), fit(), fit()]  # since a fit keeps what share() computes
+        job = lambda fits=fits: fits.pop().share()  # noqa: E731
         lines.append(against(f"{size:,} rows, shock: {shock}", job, fit, 3))
     table(("Job", "share(), seconds", "The fit", "Ratio"), *lines)
 
@@ -433,7 +432,7 @@ def _capped(name):
     start = time.perf_counter()
     with pytest.raises(ValueError) if name in oversized.REFUSED else nullcontext():
         (oversized.REFUSED | oversized.RUN)[name]()
-    return time.perf_counter() - start
+    return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 
 def persistent(periods):
@@ -447,9 +446,10 @@ def limits():
     lines = []
     for name in oversized.REFUSED | oversized.RUN:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            seconds = pool.apply(_capped, (name,))
-        lines.append((name, "refused" if name in oversized.REFUSED else "runs", f"{seconds:.2f}"))
-    table(("Request", "Outcome", "Seconds"), *lines)
+            seconds, memory = pool.apply(_capped, (name,))
+        outcome = "refused" if name in oversized.REFUSED else "runs"
+        lines.append((name, outcome, f"{seconds:.2f}", f"{memory:,.0f}"))
+    table(("Request", "Outcome", "Seconds", "Peak MB"), *lines)
     sizes = 100, 100_000, 1_000_000
     table(("Persistent periods", "Peak MB"), *((f"{n:,}", peak(persistent, n)) for n in sizes))
 

@@ -67,7 +67,7 @@ def test_a_date_with_two_meanings_is_refused(read):
 
 
 def test_ids_that_stata_rounded_are_refused(read):
-    with pytest.raises(ValueError, match="'userid' holds ids as large as 70000000 in float32"):
+    with pytest.raises(ValueError, match="'userid' holds ids of 8 digits in float32"):
         read(lambda frame, path: frame.astype({"userid": "float32"}).to_stata(path), 2)
 
 

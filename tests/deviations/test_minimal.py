@@ -151,3 +151,13 @@ def test_a_real_deviation_is_stated():
     res = rexp.MinimalDeviation.from_samples(rng.normal(size=800), rng.normal(0, 2, 800)).fit(99, 0)
     notes = " ".join(res.summary().notes)
     assert re.search(r"to -\S+ are too low. Beliefs from \d\S+ to \S+ are too high", notes)
+
+
+def test_many_cells_keep_coarser_quantiles_where_memory_is_short(data, monkeypatch):
+    model = rexp.MinimalDeviation.from_formula("y ~ g", data)
+    fine = model.fit(99, 0)
+    monkeypatch.setattr("rexp.deviations.model.MEMORY_LIMIT", 0)
+    coarse = model.fit(99, 0)
+    assert coarse.bootstrap_distribution.equals(fine.bootstrap_distribution)
+    assert not coarse.distance().equals(fine.distance())
+    np.testing.assert_allclose(coarse.distance(), fine.distance(), atol=0.1)

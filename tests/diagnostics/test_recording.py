@@ -68,7 +68,7 @@ def test_a_pile_with_a_shock_has_no_remedy():
     assert caution.options is None and "both censoring and a shock" in caution.advice
 
 
-def test_wild_values_are_listed_by_their_labels():
+def test_only_the_cautions_rows_hold_the_labels_of_wild_values():
     rng = np.random.default_rng(0)
     linked = pd.DataFrame({"belief": rng.normal(50, 5, 400)}, [f"p{j}" for j in range(400)])
     linked["outcome"] = linked.belief + rng.normal(size=400)
@@ -81,7 +81,12 @@ def test_wild_values_are_listed_by_their_labels():
     fits.append(rexp.DirectTest.from_formula("outcome ~ belief", linked).fit())
     for res, first in zip(fits, (400, 400, 0), strict=True):
         (caution,) = (caution for caution in res.cautions if caution.kind == "wild values")
-        assert sorted(caution.rows) == sorted(typos) and "in row 'p7'" in caution.message
+        assert sorted(caution.rows) == sorted(typos)
+        summary, values = res.summary(), linked.belief[typos]
+        texts = summary.as_text(), summary.as_html(), summary.as_csv(), res.to_latex(notes="full")
+        secrets = [*typos, *(f"{value:.10g}"[:6] for value in values)]
+        assert "8 value(s)" in caution.message
+        assert not any(secret in text for secret in secrets for text in (*texts, caution.message))
         assert sorted(caution.positions) == list(range(first + 7, first + 400, 50))
         assert caution.options is caution.pvalue is None
     assert fits[0].nobs_beliefs == 399

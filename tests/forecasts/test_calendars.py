@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rexp
+from rexp._cautions import collected_warnings
 
 MEETINGS = [201901, 201903, 201904, 201906, 201907, 201909, 201910]
 DAYS, MONDAYS = (
@@ -83,7 +84,9 @@ def test_a_year_and_its_part_in_two_columns(part):
     data = pd.DataFrame({"year": [2019, 2019, 2020], part: [2, 4, 2], "forecast": [1, 2, 4]})
     data = data.assign(target="2020Q4", outcome=3, target_year=2020, target_part=4)
     for target in "target", ["target_year", "target_part"]:
-        frame = rexp.ForecastPanel(data, survey=["year", part], target=target).frame
+        with collected_warnings() as caught:
+            frame = rexp.ForecastPanel(data, survey=["year", part], target=target).frame
+        assert bool(caught) == (part == "part" and target != "target")  # nothing says quarters
         assert frame.horizon.tolist() == [6, 4, 2] and frame.revision.tolist()[1:] == [1, 2]
 
 
@@ -160,3 +163,25 @@ def test_parts_that_could_be_months_are_not_taken_for_quarters_in_silence():
 def test_weeks_that_start_just_before_a_new_year():
     frame = panel([201952, *range(202001, 202006)], 202006).frame
     assert frame.horizon.tolist() == [6, 5, 4, 3, 2, 1] and frame.revision.count() == 5
+
+
+def calendar_of(labels):
+    rng = np.random.default_rng(0)
+    with collected_warnings():
+        res = rexp.DirectTest(*rng.normal(size=(2, 40)), time=np.resize(labels, 40)).fit()
+    return dict(res.summary().facts)["Time"], " ".join(map(str, res.cautions))
+
+
+def test_both_readers_say_how_they_took_parts_that_may_be_months_or_quarters():
+    labels = ["2019-1", "2019-2", "2019-3", "2019-4"]
+    span, said = calendar_of(labels)
+    assert span == "2019-01 to 2019-04, by month" and "taken for months" in said
+    with pytest.warns(rexp.DataWarning, match="taken for quarters"):
+        assert "count quarters" in panel(labels, "2019-4").notes[-1]
+    assert "taken for" not in calendar_of(["2019-01", "2019-02", "2019-03", "2019-04"])[1]
+
+
+def test_both_readers_take_weeks_over_a_new_year():
+    labels = ["2019-51", "2019-52", "2020-01", "2020-02"]
+    assert calendar_of(labels[::-1])[0] == "2019-12-17 to 2020-01-08, by week"
+    assert panel(labels, "2020-02").frame.horizon.tolist() == [3, 2, 1, 0]

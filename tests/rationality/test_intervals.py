@@ -202,3 +202,15 @@ def test_the_users_frame_is_unchanged():
     before = data.copy()
     fit(data, top_code=50_000, rounding=[1000])
     pd.testing.assert_frame_equal(data, before)
+
+
+@pytest.mark.parametrize(("option", "sign"), [("top_code", 1), ("bottom_code", -1)])
+def test_a_value_beyond_a_code_is_known_only_to_reach_it(option, sign):
+    outcomes, beliefs = np.random.default_rng(0).normal(0, [[1], [1.5]], (2, 400))
+    fits = [
+        rexp.RETest.from_samples(sign * own, sign * beliefs, **{option: sign * 0.5}).fit(
+            19, 0, method="adaptive", grid=sign * np.linspace(-2, 2, 9)
+        )
+        for own in (outcomes, np.minimum(outcomes, 0.5))
+    ]
+    pd.testing.assert_frame_equal(fits[0].moments, fits[1].moments)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import rexp
+from rexp._cautions import collected_warnings
 from tests.literal import adjust
 
 
@@ -67,3 +68,36 @@ def test_moment_tests_refuse_what_does_not_apply(data):
         rexp.NaiveTest(data.y, data.D, shock="additive")
     with pytest.raises(ValueError, match="no covariates"):
         rexp.VarianceTest.from_formula("y ~ x", data)
+
+
+@pytest.mark.parametrize(
+    ("cls", "options"),
+    [
+        (rexp.NaiveTest, {"propensity": "x"}),
+        (rexp.VarianceTest, {"propensity": "x"}),
+        (rexp.VarianceTest, {"shock": "multiplicative", "shock_by": "C(g)"}),
+        (rexp.VarianceTest, {"shock": "additive", "shock_by": "x", "propensity": "x"}),
+    ],
+)
+def test_errors_allow_for_a_propensity_and_a_varying_shock_as_the_jackknife_does(cls, options):
+    rng, n = np.random.default_rng(0), 1200
+    data = pd.DataFrame({"D": np.arange(n) % 2, "g": rng.integers(3, size=n)})
+    data["x"], data["unit"] = rng.normal(0.4 * data.D), np.arange(n) // 20
+    data["y"] = 20 + 2 * data.x + data.g * (1 + data.D) + rng.normal(size=n)
+
+    def fit(rows, **design):
+        return cls.from_formula("y ~ 1", rows, **options, **design).fit()
+
+    with collected_warnings():
+        estimates = [fit(data[data.unit != unit]).estimate for unit in range(60)]
+        error = fit(data, cluster="unit").std_error
+    assert error == pytest.approx(np.std(estimates) * np.sqrt(59), rel=0.06)
+
+
+def test_groups_take_a_propensity_as_their_own_tests_do(survey):
+    model = rexp.SubgroupTests.from_formula("y ~ 1", survey, by="female", propensity="age + female")
+    with collected_warnings():
+        women = model.fit(19, 0)["female = 1"]
+        for cls, fit in (rexp.NaiveTest, women.naive), (rexp.RETest, women.full):
+            alone = cls.from_formula("y ~ 1", survey.query("female == 1"), propensity="age").fit()
+            assert fit.statistic == pytest.approx(alone.statistic)

@@ -106,10 +106,9 @@ def test_maketables(fits):
 def test_maketables_shows_the_whole_column_of_a_regression(survey, pairs):
     maketables = pytest.importorskip("maketables")
     direct = rexp.DirectTest.from_formula("y ~ belief", pairs.head(30)).fit()
-    latex = maketables.ETable([direct, rexp.attrition("y ~ 1", survey, id="userid")]).make(
-        type="tex"
-    )
-    (line,) = (line for line in latex.splitlines() if line.startswith("p-value"))
+    fits = [direct, rexp.attrition("y ~ 1", survey, id="userid")]
+    latex = maketables.ETable(fits, model_stats=["N", "f_pvalue"]).make(type="tex")
+    (line,) = (line for line in latex.splitlines() if "value" in line.partition("&")[0][:20])
     assert direct.pvalue > 0.001 and f"{direct.pvalue:.3f}" in line
     assert "{y}" in latex and "{Attrition}" in latex
 

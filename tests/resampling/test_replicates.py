@@ -1,10 +1,13 @@
 """Replicate weights, against R's survey package and against estimates redone with each."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import rexp
+from tests import oversized
 from tests.reference.surveys import full, rates
 from tests.reference.two_surveys import REPLICATES, clustered_outcomes, poll
 
@@ -145,3 +148,12 @@ def test_bad_replicates_are_named(stacked, change, message):
 def test_bad_options_are_explained(stacked, options, message):
     with pytest.raises(ValueError, match=message):
         rexp.RETest.from_formula("y ~ 1", stacked, **OPTIONS | options).fit()
+
+
+def test_adding_atoms_up_before_the_replicates_changes_no_draw(monkeypatch):
+    fit = partial(oversized.replicated(30, 600), 19, 0, r_max=4, grid=8)
+    monkeypatch.setattr("rexp.inequalities.adaptive.hats._LARGEST_ROOT", np.inf)
+    by_atom = fit()
+    monkeypatch.setattr("rexp.inequalities.adaptive.hats._LARGEST_ROOT", 0)
+    assert fit().statistic == pytest.approx(by_atom.statistic)
+    np.testing.assert_allclose(fit().bootstrap_distribution, by_atom.bootstrap_distribution)

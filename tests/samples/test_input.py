@@ -141,6 +141,8 @@ def test_the_model_keeps_its_own_copy(data):
     ],
 )
 def test_errors_name_the_column_and_the_cause(data, model, change, options, message):
+    if model is rexp.NaiveTest and any(name.startswith("shock") for name in options):
+        message = "a shock absorbs any gap in means"
     with pytest.raises(ValueError, match=message):
         model.from_formula("y ~ 1", data.assign(**change), **options)
 

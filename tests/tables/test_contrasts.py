@@ -6,6 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import rexp
+from rexp._cautions import collected_warnings
 
 
 def groups(shift=0.0, level=0.0, seed=0):
@@ -76,3 +77,40 @@ def test_a_confidence_level_given_as_alpha(linked):
     for call in calls:
         with pytest.warns(rexp.DataWarning, match="5% confidence.*alpha=0.05"):
             call(alpha=0.95)
+
+
+@pytest.mark.parametrize("level", [0, 10])
+def test_the_error_of_overlapping_groups_is_the_jackknifes(level):
+    """At the level of 10 the gap is relative, and beliefs are half of it."""
+    rng, n = np.random.default_rng(0), 1200
+    data = pd.DataFrame({"D": np.arange(n) % 2, "x": rng.uniform(size=n)})
+    data["y"] = level * (1 + data.D) / 2 + rng.normal(size=n)
+    by = {"a": "x < 0.8", "b": "x > 0.2"}
+    with collected_warnings():
+        res = rexp.SubgroupTests.from_formula("y ~ 1", data, by=by).fit(9, 0)
+
+    def difference(keep):
+        gaps = []
+        for rows in (data.x.to_numpy() < 0.8, data.x.to_numpy() > 0.2):
+            outcomes, beliefs = (y[keep & rows & (source == d)].mean() for d in (1, 0))
+            gaps.append((outcomes - beliefs) / (outcomes if level else 1))
+        return gaps[0] - gaps[1]
+
+    y, source = data.y.to_numpy(), data.D.to_numpy()
+    error = np.std([difference(np.arange(n) != row) for row in range(n)]) * np.sqrt(n - 1)
+    found = res.contrast("a", "b").loc["mean_gap"]
+    assert found.estimate == pytest.approx(difference(True))
+    assert (found.upper - found.estimate) / 1.962 == pytest.approx(error, rel=0.02)
+
+
+@pytest.mark.parametrize(("second", "power"), [("x > 0.5", 2), ("x > 0.4", 1)])
+def test_the_margins_of_distances_add_in_squares_only_if_no_row_is_shared(second, power):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"D": np.arange(2000) % 2, "x": rng.uniform(size=2000)})
+    data["y"] = rng.normal(1 - data.D, 1)
+    model = rexp.SubgroupTests.from_formula("y ~ 1", data, by={"a": "x < 0.5", "b": second})
+    res = model.fit(99, 0, distance=True)
+    a, b = (res[label].deviation.distance().iloc[0] for label in "ab")
+    found = res.contrast("a", "b").loc["distance"]
+    margins = a.upper - a.estimate, b.estimate - b.lower
+    assert found.upper - found.estimate == pytest.approx(np.linalg.norm(margins, power))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from rexp._checks import check_memory
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import Errors, estimation_errors
@@ -62,6 +63,14 @@ class HatSums:
         self.means = totals / self.mass
         self.errors = errors or estimation_errors(adjuster)
         self.effects, self._disagreement = self._effects()
+        # Every replicate moves every sum, so many atoms are added up to their cubes first.
+        n_cubes, has_replicates = len(self.mass), design.n_replicates > 0
+        many = self.segments.size > _LARGEST_ROOT and cubes.n_atoms > n_cubes
+        self._in_cubes = has_replicates and many
+        if has_replicates:
+            size = 2 * len(knots) * (n_cubes if self._in_cubes else cubes.n_atoms)
+            request = f"{n_cubes:,} cubes with replicate weights"
+            check_memory(5 * design.n_replicates * size, request, "Lower grid or r_max.")
 
     def cdf(self) -> Floats:
         """Return the share of all rows at or below each knot, as cubes × knots."""
@@ -138,7 +147,8 @@ class HatSums:
         return self.design.n_units if self._root is None else len(self._root)
 
     def _by_cube(self, hats: Floats, errors: Floats) -> Floats:
-        hats = self.cubes.add_up(hats.reshape(self.cubes.n_atoms, -1, hats.shape[-1]))
+        hats = hats.reshape(-1, 2 * self.shape[2], hats.shape[-1])
+        hats = hats if self._in_cubes else self.cubes.add_up(hats)
         if not len(errors):
             return hats
         return np.concatenate([hats, np.broadcast_to(errors, (len(hats), *errors.shape))], axis=1)
@@ -216,7 +226,12 @@ class HatSums:
             entries *= self.weights[:, None]
         columns = (self.segments.slots[:, None] + np.arange(2)).ravel()
         starts, size = np.arange(0, len(columns) + 1, 2), self.segments.size
-        return sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
+        rows = sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
+        return rows @ self._to_cubes if self._in_cubes else rows
+
+    @cached_property
+    def _to_cubes(self) -> sparse.csr_array:
+        return sparse.kron(self.cubes.membership.T, sparse.eye_array(2 * self.shape[2]), "csr")
 
     @cached_property
     def _influence(self) -> Floats:
@@ -236,9 +251,8 @@ class HatSums:
         Yield the cross-products of the sums, as cubes × sums × sums, for each part of the variance.
         """
         n_cubes, size = len(self.mass), 2 * self.shape[2]
-        to_cubes = sparse.kron(self.cubes.membership.T, sparse.eye_array(size), "csr")
         for hats, errors in self._parts():
-            own = hats if self.cubes.atoms is None else hats @ to_cubes
+            own = hats if self.cubes.atoms is None or self._in_cubes else hats @ self._to_cubes
             cross = (own.T @ errors).reshape(n_cubes, size, -1)
             corner = np.broadcast_to(errors.T @ errors, (n_cubes, *[errors.shape[1]] * 2))
             yield np.block([[_diagonal_blocks(own, size), cross], [cross.swapaxes(1, 2), corner]])

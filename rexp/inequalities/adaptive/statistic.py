@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rexp._checks import check_memory
-from rexp._typing import Bools, Floats
+from rexp._typing import Bools, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.adaptive.allowances import (
     ABSORBED,
@@ -18,13 +18,19 @@ from rexp.inequalities.adaptive.allowances import (
     for_skewness,
     priorities,
 )
-from rexp.inequalities.adaptive.families import LINES, ON_GRID, Families
 from rexp.inequalities.adaptive.hats import HatSums
 from rexp.inequalities.adaptive.subsamples import LEAST_ROWS, Subsamples, make_subsamples
 from rexp.inequalities.cubes import checked_r_max
 from rexp.inequalities.grid import interior_grid
-from rexp.inequalities.interface import Curves, Findings, Kind, Method, Request
-from rexp.inequalities.tuning import CAREFUL_KAPPA, Tuning
+from rexp.inequalities.interface import (
+    CAREFUL_KAPPA,
+    Curves,
+    Findings,
+    Kind,
+    Method,
+    Request,
+    Tuning,
+)
 from rexp.resampling.inference import relative_tails, student_tails
 from rexp.samples.sample import Sample
 
@@ -32,6 +38,32 @@ from rexp.samples.sample import Sample
 _ROUNDING = 1e-3
 #: No variance is below this share of the pooled one, nor this of the squared range of values.
 _LEAST_OF_POOLED, _LEAST_OF_RANGE = 1e-10, 1e-24
+#: The families with a function at each grid point, and those that are one line.
+ON_GRID, LINES = (Kind.LOW, Kind.HIGH, Kind.SPREAD), (Kind.MEAN_HIGH, Kind.MEAN_LOW)
+
+
+class Families(NamedTuple):
+    """Each function's ``kind`` and point ``y``, and its ``values`` as cubes × knots × functions."""
+
+    kind: Ints
+    y: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, grid: Floats, knots: Floats, cdf: Floats) -> "Families":
+        """Evaluate every function at the knots, given each cube's ``cdf`` there."""
+        excess, below = knots[:, None] - grid, cdf[:, None, np.searchsorted(knots, grid)]
+        puts, calls = np.maximum(-excess, 0), np.maximum(excess, 0)
+        line = (knots - np.median(knots))[:, None]
+        families = {Kind.LOW: puts, Kind.HIGH: calls, Kind.SPREAD: puts + below * (calls - puts)}
+        families |= {Kind.MEAN_HIGH: line, Kind.MEAN_LOW: -line}
+        parts = [np.broadcast_to(h, (*cdf.shape, h.shape[-1])) for h in families.values()]
+        kind = np.repeat(list(families), [part.shape[-1] for part in parts])
+        y = np.concatenate([grid if family in ON_GRID else [np.nan] for family in families])
+        return cls(kind, y, np.concatenate(parts, axis=2))
+
+    def among(self, *kinds: Kind) -> Bools:
+        return np.isin(self.kind, kinds)
 
 
 class Adaptive(Method):

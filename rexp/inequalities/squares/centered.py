@@ -8,11 +8,11 @@ import numpy as np
 from rexp._cautions import Caution, DesignWarning
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
+from rexp.inequalities.interface import CAREFUL_KAPPA, Tuning
 from rexp.inequalities.squares.contrasts import Contrast, Line
 from rexp.inequalities.squares.criterion import SumOfSquares
 from rexp.inequalities.squares.draws import Pair, RowDraws, Sums
 from rexp.inequalities.squares.tallies import PowerSums
-from rexp.inequalities.tuning import CAREFUL_KAPPA, Tuning
 
 #: A rule of thumb for the skewness of the mean outcome. With unequal samples, the size
 #: exceeded 7% in two simulated designs, where it was about 0.12 and 0.2.

@@ -13,13 +13,12 @@ from rexp._checks import check_limit, check_memory
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.grid import MOST_POINTS, make_grid
-from rexp.inequalities.interface import Curves, Method, Request
+from rexp.inequalities.interface import Curves, Method, Request, Tuning
 from rexp.inequalities.squares.clustered import ClusteredSquares
 from rexp.inequalities.squares.contrasts import Contrast, pooled_variance
 from rexp.inequalities.squares.draws import Pair, RowDraws, SortedDraws
 from rexp.inequalities.squares.gaussian import GaussianDraws, check_gaussian
 from rexp.inequalities.squares.instruments import Instruments, instruments_of
-from rexp.inequalities.tuning import Tuning
 from rexp.resampling.designs import student_factor
 
 #: Beyond this many grid points, the limit is on their number over all cubes.

@@ -7,10 +7,10 @@ import numpy as np
 
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
+from rexp.inequalities.interface import CAREFUL_KAPPA, Tuning
 from rexp.inequalities.squares.contrasts import Contrast, Line
 from rexp.inequalities.squares.criterion import SumOfSquares
 from rexp.inequalities.squares.draws import Pair, RowDraws
-from rexp.inequalities.tuning import CAREFUL_KAPPA, Tuning
 
 #: At this many standard deviations from zero, the published m₂² keeps a fifth of its size.
 FAR_FROM_ZERO = 2.0

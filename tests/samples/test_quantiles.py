@@ -1,6 +1,6 @@
 import numpy as np
 
-from rexp.adjustments.quantiles import quantiles
+from rexp.samples.quantiles import quantiles
 
 
 def test_equal_weights_give_numpys_quantiles(data):

@@ -1,0 +1,32 @@
+"""The checks, in the order of their cautions. Each takes a `Case`, and returns one or None."""
+
+from rexp.diagnostics.copies import stacked_copies
+from rexp.diagnostics.dates import shared_outcomes
+from rexp.diagnostics.few_rows import few_rows, rare_values
+from rexp.diagnostics.fixed_effects import fixed_effects
+from rexp.diagnostics.heaps import focal_answer, heaps, rounded_bins
+from rexp.diagnostics.periods import uneven_periods, very_uneven_periods
+from rexp.diagnostics.piles import piles
+from rexp.diagnostics.random_walks import random_walk
+from rexp.diagnostics.scales import wrong_scale
+from rexp.diagnostics.small_samples import small_sample
+from rexp.diagnostics.transformations import transformation, winsorizing
+from rexp.diagnostics.wild_values import wild_values
+
+#: The checks that run when a model is built, whatever its test will find.
+OF_SAMPLES = stacked_copies, shared_outcomes, wrong_scale, small_sample, very_uneven_periods
+#: Those that run if it rejects, and look for another explanation than irrational beliefs.
+OF_REJECTIONS = (
+    few_rows,
+    fixed_effects,
+    focal_answer,
+    heaps,
+    piles,
+    random_walk,
+    rare_values,
+    rounded_bins,
+    transformation,
+    uneven_periods,
+    wild_values,
+    winsorizing,
+)

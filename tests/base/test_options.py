@@ -1,0 +1,119 @@
+"""Each option is shown where it is taken, and refused with a reason and a remedy elsewhere."""
+
+import inspect
+import itertools
+import re
+from pathlib import Path
+
+import pytest
+
+import rexp
+from rexp._options import OPTIONS
+from tests.base.every_option import ESTIMATORS, VALUES, fit, survey
+
+pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
+ROOT = Path(__file__).parents[2]
+LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest
+OTHERS = rexp.PseudoBeliefs, rexp.HorizonTests, rexp.panel.RandomCoefficients
+MODELS = *ESTIMATORS, *LINKED, *OTHERS
+DATA = survey()
+
+
+def shown(function):
+    return inspect.signature(function).parameters
+
+
+@pytest.mark.parametrize("cls", MODELS)
+def test_every_constructor_shows_and_documents_the_same_options(cls):
+    options = OPTIONS.keys() & shown(cls)
+    for name in ("from_formula", "from_samples") if cls not in OTHERS else ():
+        if constructor := getattr(cls, name, None):
+            assert options == OPTIONS.keys() & shown(constructor)
+            assert all(f"\n{option} : " in constructor.__doc__ for option in options)
+            assert "options" not in shown(constructor)
+    assert all(f"\n{option} : " in cls.__doc__ for option in options)
+
+
+@pytest.mark.slow
+def test_a_notebook_completes_options():
+    jedi = pytest.importorskip("jedi", reason="it comes with IPython, in the docs extra")
+    line = "rexp.RETest.from_formula('y ~ 1', data, repl"
+    names = {found.name for found in jedi.Interpreter(line, [{"rexp": rexp}]).complete()}
+    assert names == {"replicates=", "replicate_scale="}
+
+
+@pytest.mark.parametrize(
+    ("of_model", "of_fit", "message"),
+    [
+        ({"weight": "w"}, {}, "no option 'weight'. Did you mean 'weights'"),
+        ({"clusters": "g"}, {}, "Did you mean 'cluster'"),
+        ({"method": "adaptive"}, {}, r"method is an option of fit.*\.fit\(\)"),
+        ({}, {"nboot": 9}, "fit has no option 'nboot'. Did you mean 'n_boot'"),
+        ({}, {"weights": "w"}, "weights is an option of the model"),
+    ],
+)
+@pytest.mark.parametrize("cls", [rexp.RETest, rexp.SubgroupTests])
+def test_a_misspelt_or_misplaced_option_gets_the_nearest_name(cls, of_model, of_fit, message):
+    with pytest.raises(TypeError, match=message):
+        cls.from_formula("y ~ 1", DATA, **of_model).fit(**of_fit)
+
+
+@pytest.mark.parametrize("cls", MODELS)
+def test_every_other_option_is_refused_with_a_reason_and_what_to_use(cls):
+    columns = [None] * sum(p.default is p.empty and p.kind < 2 for p in shown(cls).values())
+    more = {"groups": {}} if cls is rexp.SubgroupTests else {}
+    for name in OPTIONS.keys() - shown(cls):
+        with pytest.raises(ValueError, match=rf"takes no {name}: \w.+\. .*(Leave|[Uu]se|Give) "):
+            cls(*columns, **more, **{name: "x"})
+
+
+def test_the_guides_table_says_who_takes_what():
+    section = (ROOT / "docs" / "guide.md").read_text("utf-8").partition("## Who takes what")[2]
+    lines = [line for line in section.partition("\n## ")[0].splitlines() if line.startswith("|")]
+    header, _, *rows = ([re.findall(r"\w+", c) for c in line.split("|")[1:-1]] for line in lines)
+    assert sorted(itertools.chain(*header[1:])) == sorted(OPTIONS.keys() - {"missing"})
+    models = {cls.__name__: cls for cls in (*ESTIMATORS, *LINKED, rexp.PseudoBeliefs)}
+    assert sorted(name for row in rows for name in row[0]) == sorted(models)
+    for names, *cells in rows:
+        for name, (options, cell) in itertools.product(names, zip(header[1:], cells, strict=True)):
+            assert {own in shown(models[name]) for own in options} == {cell == ["yes"]}, name
+
+
+def as_advised(cls, options, message):
+    """Return the estimator and the options that a refusal's first advice gives."""
+    refused = re.match(r"\w+ takes no (\w+)", message)
+    if given := re.search(r"Give (\w+)='(\w+)'", message):
+        return cls, options | {given[1]: given[2]}
+    if named := re.search(r"[Ll]eave out (?:the )?(\w+(?: and (?:any )?\w+_\w+)?)", message):
+        return cls, {k: v for k, v in options.items() if k not in named[1].split()}
+    if re.search("[Ll]eave it out", message):
+        unwanted = refused[1] if refused else "bottom_code"
+        return cls, {k: v for k, v in options.items() if k != unwanted}
+    return getattr(rexp, re.search(r"[Uu]se (\w+Tests?)", message)[1]), options
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cls", ESTIMATORS)
+@pytest.mark.parametrize("first", VALUES)
+def test_each_pair_of_options_runs_or_is_refused_with_a_call_that_works(cls, first):
+    for second in itertools.dropwhile(first.__ne__, VALUES):
+        estimator, options = cls, VALUES[first] | VALUES[second]
+        for _ in range(4):  # each of the two, and what it needs, may be refused in turn
+            try:
+                res = fit(estimator, DATA, options)
+                break
+            except ValueError as refusal:
+                estimator, options = as_advised(estimator, options, str(refusal))
+        else:
+            pytest.fail(f"The advice on {first} and {second} leads to no fit.")
+        if estimator is rexp.SubgroupTests:
+            assert res.table["p_full"].between(0, 1).all(), second
+        elif estimator is rexp.MinimalDeviation:
+            assert res.table["rms"].item() >= 0, second
+        else:
+            assert 0 < res.pvalue <= 1, second
+
+
+def test_state_is_passed_as_arguments():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "rexp").rglob("*.py"))
+    assert source.count("= ContextVar(") == 1 and "_getframe" not in source
