@@ -28,8 +28,10 @@ class Compared(NamedTuple):
 
     outcomes: tuple[float, float]
     beliefs: tuple[float, float]
-    #: The mean outcome before the shock is removed.
-    shocked: float
+    #: Those of the outcomes before a shock is removed; None if there is none.
+    shocked: tuple[float, float] | None = None
+    #: Whether nearly all beliefs have one sign, so that a share of their mean makes sense.
+    mean_is_a_scale: bool = False
 
     @classmethod
     def of(cls, adjuster: Adjuster) -> "Compared":
@@ -38,27 +40,30 @@ class Compared(NamedTuple):
             adjuster.observed.weights[0, side] if adjuster.is_weighted else None for side in sides
         ]
         outcomes, beliefs = map(mean_and_sd, (values[side] for side in sides), own)
+        shocked = adjuster.shock and mean_and_sd(adjuster.capped[0, sides.outcomes], own[0])
         if adjuster.sample.is_census:  # a population has no correction for its size
-            size = adjuster.sample.n_outcomes
-            outcomes = outcomes[0], outcomes[1] * math.sqrt(1 - 1 / size)
-        shocked = (
-            mean_and_sd(adjuster.capped[0, sides.outcomes], own[0]) if adjuster.shock else outcomes
-        )
-        return cls(outcomes, beliefs, shocked[0])
+            factor = math.sqrt(1 - 1 / adjuster.sample.n_outcomes)
+            outcomes = outcomes[0], outcomes[1] * factor
+            shocked = shocked and (shocked[0], shocked[1] * factor)
+        stated = values[sides.beliefs]
+        is_scale = stated.min() >= 0 or stated.max() <= 0 or abs(beliefs[0]) > beliefs[1]
+        return cls(outcomes, beliefs, shocked, bool(is_scale and beliefs[0]))
 
     def facts(self, name: str = "") -> list[tuple[str, str]]:
+        sides = {"Outcomes": self.shocked or self.outcomes, "Beliefs": self.beliefs}
         return [
             Fact(f"{side}{name}: mean, s.d.", f"{formats.number(mean)}, {formats.number(sd)}")
-            for side, (mean, sd) in (("Outcomes", self.outcomes), ("Beliefs", self.beliefs))
+            for side, (mean, sd) in sides.items()
         ]
 
     def absorbed(self, name: str = "") -> str:
-        (belief, sd), outcome = self.beliefs, self.shocked
+        (belief, sd), (outcome, _) = self.beliefs, self.shocked or self.outcomes
         gap = abs(outcome - belief) * (abs(outcome - belief) > 1e-10 * (sd + abs(belief)))
+        net = f" Net of it, outcomes have an s.d. of {formats.number(self.outcomes[1])}."
         return (
             f"The shock absorbed an average gap{name} of {formats.number(gap)}, which was not "
             f"tested: outcomes average {formats.number(outcome)}, and beliefs "
-            f"{formats.number(belief)}."
+            f"{formats.number(belief)}.{net if self.shocked else ''}"
         )
 
 

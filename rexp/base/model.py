@@ -161,9 +161,9 @@ class Model:
         settings = self._settings | settings
         if "seed" in settings and settings["n_boot"]:
             settings["seed"] = root_seed(settings["seed"])  # so that a refit has the same draws
-        options, trial = self._options | settings, partial(self._tried, settings)
-        with warning_afterwards(options) as cautions:
+        with warning_afterwards(options := self._options | settings) as cautions:
             res = self._estimate(**settings)
+            trial = partial(self._tried, settings | res._in_trials)
             cases = (replace(case, options=options) for case in self._cases(res))
             traps = [trap for case in cases for check in OF_REJECTIONS if (trap := check(case))]
             others = [caution._within(options) for caution in (*self._untried, *cautions)]
@@ -214,6 +214,8 @@ class Refittable(Comparable):
 
     #: What a trap could explain.
     _finding: ClassVar[str] = "rejection"
+    #: Settings of ``fit`` that save work in the trial of a remedy, and do not change its outcome.
+    _in_trials: ClassVar[dict[str, Any]] = {}
 
     def refit(self: Refitted, **options: Any) -> Refitted:
         """

@@ -17,6 +17,7 @@ from rexp.deviations.projection import isotonic
 from rexp.resampling.inference import critical_value, percentile_interval, uniform_band
 
 STRETCHES = 200
+_LINES_AT_ONCE = 32
 #: The upper end guards against a true deviation that is a step at any of these ranks.
 _STEPS = np.arange(0.05, 0.96, 0.05)
 
@@ -83,7 +84,13 @@ class QuantileGap:
         return [self._norm(self._fit(noise)) for noise in self.noises]
 
     def _fit(self, lines: Floats) -> Floats:
-        return np.array([isotonic(line, self.widths) for line in lines])
+        """Fit each line. Lifted above the one before, many can be fitted as one."""
+        fits = []
+        for some in np.array_split(lines, math.ceil(len(lines) / _LINES_AT_ONCE)):
+            lifts = 3 * np.abs(some).max() * np.arange(len(some))[:, None]
+            fit = isotonic((some + lifts).ravel(), np.tile(self.widths, len(some)))
+            fits.append(fit.reshape(some.shape) - lifts)
+        return np.vstack(fits)
 
     def _norm(self, lines: Floats) -> Floats:
         return np.asarray(np.sqrt(lines**2 @ self.widths))

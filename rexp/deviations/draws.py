@@ -10,7 +10,7 @@ from rexp.adjustments.adjust import Adjusted, Adjuster
 from rexp.adjustments.probes import gap_terms
 from rexp.deviations.cells import Cell, cells_of
 from rexp.deviations.distance import QuantileGap, rank_edges
-from rexp.deviations.projection import in_order, mean_quantiles, project, ranks_of
+from rexp.deviations.projection import deviations_at, in_order, mean_quantiles, ranks_of
 
 
 def sorted_sides(values: Floats, mass: Floats | None, cell: Cell) -> list[Any]:
@@ -41,9 +41,7 @@ class DeviationDraws:
 
     def __call__(self, counts: Floats) -> Floats:
         adjusted = self.adjuster(counts)
-        all_values = np.broadcast_to(adjusted.values, adjusted.mass.shape)
-        draws = zip(all_values, adjusted.mass, strict=True)
-        return np.array([np.concatenate(self._pieces(*draw)) for draw in draws])
+        return np.hstack(self._pieces(adjusted.values, adjusted.mass))
 
     def split(self, lines: Floats) -> tuple[Floats, list[QuantileGap]]:
         """Return the draws of ĝ* and each cell's gap, with the variance that the design gives."""
@@ -52,7 +50,7 @@ class DeviationDraws:
             self.adjuster.sample, values=observed.values, weights=observed.weights[0]
         )
         inflation = design.sampling_error(gap_terms(adjusted)).student_scale.max()
-        estimates = self._pieces(observed.values[0], observed.mass[0])
+        estimates = [piece[0] for piece in self._pieces(observed.values, observed.mass)]
         drawn = np.split(lines, np.cumsum(list(map(len, estimates)))[:-1], axis=1)
 
         def scaled(piece: int) -> Floats:
@@ -89,18 +87,28 @@ class DeviationDraws:
         for cell, knots, edges, ranked in zip(
             self.cells, self.knots, self.edges, self.ranked, strict=True
         ):
-            for rows in cell:
-                if not mass[rows].any():  # the draw missed this side of a small cell
-                    mass[rows] = self.adjuster.observed.mass[0, rows]
-            outcomes, outcome_mass, beliefs, belief_mass = sides = sorted_sides(values, mass, cell)
-            stated = mean_quantiles(beliefs, belief_mass, edges)
-            middles = (edges[1:] + edges[:-1]) / 2
-            pieces += [
-                knots - project(*sides).deviation(knots),
-                stated - mean_quantiles(outcomes, outcome_mass, edges),
-                *(side.ranks(mass[rows], middles) for side, rows in zip(ranked, cell, strict=True)),
-            ]
+            sides, ranks, middles = [], [], (edges[1:] + edges[:-1]) / 2
+            for rows, side in zip(cell, ranked, strict=True):
+                own = mass[:, rows]
+                if (missed := ~own.any(axis=1)).any():  # by a draw, in a small cell
+                    own = np.where(missed[:, None], self.adjuster.observed.mass[:, rows], own)
+                sides.append(_distributions(values[:, rows], own))
+                ranks.append(side.ranks(own, middles))
+            outcomes, beliefs = sides
+            gaps = mean_quantiles(*beliefs, edges) - mean_quantiles(*outcomes, edges)
+            pieces += [knots - deviations_at(knots, *outcomes, *beliefs), gaps, *ranks]
         return pieces
+
+
+def _distributions(values: Floats, mass: Floats) -> tuple[Floats, Floats]:
+    """Return each draw's sorted values and their mass. Heaps are merged, which saves time."""
+    starts = np.flatnonzero(np.append(True, (values[:, 1:] != values[:, :-1]).any(axis=0)))
+    if 2 * len(starts) < values.shape[1]:
+        values, mass = values[:, starts], np.add.reduceat(mass, starts, axis=1)
+    if (values[:, 1:] < values[:, :-1]).any():
+        order = np.argsort(values, axis=1)
+        values, mass = np.take_along_axis(values, order, 1), np.take_along_axis(mass, order, 1)
+    return np.broadcast_to(values, mass.shape), mass
 
 
 class _RankedSide:
@@ -119,10 +127,10 @@ class _RankedSide:
         self.values = mean_quantiles(values[self.order], mass[self.order], edges)
 
     def ranks(self, mass: Floats, levels: Floats) -> Floats:
-        """Return the ranks in the sample of a draw's quantiles at these levels."""
-        cumulative = np.zeros(len(mass) + 1)
-        np.cumsum(mass[self.order], out=cumulative[1:])
-        return np.interp(levels * cumulative[-1], cumulative, self.sample_ranks)
+        """Return the ranks in the sample of each draw's quantiles at these levels."""
+        cumulative = np.zeros((len(mass), mass.shape[1] + 1))
+        np.cumsum(mass[:, self.order], axis=1, out=cumulative[:, 1:])
+        return np.array([np.interp(levels * own[-1], own, self.sample_ranks) for own in cumulative])
 
     def quantiles(self, ranks: Floats) -> Floats:
         """Return the sample's quantiles at these ranks."""

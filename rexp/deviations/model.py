@@ -135,7 +135,6 @@ class MinimalDeviation(TwoSampleModel):
             _knots=knots,
             _draws=draws,
             _gaps=gaps,
-            _smallest=smallest,
         )
 
     def _cases(self, res: MinimalDeviationResults) -> Iterator[Case]:

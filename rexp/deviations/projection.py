@@ -58,6 +58,22 @@ def project(
     return Steps(beliefs, np.maximum.accumulate(rational), shares)  # monotone despite rounding
 
 
+def deviations_at(
+    knots: Floats, outcomes: Floats, outcome_mass: Floats, beliefs: Floats, belief_mass: Floats
+) -> Floats:
+    """Return the deviation that `project` finds, for each line of many. A mass may be zero."""
+    ranks = ranks_of(belief_mass, beliefs.shape[1])
+    gaps, shares = beliefs - mean_quantiles(outcomes, outcome_mass, ranks), np.diff(ranks)
+    lines = zip(beliefs, gaps, np.maximum(shares, 1e-300), belief_mass > 0, strict=True)
+    # The fit gives tied beliefs one value, since their gaps fall.
+    return np.array(
+        [
+            np.interp(knots, at[kept], isotonic(gap[kept], share[kept]))
+            for at, gap, share, kept in lines
+        ]
+    )
+
+
 def isotonic(values: Floats, weights: Floats, increasing: bool = True) -> Floats:
     from scipy.optimize import isotonic_regression  # which is slow to load
 
@@ -65,16 +81,28 @@ def isotonic(values: Floats, weights: Floats, increasing: bool = True) -> Floats
 
 
 def mean_quantiles(values: Floats, mass: Floats | None, edges: Floats) -> Floats:
-    """The mean of a sorted sample over each stretch of ranks."""
-    ranks, middle = ranks_of(mass, len(values)), values[len(values) // 2]
-    area = np.append(0, np.cumsum((values - middle) * np.diff(ranks)))
-    return middle + np.diff(np.interp(edges, ranks, area)) / np.maximum(np.diff(edges), 1e-300)
+    """Return the mean of a sorted sample, or of one in each line, over each stretch of ranks."""
+    size = values.shape[-1]
+    ranks, middle = ranks_of(mass, size), values[..., size // 2, None]
+    areas = _running_sum((values - middle) * np.diff(ranks))
+    if values.ndim == 1:
+        at_edges = np.interp(edges, ranks, areas)
+    else:
+        each = np.broadcast_to(edges, (len(values), edges.shape[-1]))
+        at_edges = np.array(list(map(np.interp, each, ranks, areas)))
+    return np.asarray(middle + np.diff(at_edges) / np.maximum(np.diff(edges), 1e-300))
 
 
 def ranks_of(mass: Floats | None, size: int) -> Floats:
     """Return the share of the mass in the first 0, 1, 2, … rows."""
-    cumulative = np.arange(size + 1.0) if mass is None else np.append(0, np.cumsum(mass))
-    return cumulative / cumulative[-1]
+    cumulative = np.arange(size + 1.0) if mass is None else _running_sum(mass)
+    return cumulative / cumulative[..., -1:]
+
+
+def _running_sum(values: Floats) -> Floats:
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
 
 
 def in_order(values: Floats, mass: Floats | None) -> tuple[Floats, Floats | None]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from rexp.base.points import Points
 from rexp.deviations.cells import cells_of
 from rexp.deviations.distance import QuantileGap
 from rexp.deviations.projection import Steps
-from rexp.deviations.report import LEAST_DRAWS, Report
+from rexp.deviations.report import Report
 from rexp.deviations.share_bound import CellShare, shares_by_cell
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
@@ -42,8 +42,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-#: No draw goes beyond a sample's extremes, so the band fails within this many rows of them.
-_TAIL_ROWS = 10
+#: With fewer draws, the summary gives no interval for the distance.
+_LEAST_DRAWS = 19
 #: A belief counts as too low or too high from this share of the beliefs' standard deviation.
 _NEGLIGIBLE = 1e-3
 _COLUMNS = {
@@ -94,9 +94,9 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
     _knots: list[Floats]
     _draws: Floats
     _gaps: list[QuantileGap]
-    _smallest: Ints
 
     _finding = "distance"
+    _in_trials: ClassVar = {"n_boot": 0}
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -273,25 +273,33 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
             self._by_cell(points.values, self._codes(cell, len(points.values)), limits)
         )
 
-    def summary(self) -> Summary:
-        """Say how many people cannot be rational, by how much, and which beliefs are at fault."""
-        table, directions = self.table, {}
-        sizes = table.join(self.share().add_prefix("share_"))
-        if self.n_boot >= LEAST_DRAWS:
+    def summary(self, bounds: bool = False) -> Summary:
+        """
+        Describe ĝ*: how far it moves beliefs, and which way. `RETest` gives the verdict.
+
+        Parameters
+        ----------
+        bounds : bool
+            Add a table of each cell's `share` and `distance`.
+        """
+        sizes = self.share().add_prefix("share_") if bounds else None
+        if sizes is not None and self.n_boot >= _LEAST_DRAWS:
             sizes = sizes.join(self.distance())
-            directions = {
-                cell: text for j, cell in enumerate(table.index) if (text := self._who(j))
-            }
         # Beliefs that spread over thousands need no decimals.
         large = min(np.ptp(curve.beliefs) for curve in self._curves) > 10_000
         show = formats.count if large else formats.number
         quantiles = self._at_quantiles() if self.cells is None else None
-        report = Report(self.info, self.cautions, sizes, directions, show)
-        return report.summary(table, quantiles, self.n_boot)
+        report = Report(self.info, self.cautions, self.table, quantiles, sizes, show)
+        return report.summary(self.n_boot)
+
+    def remove_data(self) -> None:
+        """Let go of the model and of the rows. The map, the summary and `share` at 5% stay."""
+        self.share()
+        super().remove_data()
 
     @cached_property
     def _is_significant(self) -> bool:
-        if self.n_boot < LEAST_DRAWS:
+        if self.n_boot < _LEAST_DRAWS:
             return False
         return bool(self.share()["lower"].any() or self.distance()["lower"].any())
 
@@ -367,21 +375,6 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
         return np.interp(
             self._knots[code], curve.beliefs, np.cumsum(curve.shares) - curve.shares / 2
         )
-
-    def _who(self, code: int) -> str:
-        """Say which of a cell's beliefs are significantly too low, and which too high."""
-        knots, ranks, noise = self._knots[code], self._ranks(code), self._curves[code].noise
-        lower, upper = self._band(code, knots, 0.05 / len(self._curves), True)
-        inner = np.minimum(ranks, 1 - ranks) >= min(_TAIL_ROWS / self._smallest[code], 0.25)
-        low, high = knots[inner & (upper < -noise)], knots[inner & (lower > noise)]
-        sentences = [
-            f"Beliefs from {formats.number(own[0])} to {formats.number(own[-1])} are too {word}."
-            if own[1:].size
-            else f"Beliefs of {formats.number(own[0])} are too {word}."
-            for word, own in (("low", low), ("high", high))
-            if len(own)
-        ]
-        return " ".join([*sentences, "The uniform band supports this at 5%."]) if sentences else ""
 
     def _at_quantiles(self) -> pd.DataFrame:
         curve, levels = self._curves[0], [0.05, 0.25, 0.5, 0.75, 0.95]

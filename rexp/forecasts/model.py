@@ -26,7 +26,7 @@ from rexp.forecasts.results import HorizonResults
 from rexp.inequalities.adaptive.allowances import WHOLE_ODDS
 from rexp.inequalities.adaptive.statistic import Adaptive
 from rexp.inequalities.adaptive.subsamples import Subsamples
-from rexp.inequalities.interface import Method
+from rexp.inequalities.interface import Method, Variable
 from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
 from rexp.rationality.model import RETest
 from rexp.resampling.blocks import block_for_overlap
@@ -67,6 +67,9 @@ class Chain(RETest):
         # Many rows in a period are here many steps, whose overlap the blocks already hold.
         units = self._sample.units
         self._sample = replace(self._sample, units=units and replace(units, own_share=None))
+
+    def _changes(self, variables: Sequence[Variable]) -> None:
+        return None
 
     def _method(self, name: str) -> Method:
         return _EachStep()

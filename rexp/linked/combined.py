@@ -1,6 +1,7 @@
 """The test on the marginals, combined with a bound on the slope in the linked rows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -145,6 +146,13 @@ class CombinedTestResults(RETestResults):
         )
         return f"{super()._claim} {slope}"
 
+    def least_change(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Refuse: the slope can fail where the two distributions need no change."""
+        raise ValueError(
+            "The least change measures the two distributions alone, and the combined test also "
+            "rests on a slope. Use RETest, with the people as cluster, and method='adaptive'."
+        )
+
     def _candidates(self) -> pd.DataFrame:
         gap, frame = self.slope - self.bound, super()._candidates()
         row = {"variable": self.info.names[0], "cube": WHOLE, "kind": Kind.SLOPE.words, "gap": gap}
@@ -233,6 +241,9 @@ class CombinedTest(RETest):
                 "person, and date a belief by the period of its outcome."
             )
         super()._check()
+
+    def _changes(self, variables: Sequence[Variable]) -> None:
+        return None
 
     def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:
         if gaussian:

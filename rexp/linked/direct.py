@@ -70,10 +70,7 @@ class DirectTestResults(RegressionResults):
 
     _title = "Direct test of rational expectations"
     _meanings = "beliefs about {} are not rational", "beliefs about {} could be rational"
-    _advice = (
-        "Each row's p-value is against its value under the null. Measurement error in beliefs "
-        "makes this test reject; CombinedTest allows for it."
-    )
+    _advice = "Each row's p-value is against its value under the null."
 
     @property
     def null_values(self) -> pd.Series:
@@ -175,12 +172,16 @@ class DirectTest(Model):
         beliefs = pd.Series(pairs.beliefs, name=pairs.belief_name)
         fields = self._regression.fields(cov_type, maxlags, beliefs)
         fields["_facts"] += (_facts.shock(shock),)
-        fields["_notes"] += (pairs.compared.absorbed(),) * bool(shock)
+        if shock:
+            fields["_notes"] += (pairs.compared.absorbed(),)
+        if fields["pvalue"] <= REJECTS and shock != "multiplicative":  # which frees the slope
+            fields["_notes"] = (_on_noise(_simple_slope(pairs)), *fields["_notes"])
+        params, name = fields["_estimates"]["params"], pairs.belief_name
         return DirectTestResults(
             **fields,
             null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}."
             + caveat([pairs.name], pairs.winsorize),
-            slope=_slope(pairs, fields["_estimates"]["params"]),
+            slope=float(params[name]) if name in params else _simple_slope(pairs),
         )
 
     def _cases(self, res: DirectTestResults) -> Iterator[Case]:
@@ -189,8 +190,23 @@ class DirectTest(Model):
             yield self._regression.pairs.case(claims, res.pvalue)
 
 
-def _slope(pairs: Pairs, params: pd.Series) -> float:
-    if pairs.belief_name in params:
-        return float(params[pairs.belief_name])
+def _simple_slope(pairs: Pairs) -> float:
+    """Return the slope of outcomes on beliefs, with an intercept and no other term."""
     covariance = np.cov(pairs.beliefs, pairs.outcomes, aweights=pairs.weights)
-    return float(covariance[0, 1] / covariance[0, 0])
+    return float(covariance[0, 1] / covariance[0, 0]) if covariance[0, 0] else np.nan
+
+
+def _on_noise(slope: float) -> str:
+    """Say how much noise in reports would give rational beliefs this slope, if any would."""
+    if not slope < 1:
+        return ""
+    needed = f"{100 * (1 - slope):.2g}% of their variance would have to be noise"
+    if slope < 0.005:
+        needed = "all of their variance would have to be noise" + (
+            ", and more" if slope < 0 else ""
+        )
+    return (
+        f"Noise in reported beliefs flattens a slope, and leaves the mean alone. To explain a "
+        f"slope of {slope:.3f} on beliefs alone, {needed}. Regressing the errors on something "
+        "known earlier, with EfficiencyTest, survives such noise."
+    )

@@ -122,7 +122,7 @@ class Pairs:
         outcomes, beliefs = (
             mean_and_sd(own, self.weights) for own in (self.outcomes, self.beliefs)
         )
-        return Compared(outcomes, beliefs, outcomes[0])
+        return Compared(outcomes, beliefs)
 
     @cached_property
     def effect_codes(self) -> dict[str, Ints]:

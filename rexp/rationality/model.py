@@ -26,13 +26,15 @@ from rexp.base.two_samples import TwoSampleModel
 from rexp.diagnostics.case import REJECTS, Case
 from rexp.diagnostics.scales import is_binary
 from rexp.diagnostics.small_samples import one_sided_cells
+from rexp.inequalities.adaptive.change import LeastChange
+from rexp.inequalities.adaptive.statistic import LargestRatio
 from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import Recording, bound_adjusters
 from rexp.rationality.results import RETestResults
 from rexp.rationality.shock_search import ShockSearch
-from rexp.reporting.results import Removable
+from rexp.reporting.results import Deferred, Removable
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
 from rexp.samples.sampling import Sampling
 
@@ -194,6 +196,7 @@ class RETest(TwoSampleModel):
             bootstrap=bootstrap,
             _evidence=Evidence.of(variables, *band),
             _notes=(*self._recording.notes, *notes, *variables[0].notes()),
+            _changes=self._changes(variables),
             _samples=Removable({own.name: samples_of(own) for own in self._adjusters}),
         )
 
@@ -202,6 +205,13 @@ class RETest(TwoSampleModel):
             return ()
         margin = res.statistic / res.critical_values[0.05]
         return self._variables(margin if res.tuning.method == "adaptive" else math.sqrt(margin))
+
+    def _changes(self, variables: Sequence[Variable]) -> Deferred[list[LeastChange]] | None:
+        """Return each variable's least change, if the method judges each inequality."""
+        ratios = [variable for variable in variables if isinstance(variable, LargestRatio)]
+        are_bounds = self._sample.bounds is not None
+        families = [ratios] if are_bounds else [[variable] for variable in ratios]
+        return Deferred(lambda: list(map(LeastChange.of, families))) if ratios else None
 
     def _other_parts(self, variable: Variable, gaussian: bool) -> list[Part]:
         return []

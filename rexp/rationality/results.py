@@ -13,21 +13,28 @@ from rexp._typing import Floats
 from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.diagnostics.transformations import caveat
+from rexp.inequalities.adaptive.change import LeastChange
 from rexp.inequalities.interface import Tuning
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.plots import plot_draws, plot_gap, plot_inequalities
-from rexp.rationality.violations import in_words, significant
+from rexp.rationality.violations import answer, in_words, significant
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import Body, Values, panels, plot_distributions
-from rexp.reporting.results import Removable, estimates
+from rexp.reporting.results import Deferred, Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
-from rexp.resampling.inference import LEVELS, critical_value
+from rexp.resampling.inference import LEVELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_CHANGE_COLUMNS = {"estimate": "Estimate", "lower": "At least", "upper": "At most"}
+_ON_LEAST_CHANGE = (
+    "The least change is the smallest average move that makes beliefs rational. Each bound holds "
+    "with 95% confidence."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,6 +69,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
     bootstrap: str
     _evidence: Evidence
     _notes: tuple[str, ...]
+    _changes: Deferred[list[LeastChange]] | None
     _samples: Removable[dict[str, list[Values]]]
 
     _title = "Test of rational expectations"
@@ -90,9 +98,8 @@ class RETestResults(BootstrapTest, TwoSampleResults):
     @property
     def null_hypothesis(self) -> str:
         """The null, in words."""
-        return (
-            f"Beliefs can be rational: {self._claim}{caveat(self.info.names, self.info.winsorize)}"
-        )
+        who = "Beliefs about each variable, taken alone," if len(self.info.names) > 1 else "Beliefs"
+        return f"{who} can be rational: {self._claim}{caveat(self.info.names, self.info.winsorize)}"
 
     @property
     def _claim(self) -> str:
@@ -106,6 +113,45 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         scope = ", given the covariates" if info.covariates else ""
         scope += ", for every variable" if len(info.names) > 1 else ""
         return f"{outcomes} are a mean-preserving spread of {beliefs}{scope}."
+
+    def least_change(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        Return the least average change in beliefs that would make them rational, with bounds.
+
+        It is a mean absolute change, in the units of the variable, net of any shock and beyond what
+        any intervals allow. It is a floor: errors that cancel do not show in two distributions.
+        With covariates, it is the average over the subsamples that the test uses. Needs
+        ``method="adaptive"``.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance that a bound is on the wrong side of the truth. Each is one-sided.
+
+        Returns
+        -------
+        DataFrame
+            A row for each variable, with ``estimate``, ``lower`` and ``upper``. Some ``lower`` is
+            positive exactly if the test rejects at ``alpha``. Noise alone makes the estimate
+            positive, so report a bound.
+
+        Examples
+        --------
+        >>> import numpy as np, rexp
+        >>> outcomes, beliefs = np.random.default_rng(0).normal([[0], [1]], 1, (2, 800))
+        >>> res = rexp.RETest.from_samples(outcomes, beliefs).fit(seed=0, method="adaptive")
+        >>> res.least_change().round(2)
+           estimate  lower  upper
+        y      1.03   0.91   1.12
+        """
+        self._require_findings("least_change")
+        assert self._changes is not None
+        critical = self._critical(alpha := check_alpha(alpha))
+        rows = [
+            (own.estimate(), own.lower(critical), own.upper(alpha)) for own in self._changes.get()
+        ]
+        names = self.info.names if len(rows) > 1 else [self.info.variable]
+        return pd.DataFrame(rows, list(names), ["estimate", "lower", "upper"])
 
     def violations(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -161,7 +207,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         return self._evidence.without_constants(self._evidence.limits(check_alpha(alpha)))
 
     def summary(self) -> Summary:
-        """The result as a table, with the null in words."""
+        """The verdict in words and, under the adaptive method, its size; then the details."""
         tuning, critical = self.tuning, self.critical_values
         draws = _facts.draws(self.n_boot)
         drawn = f"{draws[1]} (gaussian)" if self.bootstrap == "gaussian" else draws[1]
@@ -180,23 +226,34 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         columns |= {
             f"critical_{level:.0%}": (f"Critical {level:.0%}", self._show) for level in LEVELS
         }
-        frame, about = pd.DataFrame(row, index=["T"]), f"beliefs about {self.info.variable}"
+        frame = pd.DataFrame(row, index=["T"])
         notes = [*self._warned, *self._describe_evidence()]
         notes += [
             f"Null hypothesis: {self.null_hypothesis}",
             formats.on_draws(self.pvalue, self.n_boot),
         ]
         notes += [*self.info.notes(), *self._notes]
-        lead = self._verdict(self.pvalue, f"{about} are not rational", f"{about} could be rational")
+        note = f"Null hypothesis: {self._claim}"
+        note += f" Covariates: {', '.join(self.info.covariates)}." if self.info.covariates else ""
+        sizes = []
+        if self._changes:
+            changes, intervals = self.least_change(), self._evidence.intervals
+            lead = answer(self.pvalue, self._unless, changes, self.info, intervals)
+            sizes = [Table.of(changes, _CHANGE_COLUMNS, "Least change", formats.bound)]
+            notes.insert(len(self._warned), _ON_LEAST_CHANGE)
+            note += f" {_ON_LEAST_CHANGE}"
+        else:
+            about = f"beliefs about {self.info.variable}"
+            alone = ", each taken alone" if len(self.info.names) > 1 else ""
+            meanings = f"{about} are not rational", f"{about} could be rational{alone}"
+            lead = self._verdict(self.pvalue, *meanings)
         levels = {f"critical_{level:.0%}": (f"{level:.0%}", self._show) for level in LEVELS}
         frame_for_paper = frame.set_axis([self.info.variable.capitalize()])
         table = Table.of(
             frame_for_paper, columns | levels, groups={"Critical values": list(levels)}
         )
-        given = f" Covariates: {', '.join(self.info.covariates)}." * bool(self.info.covariates)
-        note = f"Null hypothesis: {self._claim}{given}"
-        paper = Paper(note, self.cautions, tables=[table])
-        return Summary(self._title, facts, [Table.of(frame, columns)], notes, lead, paper)
+        paper = Paper(note, self.cautions, tables=[table, *sizes])
+        return Summary(self._title, facts, [Table.of(frame, columns), *sizes], notes, lead, paper)
 
     def plot(
         self, kind: str = "both", ax: Any = None, *, alpha: float = 0.05, full_range: bool = False
@@ -243,11 +300,14 @@ class RETestResults(BootstrapTest, TwoSampleResults):
 
     def _judged(self, alpha: float) -> pd.DataFrame:
         """Return the tested inequalities, whether each ``fails``, and the test's ``margin``."""
-        rows = self._evidence.tested()
-        critical = critical_value(self.bootstrap_distribution, alpha) + self.tuning.eta
-        enough_draws = 1 / (self.n_boot + 1) <= alpha
-        margin = critical * rows["scale"] if enough_draws else np.inf
-        return rows.assign(margin=margin, fails=(rows["score"] > critical) & enough_draws)
+        rows, critical = self._evidence.tested(), self._critical(alpha)
+        return rows.assign(margin=critical * rows["scale"], fails=rows["score"] > critical)
+
+    def _critical(self, alpha: float) -> float:
+        """Return what a score must exceed for a p-value of at most ``alpha``."""
+        ranked = np.sort(self.bootstrap_distribution)[::-1] + self.tuning.eta
+        rejecting = np.count_nonzero(np.arange(1, len(ranked) + 1) / (len(ranked) + 1) <= alpha)
+        return float(ranked[rejecting - 1]) if rejecting else np.inf
 
     def _require_findings(self, name: str) -> None:
         if not self._evidence.findings:
@@ -276,7 +336,8 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         if self.pvalue > 0.05:
             return notes
         if self._evidence.findings:
-            found = in_words(self._violations(0.05), several and not self._evidence.intervals)
+            intervals = self._evidence.intervals
+            found = in_words(self._violations(0.05), several and not intervals, intervals)
             return [*notes, "What fails, with at most a 5% chance of any false finding:", *found]
         moments = self.moments
         failed = moments[moments["violated"]]

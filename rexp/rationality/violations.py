@@ -1,13 +1,15 @@
-"""Which inequalities fail beyond chance, as a table and in words."""
+"""What the adaptive test found, in words: the verdict, its size, and what fails."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from rexp._typing import Floats
+from rexp.base.info import SampleInfo
 from rexp.inequalities.cubes import WHOLE
 from rexp.inequalities.interface import Kind
+from rexp.reporting import formats
 from rexp.reporting.formats import number
 
 #: The summary describes this many cubes at most.
@@ -19,6 +21,52 @@ _ON_GRID = {
 }
 
 
+def answer(
+    pvalue: float, unless: str, changes: pd.DataFrame, info: SampleInfo, intervals: bool
+) -> str:
+    """Return the verdict and its size. ``changes`` are the least changes, at the 5% level."""
+    p, names = formats.p_equals(pvalue), list(changes.index)
+    beyond = ", beyond what their intervals allow" if intervals else ""
+    beyond = ", beyond what censoring allows" if info.censored else beyond
+
+    def amounts(bound: str) -> Iterator[tuple[str, str]]:
+        for (name, size), own in zip(changes[bound].items(), info.compared, strict=True):
+            if size > 0 or bound == "upper":
+                share = ""
+                if own.mean_is_a_scale:
+                    share = f", or {_percent(size / abs(own.beliefs[0]))} of their mean"
+                yield name, f"{number(size)} on average{share}"
+
+    if pvalue <= 0.05:
+        found = dict(amounts("lower"))
+        sizes = [
+            f"{'They' if len(found) == 1 else f'Those about {name}'} would have to move by at "
+            f"least {size}{beyond}."
+            for name, size in found.items()
+        ]
+        return " ".join([f"Beliefs about {_listed(found)} are not rational ({p}){unless}.", *sizes])
+    about = f"about {_listed(names)}" + (", each taken alone," if len(names) > 1 else "")
+    verdict = f"Beliefs {about} could be rational ({p})."
+    if pvalue <= 0.10:
+        verdict = f"There is weak evidence that beliefs {about} are not rational ({p}){unless}."
+    sizes = [size if len(names) == 1 else f"{size} for {name}" for name, size in amounts("upper")]
+    hidden = "Two separate distributions can hide larger errors that cancel"
+    if info.shock != "none":
+        hidden += ", and the shock hides any common bias"
+    elif info.censored:
+        hidden += ", and censoring can hide a bias of any size"
+    return f"{verdict} They would have to move by at most {'; '.join(sizes)}{beyond}. {hidden}."
+
+
+def _listed(names: Iterable[object]) -> str:
+    *others, last = map(str, names)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _percent(share: float) -> str:
+    return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%" if share >= 1e-5 else "0%"
+
+
 def significant(candidates: pd.DataFrame, draws: Floats, eta: float, alpha: float) -> pd.DataFrame:
     """The rows whose score alone would reject the null, most significant first."""
     exceeding = len(draws) - np.searchsorted(np.sort(draws) + eta, candidates["score"])
@@ -26,24 +74,25 @@ def significant(candidates: pd.DataFrame, draws: Floats, eta: float, alpha: floa
     return frame[frame["pvalue"] <= alpha].sort_values("score", ascending=False, kind="stable")
 
 
-def in_words(violations: pd.DataFrame, several: bool) -> list[str]:
+def in_words(violations: pd.DataFrame, several: bool, intervals: bool) -> list[str]:
     """One paragraph for each variable and cube: the whole sample, then the clearest others."""
     groups = list(violations.groupby(["variable", "cube"], sort=False))
     groups.sort(key=lambda group: group[0][1] != WHOLE)
     paragraphs = []
     for (variable, cube), rows in groups[:_MOST_CUBES]:
         places = [f"for {variable}"] * several + [f"where {cube}"] * (cube != WHOLE)
-        text = ", ".join([*places, "; ".join(_clauses(rows))])
+        text = ", ".join([*places, "; ".join(_clauses(rows, intervals))])
         paragraphs.append(f"{text[0].upper()}{text[1:]}.")
     if others := len(groups[_MOST_CUBES:]):
         paragraphs.append(f"violations() lists {others:,} more group(s).")
     return paragraphs
 
 
-def _clauses(rows: pd.DataFrame) -> Iterator[str]:
+def _clauses(rows: pd.DataFrame, intervals: bool) -> Iterator[str]:
     for kind, word in (Kind.MEAN_HIGH, "high"), (Kind.MEAN_LOW, "low"):
         for gap in rows.loc[rows["kind"] == kind.words, "gap"]:
-            yield f"beliefs are too {word} on average, by {number(-gap)}"
+            by = f"at least {number(-gap)} in this sample" if intervals else number(-gap)
+            yield f"beliefs are too {word} on average, by {by}"
     for kind, sentence in _ON_GRID.items():
         if len(own := rows[rows["kind"] == kind.words]):
             yield sentence.format(_stretches(own))

@@ -49,6 +49,11 @@ def number(value: float) -> str:
     return f"{value + 0.0:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:#.3g}"
 
 
+def bound(value: float) -> str:
+    """A bound, which shows as zero only if it is."""
+    return "0" if value == 0 else number(value)
+
+
 def decimals(value: float) -> str:
     return MISSING if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}"
 
@@ -63,6 +68,14 @@ def percent(value: float) -> str:
 
 def pvalue(value: float) -> str:
     return "<0.001" if value < 0.001 else decimals(value)
+
+
+def p_equals(value: float) -> str:
+    """Write a p-value for a sentence, on the same side of 5% and 10% as it is."""
+    if value < 0.001:
+        return "p < 0.001"
+    hides_a_side = any(level < value < level + 0.0005 for level in (0.05, 0.10))
+    return f"p = {value:.5f}" if hides_a_side else f"p = {value:.3f}"
 
 
 def stars(value: float) -> str:

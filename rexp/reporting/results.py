@@ -1,6 +1,6 @@
 """What every result can do: print, export, and stand in a table beside others."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Generic, TypeVar
 
@@ -30,6 +30,23 @@ class Removable(Generic[Value]):
 
     def remove_data(self) -> None:
         self._value = None
+
+
+class Deferred(Generic[Value]):
+    """A small part of a result that is computed from the rows when it is first needed."""
+
+    def __init__(self, compute: Callable[[], Value]) -> None:
+        self._compute: Callable[[], Value] | None = compute
+
+    def get(self) -> Value:
+        if compute := self._compute:
+            self._value, self._compute = compute(), None
+        return self._value
+
+    remove_data = get
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_value": self.get(), "_compute": None}
 
 
 @dataclass
@@ -105,9 +122,14 @@ class Results:
     def _verdict(self, pvalue: float, if_rejected: str, if_not: str) -> str:
         """Return the sentence that opens a summary: the decision, and what it means."""
         meaning = if_rejected if pvalue <= 0.10 else if_not
-        if pvalue <= 0.10 and any(c.category is not DataWarning for c in self.cautions):
-            meaning += ", unless a caution below explains it"
-        return f"The null is {formats.decision(pvalue)}: {meaning}."
+        unless = self._unless if pvalue <= 0.10 else ""
+        return f"The null is {formats.decision(pvalue)}: {meaning}{unless}."
+
+    @property
+    def _unless(self) -> str:
+        """What a finding must add, if a caution bears on it."""
+        is_in_doubt = any(caution.category is not DataWarning for caution in self.cautions)
+        return ", unless a caution below explains it" if is_in_doubt else ""
 
     def summary(self) -> Summary:
         raise NotImplementedError

@@ -39,7 +39,7 @@ def marginal_layout(
     adjust: str | None,
     show: Callable[[float], str],
 ) -> Layout:
-    """Return the layout of the tests that need no links, with any distances in the table."""
+    """Return the layout of the tests that need no links, with any sizes in the table."""
     gap = ("Relative gap", formats.decimals) if relative else ("Mean gap", formats.number)
     tests = {f"p_{name}": (name.title(), show) for name in ("naive", "variance", "full")}
     meaning = "The gap is the mean outcome less the mean belief" + ", over the former" * relative
@@ -57,21 +57,33 @@ def marginal_layout(
             f"of {ADJUSTMENTS[adjust]}."
         )
         short += f" Adjusted: full, by {ADJUSTMENTS[adjust]}'s method."
-    groups, sizes, under_groups = {"p-values": list(tests), "Observations": list(_COUNTS)}, {}, {}
+    groups = {"p-values": list(tests), "Observations": list(_COUNTS)}
+    sizes: dict[str, Any] = {}
+    under_groups = {}
+    if "change" in table:
+        headings = {"change": "Change", "change_lower": "At least", "change_upper": "At most"}
+        sizes = {key: (heading, formats.bound) for key, heading in headings.items()}
+        groups["Least change"], under_groups["change"] = list(sizes), ("Estimate", formats.bound)
+        note += (
+            f" Change: the least average move that makes beliefs rational, in units of {variable}. "
+            "Each 95% bound is for its group alone, so the lower one is positive just where the "
+            "full test rejects before any adjustment."
+        )
+        short += " Least change: average move that makes beliefs rational, with 95% bounds."
     if "distance" in table:
         amount = formats.count if (table["distance_upper"] > 1000).any() else formats.number
-        sizes = {"distance": ("Distance", amount)}
-        sizes |= {f"distance_{end}": (heading, amount) for end, heading in formats.LIMITS.items()}
-        groups["Distance"], under_groups = list(sizes), {"distance": ("Estimate", amount)}
+        limits = {f"distance_{end}": (heading, amount) for end, heading in formats.LIMITS.items()}
+        sizes |= {"distance": ("Distance", amount)} | limits
+        groups["Distance"], under_groups["distance"] = ["distance", *limits], ("Estimate", amount)
         sizes["share_lower"] = "Share, at least", formats.percent
         note += (
             " Distance: the least root mean square change that would make beliefs rational, in "
             f"units of {variable}, with its 95% interval. It is not their true error. Share: a 95% "
-            "lower bound on the share of people who cannot be rational."
+            "lower bound on the share of people who cannot be rational. These two are less "
+            "sensitive than the test, so a bound of zero proves nothing."
         )
         short += (
-            " Distance: least change that makes beliefs rational. Share: lower bound on "
-            "irrational people."
+            " Distance: least root mean square change. Share: lower bound on irrational people."
         )
     columns = {"mean_gap": gap} | tests | sizes | _COUNTS
     return Layout(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rexp import _facts
-from rexp._cautions import Caution, TrapWarning
+from rexp._cautions import Caution, TrapWarning, warn
 from rexp._checks import check_alpha, check_choice
 from rexp._typing import Floats
 from rexp.base.info import SampleInfo
@@ -31,13 +31,30 @@ from rexp.reporting.results import Removable, estimates, remove_data_from
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.designs import Design
-from rexp.tables.contrasts import MeanGap, are_independent, distance_contrast, gap_contrast
+from rexp.tables.contrasts import (
+    Contrast,
+    MeanGap,
+    are_independent,
+    distance_contrast,
+    gap_contrast,
+)
 from rexp.tables.layouts import Layout, linked_layout, marginal_layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+#: The first sentence names this many groups at most.
+_NAMED = 5
+_PANELS = {
+    "change": ("Least average change in beliefs", "95% bounds"),
+    "distance": ("Distance from rational beliefs", "a 95% interval"),
+}
+_CHANGES = ["change", "change_lower", "change_upper"]
+_NO_DISTANCE = (
+    "The distance and the share are left blank, since they cannot allow for rounding, bounds or "
+    "censoring. The least change can, under method='adaptive'."
+)
 _SIZES = ["distance", "distance_lower", "distance_upper", "share", "share_lower"]
 
 
@@ -62,13 +79,18 @@ class GroupResults:
         remove_data_from(self)
 
     @property
+    def _has_intervals(self) -> bool:
+        """Whether the full test took some values as intervals, which ``deviation`` cannot."""
+        return bool(self.full and self.full._evidence.intervals)
+
+    @property
     def by_column(self) -> dict[str, Any]:
         """The fits, by the column of the table that each gives."""
         fits = {
             f"p_{name}": getattr(self, name) for name in ("naive", "variance", "full", "direct")
         }
         fits |= {f"p_combined_{bound:g}": fit for bound, fit in self.combined.items()}
-        return fits | {"distance": self.deviation}
+        return fits | {"distance": None if self._has_intervals else self.deviation}
 
     @property
     def traps(self) -> list[tuple[str, Caution]]:
@@ -116,6 +138,7 @@ class SubgroupResults(Refittable):
     _bounds: tuple[float, ...] | None
     _notes: tuple[str, ...]
     _distance: bool
+    _is_adaptive: bool
     _design: Removable[Design]
 
     def __getitem__(self, label: str) -> GroupResults:
@@ -129,7 +152,9 @@ class SubgroupResults(Refittable):
         One row for each group.
 
         ``mean_gap`` is E(Y − ψ) / E(Y). ``p_adjusted`` corrects ``p_full`` over all the rows
-        that were tested. ``note`` says why a value is missing, or a rejection is in doubt.
+        that were tested. The adaptive method adds `RETestResults.least_change` as ``change``,
+        ``change_lower`` and ``change_upper``. ``note`` says why a value is missing, or a rejection
+        is in doubt.
         """
         rows = []
         for fits in self._groups.values():
@@ -148,23 +173,35 @@ class SubgroupResults(Refittable):
                 row["nobs_linked"] = fits.direct.nobs if fits.direct else np.nan
             rows.append(row)
         table = pd.DataFrame(rows, pd.Index(list(self._groups), name="group"))
+        if self._is_adaptive:
+            table[_CHANGES] = self._changes
         if self._distance:
             table[_SIZES] = self._sizes
         if self.adjust:
             tested = table["p_full"].dropna()
             table["p_adjusted"] = pd.Series(self._adjusted(tested), tested.index, dtype=float)
         notes = (
-            [*fits.notes, *(f"{test.capitalize()}: {trap}" for test, trap in fits.traps)]
+            [
+                *fits.notes,
+                *([_NO_DISTANCE] if self._distance and fits._has_intervals else ()),
+                *(f"{test.capitalize()}: {trap}" for test, trap in fits.traps),
+            ]
             for fits in self._groups.values()
         )
         return with_safe_labels(table.assign(note=list(map(" ".join, notes))))
+
+    @cached_property
+    def _changes(self) -> Floats:
+        """Groups × `_CHANGES`."""
+        fits = (group.full for group in self._groups.values())
+        return np.array([fit.least_change().iloc[0] if fit else [np.nan] * 3 for fit in fits])
 
     @cached_property
     def _sizes(self) -> Floats:
         """Groups × `_SIZES`."""
         sizes = np.full((len(self._groups), len(_SIZES)), np.nan)
         for row, fits in zip(sizes, self._groups.values(), strict=True):
-            if fits.deviation:
+            if fits.deviation and not fits._has_intervals:
                 row[:] = [*fits.deviation.distance().iloc[0], *fits.deviation.share().iloc[0]]
         return sizes
 
@@ -214,13 +251,20 @@ class SubgroupResults(Refittable):
             gaps.append(fits._gap.get())
             deviations += [fits.deviation] if fits.deviation else []
         rows = {"mean_gap": gap_contrast(gaps, relative, self._design.get(), alpha)}
-        if deviations:
+        if deviations and (self[a]._has_intervals or self[b]._has_intervals):
+            warn(Caution("no distance", _NO_DISTANCE))
+            rows["distance"] = Contrast(*[np.nan] * 4)
+        elif deviations:
             independent = are_independent(gaps, self._design.get())
             rows["distance"] = distance_contrast(deviations, independent, alpha)
         name = "gap over the mean outcome" if relative else "gap in the outcome's units"
         return pd.DataFrame(list(rows.values()), pd.Index(rows, name=name))
 
     def _adjusted(self, pvalues: Any) -> Any:
+        if self.adjust in ("holm", None):  # statsmodels collects garbage here, which is slow
+            order = np.argsort(values := np.asarray(pvalues, float))
+            steps = np.maximum.accumulate(values[order] * np.arange(len(values), 0, -1))
+            return np.minimum(steps, 1)[np.argsort(order)]
         from statsmodels.stats.multitest import multipletests
 
         return multipletests(pvalues, method=self.adjust)[1] if len(pvalues) else []
@@ -228,7 +272,7 @@ class SubgroupResults(Refittable):
     def _on_draws(self, pvalues: pd.Series) -> list[str]:
         """Where more draws could change what the table says."""
         notes, draws = [], f"With {self.n_boot:,} draws"
-        if self.adjust and len(pvalues):
+        if len(pvalues):
             factor = self._adjusted([1e-9, *[1] * (len(pvalues) - 1)])[0] / 1e-9
             if factor / (self.n_boot + 1) >= 0.05:
                 notes.append(
@@ -279,6 +323,7 @@ class SubgroupResults(Refittable):
             self._settings(),
             formats.STARS_NOTE * stars,
             *self._on_draws(table["p_full"].dropna()),
+            *(self._on_distances(table) if layout == "marginal" and self._distance else ()),
         ]
         notes += [f"{label}: {' '.join(g.notes)}" for label, g in self._groups.items() if g.notes]
         notes += [*self._notes, *replace(self.info, compared=()).notes()]
@@ -287,17 +332,35 @@ class SubgroupResults(Refittable):
             parts.title, [], [main], notes, self._lead(table), self._for_paper(shown, parts)
         )
 
-    def _lead(self, table: pd.DataFrame) -> str:
-        tested = table["p_full"].dropna()
-        text = (
-            f"The full test rejects rational beliefs about {self.info.variable} at the 5% level in "
-            f"{(tested <= 0.05).sum()} of {len(tested)} groups"
-        )
-        if self.adjust and (tested <= 0.05).any():
-            text += (
-                f", and in {(table['p_adjusted'] <= 0.05).sum()} after allowing for their number"
+    def _on_distances(self, table: pd.DataFrame) -> Iterator[str]:
+        """Say why distances are blank, and what to believe where a bound and the test differ."""
+        if any(fits._has_intervals for fits in self._groups.values()):
+            yield _NO_DISTANCE
+        positive = (table[["distance_lower", "share_lower"]] > 0).any(axis=1)
+        if len(groups := table.index[positive & (table["p_full"] > 0.05)]):
+            yield (
+                "A bound is above zero though the full test does not reject in: "
+                f"{'; '.join(groups)}. Each bound has its own 5% chance of that. Take the verdict "
+                "from the test."
             )
-        return f"{text}."
+
+    def _lead(self, table: pd.DataFrame) -> str:
+        """Return the verdict on all groups at once, which allows for their number."""
+        tested, about = table["p_full"].dropna(), f"rational beliefs about {self.info.variable}"
+        rejected = tested.index[np.less_equal(self._adjusted(tested), 0.05)]
+        unless = self._unless if len(rejected) else ""
+        if len(tested) == 1:
+            verb = "rejects" if len(rejected) else "does not reject"
+            return f"The full test {verb} {about} at the 5% level in {tested.index[0]}{unless}."
+        text = (
+            f"Allowing for their number, the full test rejects {about} at the 5% level in "
+            f"{len(rejected) or 'none'} of {len(tested)} groups{unless}"
+        )
+        text += f": {'; '.join(rejected)}." if 0 < len(rejected) <= _NAMED else "."
+        if others := int((tested <= 0.05).sum()) - len(rejected):
+            text += f" Another {others} would be" if len(rejected) else f" {others} would be"
+            text += " rejected if tested alone, as one rational group in twenty is by chance."
+        return text
 
     def _for_paper(self, shown: pd.DataFrame, layout: Layout) -> Paper:
         """Mark each caution on the p-value or the distance of the fit that gave it."""
@@ -314,6 +377,8 @@ class SubgroupResults(Refittable):
         facts.append(_facts.draws(self.n_boot))
         table = Table.of(shown, layout.columns | layout.under_groups, groups=layout.groups)
         note = layout.short_note
+        if "distance" in keys and any(fits._has_intervals for fits in self._groups.values()):
+            note += " They are blank where values are taken as intervals."
         if self.info.shock != "none":
             note += f" The {'naive' if 'p_naive' in keys else 'direct'} test ignores the shock."
         once = {kind: list(dict.fromkeys(own)) for kind, own in places.items()}
@@ -321,16 +386,18 @@ class SubgroupResults(Refittable):
 
     def plot(self, ax: Any = None) -> "Figure":
         """
-        Plot each group's p-values on a log scale, and its distance if that was asked for.
+        Plot each group's p-values on a log scale, then any least change, and any distance.
 
         Parameters
         ----------
         ax : Axes, optional
-            With distances, a sequence of two; one gets the p-values alone.
+            One for each panel. Fewer leave out the least change, and then the distance.
         """
         table, least = self.table, 1e-4
-        count = 1 + (self._distance and not hasattr(ax, "figure"))
-        figure, (axes, *others) = panels(ax, count, height=0.38 + 0.06 * len(table))
+        sizes = [name for name in _PANELS if name in table]
+        if ax is not None and 0 < np.size(ax) <= len(sizes):
+            sizes = sizes[len(sizes) + 1 - np.size(ax) :]
+        figure, (axes, *others) = panels(ax, 1 + len(sizes), height=0.38 + 0.06 * len(table))
         places = np.arange(len(table))
         for name, marker in ("full", "o"), ("naive", "x"), ("variance", "+"):
             axes.plot(table[f"p_{name}"].clip(lower=least), places, marker, label=name.title())
@@ -345,14 +412,14 @@ class SubgroupResults(Refittable):
             bbox_to_anchor=(0.5, -1.4 / (len(table) + 2)),
             ncols=4,
         )
-        for sizes in others:
-            sizes.hlines(places, table["distance_lower"], table["distance_upper"], color=MAIN)
-            sizes.plot(table["distance"], places, "o", color=MAIN)
-            sizes.axvline(0, color=GREY, linestyle=":")
-            sizes.set(ylim=axes.get_ylim(), yticks=places, yticklabels=[])
-            sizes.grid(axis="y", alpha=0.3)
-            label = f"Least change in beliefs ({self.info.variable}), 95% interval"
-            finish(sizes, "Distance from rational beliefs", label, "")
+        for own, name in zip(others, sizes, strict=True):
+            own.hlines(places, table[f"{name}_lower"], table[f"{name}_upper"], color=MAIN)
+            own.plot(table[name], places, "o", color=MAIN)
+            own.axvline(0, color=GREY, linestyle=":")
+            own.set(ylim=axes.get_ylim(), yticks=places, yticklabels=[])
+            own.grid(axis="y", alpha=0.3)
+            title, label = _PANELS[name]
+            finish(own, title, f"{self.info.variable}, with {label}", "")
         return figure
 
     def _settings(self) -> str:

@@ -202,7 +202,8 @@ class SubgroupTests(Model):
             How ``p_adjusted`` corrects the full test for the number of groups tested.
         distance : bool
             Also give each group's `MinimalDeviationResults.distance` and
-            `MinimalDeviationResults.share`, which ignore covariates.
+            `MinimalDeviationResults.share`, which ignore covariates. They are blank where the full
+            test takes values as intervals.
         **options
             Other options of `RETest.fit`, such as ``grid`` and ``method``.
 
@@ -230,6 +231,7 @@ class SubgroupTests(Model):
             _bounds=tuple(self._bounds) if "id" in self._frames else None,
             _notes=self._notes,
             _distance=bool(distance),
+            _is_adaptive=settings["method"] == "adaptive",
             _design=Removable(self._whole._adjusters[0].design),
         )
 

@@ -136,6 +136,30 @@ def floors():
     table(("Job", "Floor, seconds", "Adaptive", "Published"), *lines)
 
 
+def sce_table():
+    """The SCE's table of groups through its summary, from the folder that REXP_DATA names."""
+    pairs, weights = (
+        pd.read_csv(Path(os.environ["REXP_DATA"], f"sce_{name}.csv"))
+        for name in ("linked", "weights")
+    )
+    outcomes, beliefs = (
+        pairs.assign(w=weights[f"weight_{side}"]) for side in ("outcome", "belief")
+    )
+    data = rexp.stack(outcomes, beliefs, "earnings", "belief")
+    options = {"weights": "w", "cluster": "userid", "shock": "multiplicative"}
+    warnings.simplefilter("ignore", rexp.RexpWarning)
+
+    def summary(distance):
+        by = ["education", "numeracy", "female"]
+        model = rexp.SubgroupTests.from_formula("y ~ 1", data, by=by, **options)
+        return model.fit(1000, method="adaptive", distance=distance, **QUIET).summary()
+
+    sizes = summary(False).as_frame()[["nobs_beliefs", "nobs_outcomes"]].sum(axis=1)
+    least = partial(floor, 1000, *sizes)
+    lines = [against(f"distance={d}", partial(summary, d), least, 5) for d in (False, True)]
+    table(("Job", "Seconds", "Floor", "Ratio"), *lines)
+
+
 def designs():
     """3,000 rows: 1,500 pairs in 750 clusters, which are periods or lie in strata of two."""
     unit = np.arange(1500) // 2
@@ -479,6 +503,7 @@ if __name__ == "__main__":
         f.__name__: f
         for f in (
             floors,
+            sce_table,
             designs,
             two_way,
             rounding,

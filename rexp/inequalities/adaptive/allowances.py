@@ -1,5 +1,7 @@
 """The adaptive test's weights and allowances, which were chosen by simulation."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rexp._typing import Bools, Floats
@@ -65,19 +67,30 @@ def for_fewer_units(df: Floats) -> Floats:
     return (tails / tails[0])[:, None]
 
 
-def for_skewness(adjuster: Adjuster) -> Floats:
-    """Return how much to widen the errors of u and −u, for the skewness of the gap in means."""
-    skewness = _skewness_of_mean_gap(adjuster)
-    return 1 + _JOHNSON * np.maximum([skewness, -skewness], 0)
+def for_skewness(adjuster: Adjuster, pooled: bool = False) -> Floats:
+    """
+    Return how much to widen the errors of u and −u, for the skewness of the gap in means.
+
+    A small sample that lacks its tail lacks its skewness too. With ``pooled``, each factor is at
+    least what it would be if both samples had one shape.
+    """
+    sign, second, third, rows = np.array(list(_moments_of_means(adjuster))).T
+    thirds = [third]
+    if pooled:
+        unit = second**1.5 / np.sqrt(rows)  # the third moment, if the values had a skewness of one
+        thirds.append(unit * np.average(third / np.maximum(unit, 1e-300), weights=rows))
+    skewness = np.array(thirds) @ sign / max(second.sum() ** 1.5, 1e-300)
+    return 1 + _JOHNSON * np.maximum([skewness.max(), -skewness.min()], 0)
 
 
-def _skewness_of_mean_gap(adjuster: Adjuster) -> float:
-    second = third = 0.0
+def _moments_of_means(adjuster: Adjuster) -> Iterator[tuple[float, ...]]:
+    """Yield each sampled side's sign in the gap, its mean's two moments, and its rows' worth."""
     sides = zip((1, -1), adjuster.sample.sides, design_effects(adjuster), strict=True)
     for sign, side, effect in list(sides)[adjuster.sample.is_census :]:
         values = adjuster.observed.values[0, side]
         weights = adjuster.observed.weights[0, side] if adjuster.is_weighted else None
         mean, total = np.average(values, weights=weights, returned=True)
+        second = third = 0.0
         for rows in (
             slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(values), _ROWS_AT_ONCE)
         ):
@@ -86,5 +99,6 @@ def _skewness_of_mean_gap(adjuster: Adjuster) -> float:
                 terms *= weights[rows]
             squares = terms * terms
             second += effect * squares.sum() / total**2
-            third += sign * effect**2 * np.einsum("i,i->", squares, terms) / total**3
-    return third / second**1.5 if second else 0.0
+            third += effect**2 * np.einsum("i,i->", squares, terms) / total**3
+        worth = total if weights is None else total**2 / np.einsum("i,i->", weights, weights)
+        yield sign, second, third, worth / effect

@@ -106,7 +106,7 @@ class HatSums:
         spread = (shares * self.mass * spreads).sum(axis=1) + shares.prod(axis=1) * gaps**2
         parts = [independent := squares.sum(axis=1)]
         if not self.design.independent_rows:
-            parts = [((gram @ loadings) * loadings).sum(axis=1) for gram in self._grams()]
+            parts = [((gram @ loadings) * loadings).sum(axis=1) for gram in self._grams]
         pooled = spread * (1 / sizes).sum(axis=1)
         if np.ptp(self.design_effects):  # back to the scale of independent rows
             pooled *= independent / np.maximum((squares * self.design_effects).sum(axis=1), 1e-300)
@@ -114,7 +114,7 @@ class HatSums:
 
     def covariance(self) -> Floats:
         """Return cubes × sums × sums: the covariance that draws give each cube's sums."""
-        return self.design.variance_of_draws(list(self._grams()))
+        return self.design.variance_of_draws(self._grams)
 
     def error_from_shock(self, functions: Floats) -> Floats:
         """
@@ -246,16 +246,17 @@ class HatSums:
         )
         return zip(map(sparse.csr_array, hats), errors, strict=True)
 
-    def _grams(self) -> Iterator[Floats]:
-        """
-        Yield the cross-products of the sums, as cubes × sums × sums, for each part of the variance.
-        """
-        n_cubes, size = len(self.mass), 2 * self.shape[2]
+    @cached_property
+    def _grams(self) -> list[Floats]:
+        """The cross-products of the sums, as cubes × sums × sums, for each part of the variance."""
+        n_cubes, size, grams = len(self.mass), 2 * self.shape[2], []
         for hats, errors in self._parts():
             own = hats if self.cubes.atoms is None or self._in_cubes else hats @ self._to_cubes
             cross = (own.T @ errors).reshape(n_cubes, size, -1)
             corner = np.broadcast_to(errors.T @ errors, (n_cubes, *[errors.shape[1]] * 2))
-            yield np.block([[_diagonal_blocks(own, size), cross], [cross.swapaxes(1, 2), corner]])
+            blocks = [[_diagonal_blocks(own, size), cross], [cross.swapaxes(1, 2), corner]]
+            grams.append(np.block(blocks))
+        return grams
 
     @cached_property
     def _root(self) -> Floats | None:

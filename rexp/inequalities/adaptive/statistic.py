@@ -18,7 +18,7 @@ from rexp.inequalities.adaptive.allowances import (
     for_skewness,
     priorities,
 )
-from rexp.inequalities.adaptive.hats import HatSums
+from rexp.inequalities.adaptive.hats import HatSums, Variances
 from rexp.inequalities.adaptive.subsamples import LEAST_ROWS, Subsamples, make_subsamples
 from rexp.inequalities.cubes import checked_r_max
 from rexp.inequalities.grid import interior_grid
@@ -48,6 +48,8 @@ class Families(NamedTuple):
     kind: Ints
     y: Floats
     values: Floats
+    #: Its slope far to the right, as cubes × functions.
+    rising: Floats
 
     @classmethod
     def of(cls, grid: Floats, knots: Floats, cdf: Floats) -> "Families":
@@ -60,7 +62,9 @@ class Families(NamedTuple):
         parts = [np.broadcast_to(h, (*cdf.shape, h.shape[-1])) for h in families.values()]
         kind = np.repeat(list(families), [part.shape[-1] for part in parts])
         y = np.concatenate([grid if family in ON_GRID else [np.nan] for family in families])
-        return cls(kind, y, np.concatenate(parts, axis=2))
+        ones = np.ones_like(below[:, 0])
+        rising = np.hstack([0 * ones, ones, below[:, 0], ones[:, :1], -ones[:, :1]])
+        return cls(kind, y, np.concatenate(parts, axis=2), rising)
 
     def among(self, *kinds: Kind) -> Bools:
         return np.isin(self.kind, kinds)
@@ -182,6 +186,13 @@ class LargestRatio:
             "outcomes or beliefs, and are tested only as part of larger groups."
         ]
 
+    def standard_errors(self, values: Floats) -> Floats:
+        """Return those of the gaps in other functions, from their values as knots × functions."""
+        functions = np.broadcast_to(values, (len(self.gap), *values.shape))
+        loadings = self.sums.loadings(functions)
+        variances = self.sums.variances(loadings, np.zeros(1))
+        return self._allowing(functions, loadings, variances).cautious
+
     def _errors(self, loadings: Floats) -> tuple[StandardErrors, Bools]:
         """Return the standard errors, and which inequalities are tested."""
         families, mean = self.families, self.families.among(Kind.MEAN_LOW)
@@ -191,26 +202,34 @@ class LargestRatio:
         gaps = np.column_stack([self.gap, self.gap[:, mean]])
         variances = self.sums.variances(np.dstack([loadings, bare]), gaps)
         *squares, independent, pooled = (a[:, :-1] for a in (*variances.squares, *variances[1:]))
-        design, df, scale, _ = self.design.error_from_squares(squares, independent)
+        errors = self._allowing(families.values, loadings, Variances(squares, independent, pooled))
+        errors.cautious[0, families.among(*LINES)] *= for_skewness(self.adjuster)
         tested = np.ones(self.gap.shape, bool)
         if self.adjuster.shock:  # with equal means, the three families are one
             absorbed = pooled[:, mean][:, 0] < (1 - ABSORBED) * variances.pooled[:, -1]
             tested[absorbed] = families.among(Kind.SPREAD)
         if self.adjuster.sample.bounds is not None:  # an upper bound limits only falling h
             tested &= families.among(Kind.LOW, Kind.MEAN_LOW)
+        return errors, tested
+
+    def _allowing(
+        self, functions: Floats, loadings: Floats, variances: Variances
+    ) -> StandardErrors:
+        """Return the standard errors, with the allowances for tails, a shock and few units."""
+        squares, independent, pooled = variances
+        design, df, scale, _ = self.design.error_from_squares(squares, independent)
         least = _LEAST_OF_POOLED * pooled + _LEAST_OF_RANGE * np.ptp(self.knots) ** 2
         own = np.sqrt(design + least)
         if self.adjuster.sample.is_census:  # whose rows say nothing of a sample's tails
             pooled = independent
         floored = np.sqrt((design + least) * for_missing_tails(independent + least, pooled))
-        cautious = floored + self.sums.error_from_shock(families.values)
+        cautious = floored + self.sums.error_from_shock(functions)
         if not self.design.independent_rows:
             cautious *= for_fewer_units(self.design.df * self.cubes.coverage)
             local = self.design.local_df(partial(self.sums.by_unit, loadings))
             df = np.minimum(df, local.reshape(df.shape) if local[1:].size else local)
             cautious *= relative_tails(df, self.design)
-        cautious[0, families.among(*LINES)] *= for_skewness(self.adjuster)
-        return StandardErrors(cautious, np.sqrt(own * floored) / scale), tested
+        return StandardErrors(cautious, np.sqrt(own * floored) / scale)
 
     def _largest(self, sums: Floats, student: bool) -> Floats:
         ratios = self.loadings @ sums

@@ -1,6 +1,6 @@
 """The adaptive test's cubes: the whole sample, each covariate alone, and all of them crossed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rexp._typing import Floats, Ints
+from rexp._typing import Bools, Floats, Ints
 from rexp.inequalities.cubes import WHOLE, RowSets
 from rexp.samples.ids import combine
 from rexp.samples.sample import Sample
@@ -25,13 +25,22 @@ class Subsamples(RowSets):
 
     ``shares`` divides one among the other cubes: equally among the partitions, and within each.
     ``coverage`` is each cube's share of the units, on the side where it has fewer.
-    ``too_small`` names the cells that have too few rows.
+    ``too_small`` names the cells that have too few rows. Each of the ``partitions`` lists cubes
+    that do not overlap.
     """
 
     labels: list[str]
     shares: Floats
     coverage: Floats
     too_small: list[str]
+    partitions: Sequence[list[int]] = ([0],)
+
+    def rows(self) -> Iterator[Bools | None]:
+        """Mark each cube's rows in turn. None stands for all of them."""
+        for cube in range(len(self.labels)):
+            yield (
+                None if self.atoms is None else self.membership[[cube]].toarray()[0, self.atoms] > 0
+            )
 
 
 class Split(NamedTuple):
@@ -65,8 +74,10 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
 
     everyone = np.arange(len(example))
     members, labels, shares, too_small = [everyone], [WHOLE], [], []
-    seen, counts = {everyone.tobytes()}, [*_sizes(sample, np.zeros_like(atoms), 1).T]
+    seen, counts = {everyone.tobytes(): 0}, [*_sizes(sample, np.zeros_like(atoms), 1).T]
+    partitions = [[0]]
     for splits in filter(None, crossings):
+        partitions.append([])
         codes, first = combine([split.codes for split in splits])
         parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         before, sizes = len(members), _sizes(sample, codes[atoms], len(first))
@@ -74,8 +85,9 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
             label = ", ".join(split.words[split.codes[atom]] for split in splits)
             if size.min() < LEAST_ROWS:
                 too_small += [label] * (splits is cells)
-            elif part.tobytes() not in seen:
-                seen.add(part.tobytes())
+                continue
+            partitions[-1].append(seen.setdefault(part.tobytes(), len(members)))
+            if partitions[-1][-1] == len(members):
                 members.append(part)
                 labels.append(label)
                 counts.append(size)
@@ -84,7 +96,7 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
     membership = sparse.csr_array((np.ones(starts[-1]), np.concatenate(members), starts))
     weights = np.append(1, np.divide(shares, sum(shares)))
     coverage = np.divide(counts, counts[0]).min(axis=1)
-    return Subsamples(atoms, membership, labels, weights, coverage, too_small)
+    return Subsamples(atoms, membership, labels, weights, coverage, too_small, partitions)
 
 
 def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
