@@ -38,19 +38,20 @@ def test_coverage(shift, spread):
     assert sum(row.lower <= truth <= row.upper for row in limits) >= 45
 
 
-def test_the_summary_puts_it_in_words():
+def test_the_summary_gives_the_interval_on_request():
     res = fit(shift=0.4)
     _, lower, upper = res.distance().iloc[0]
-    summary = res.summary()
-    assert f"at least {lower:.3f} and at most {upper:.3f}" in summary.notes[1]
-    assert "not their true error" in summary.notes[1] and summary.as_frame().equals(res.table)
+    summary = res.summary(bounds=True)
+    assert summary.as_frame().equals(res.table)
     for text in (
         summary.as_text(),
         summary.as_html(),
         summary.as_latex(notes="full"),
         summary.as_csv(),
     ):
-        assert text.index("At least") < text.index("Variable")
+        assert (
+            text.index("In this sample") < text.index(f"{lower:.3f}") < text.rindex(f"{upper:.3f}")
+        )
     with pytest.raises(ValueError, match="needs bootstrap draws"):
         fit(n_boot=0).distance()
 

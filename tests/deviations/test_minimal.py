@@ -1,5 +1,4 @@
 import pickle
-import re
 
 import numpy as np
 import pandas as pd
@@ -146,11 +145,11 @@ def test_noise_is_not_stated_as_a_finding(sizes):
     assert np.mean(claims) <= 0.1
 
 
-def test_a_real_deviation_is_stated():
+def test_a_real_deviation_shows_in_the_summarys_quantiles():
     rng = np.random.default_rng(0)
     res = rexp.MinimalDeviation.from_samples(rng.normal(size=800), rng.normal(0, 2, 800)).fit(99, 0)
-    notes = " ".join(res.summary().notes)
-    assert re.search(r"to -\S+ are too low. Beliefs from \d\S+ to \S+ are too high", notes)
+    lowest, *_, highest = res.summary().tables[1].frame.to_numpy()
+    assert lowest[0] < lowest[-2] < lowest[-1] < 0 < highest[-2] < highest[-1] < highest[0]
 
 
 def test_many_cells_keep_coarser_quantiles_where_memory_is_short(data, monkeypatch):

@@ -124,12 +124,9 @@ def test_the_bound_covers_with_few_skewed_outcomes():
     assert np.mean(np.greater(bounds, 0)) <= 0.06
 
 
-def test_the_summary_leads_with_the_bound():
+def test_the_summary_gives_the_bound_on_request():
     outcomes, beliefs = np.random.default_rng(0).normal(size=(2, 800))
     res = rexp.MinimalDeviation.from_samples(outcomes, beliefs + 1).fit(50, 0)
-    percent = int(100 * res.share().lower.item())
-    assert res.summary().lead.startswith(f"At least {percent}% of people hold beliefs that cannot")
-    assert "Too high" in str(res)
-    res = rexp.MinimalDeviation.from_samples(outcomes, beliefs).fit(50, 0)
-    assert "a bound of zero proves nothing" in res.summary().notes[0]
-    assert "Too high" not in str(res) and res.table.share_optimistic.item() >= 0
+    shown = f"{res.share().lower.item():.1%}"
+    assert shown in str(res.summary(bounds=True)) and shown not in str(res)
+    assert "a bound of zero proves nothing" in " ".join(res.summary(bounds=True).notes)

@@ -20,7 +20,7 @@ def test_beliefs_are_too_high_not_too_optimistic():
     res = rexp.MinimalDeviation.from_samples(
         *np.random.default_rng(0).normal([[2], [5]], 1, (2, 300))
     ).fit(seed=0)
-    assert "are too high" in notes(res) and "too high" in res.plot().axes[0].get_ylabel()
+    assert "Lowered" in str(res) and "too high" in res.plot().axes[0].get_ylabel()
     assert "mis" not in str(res) and res.table["share_optimistic"].item() == pytest.approx(1)
 
 
