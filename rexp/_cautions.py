@@ -65,6 +65,13 @@ class Advice(NamedTuple):
     needs: tuple[str, ...]
 
 
+class WorstCase(NamedTuple):
+    """The ``options`` of a remedy that assumes nothing, and what the milder remedy ``assumes``."""
+
+    options: dict[str, Any]
+    assumes: str
+
+
 @dataclass(frozen=True)
 class Caution:
     """
@@ -113,6 +120,7 @@ class Caution:
     rows: tuple[Any, ...] = ()
     positions: tuple[int, ...] = ()
     _if_offered: Advice | None = field(default=None, repr=False)
+    _worst: WorstCase | None = field(default=None, repr=False, compare=False)
 
     @property
     def message(self) -> str:

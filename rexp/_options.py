@@ -138,6 +138,15 @@ CAPS: Options = {
         "beliefs can then be rejected, unless the cap is an upper one and the shock multiplies.",
     )
 }
+HEAPS: Options = {
+    "unheap": Option(
+        '"auto" or list of float, optional',
+        "Allow for rounded answers, on the assumption that those who round believe what the others "
+        'do. Rows are reweighted to spread each heap as the exact answers are. ``"auto"`` finds '
+        "the steps. Outcomes are treated too, if they show heaps.",
+        refusal="it reweights two samples of amounts, and cannot mend a single row. Use RETest.",
+    )
+}
 #: Values that are known only to lie in an interval.
 INTERVALS: Options = {
     "bounds": Option(
@@ -157,7 +166,7 @@ INTERVALS: Options = {
     "top_code": Option(
         "float or array_like, optional",
         "An outcome or belief at or above its code is known only to be so. A column gives each "
-        "row's code, with NaN for none, or is true for the censored rows. There can be no shock.",
+        "row's code, with NaN for none, or is true for the censored rows.",
         reads=Reads.CODE,
         refusal=_EXACT,
     ),
@@ -165,6 +174,18 @@ INTERVALS: Options = {
         "float or array_like, optional",
         "The same, for values at or below a code.",
         reads=Reads.CODE,
+        refusal=_EXACT,
+    ),
+    "top_mean": Option(
+        'float or "published", optional',
+        "The most that the values hidden by ``top_code`` can average. Beliefs that are too high "
+        'can then be found, and there can be a shock. ``"published"`` is for files in which hidden '
+        "values were replaced by their means. Beliefs count as recorded if some exceed the code.",
+        refusal=_EXACT,
+    ),
+    "bottom_mean": Option(
+        'float or "published", optional',
+        "The least that the values hidden by ``bottom_code`` can average.",
         refusal=_EXACT,
     ),
 }
@@ -195,7 +216,9 @@ MISSING: Options = {
         "drop",
     )
 }
-OPTIONS: Options = DESIGN | TWO_SAMPLES | SHOCK | CAPS | INTERVALS | LINKS | EFFECTS | MISSING
+OPTIONS: Options = (
+    DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | LINKS | EFFECTS | MISSING
+)
 #: The columns that say which rows vary together.
 UNIT_COLUMNS = tuple(
     name for name, own in DESIGN.items() if own.reads not in (Reads.SETTING, Reads.COLUMN)

@@ -143,7 +143,7 @@ def twelve_cells(samples):
         test = rexp.RETest.from_formula("y ~ C(g)", data).fit(499, rng, method="adaptive")
         groups = rexp.SubgroupTests.from_formula("y ~ 1", data, by="g")
         lead = groups.fit(499, rng, method="adaptive", progress=False).summary().lead
-        return "are not rational" in test.summary().lead, "in none of" not in lead
+        return test.summary().lead.startswith("Beliefs about y are not"), "in none of" not in lead
 
     header("RETest", "SubgroupTests")
     row(*map(percent, repeat(once, samples(1000)).T))

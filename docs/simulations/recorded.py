@@ -7,10 +7,10 @@ from common import header, main, percent, repeat, row, sce_earnings
 from surveys import verdicts
 
 import rexp
-from tests.reference import answers
+from tests.reference import answers, moderate
 from tests.reference.surveys import full, stacked
 
-NEW_KINDS = {"heaps", "rounded chances", "focal answer", "pile", "wild values"}
+NEW_KINDS = {"heaps", "rounded chances", "focal answer", "pile", "published means", "wild values"}
 
 
 def exact_earnings(rng, stretch, size):
@@ -48,38 +48,133 @@ def moving(rng, stretch=1, size=2500):
     return answers.samples(1.0 * (rng.random(size) < other), beliefs)
 
 
-AUTO = {"rounding": "auto"}
-#: As in tests/reference/answers.py. Nothing was tuned on these.
+def predicted(rng, exact=False):
+    """A covariate explains 86% of the beliefs' variance, and there is no surprise."""
+    x = rng.normal(0, 2, 3000)
+    outcomes, beliefs = rng.normal(4 + x, 0.8).reshape(2, -1)
+    return moderate.frame(outcomes, moderate.answered(rng, beliefs, moderate.FIVES, exact), x=x)
+
+
+def prices(rng):
+    """Both surveys are heaped, each in its own way, and weighted, and there is no surprise."""
+    outcomes, beliefs = rng.lognormal(6.7, 0.25, (2, 2000))
+    outcomes = moderate.answered(rng, outcomes, {10: 0.3, 50: 0.3, 100: 0.3, 500: 0.1})
+    beliefs = moderate.answered(rng, beliefs, {10: 0.15, 50: 0.25, 100: 0.3, 500: 0.3})
+    return moderate.frame(outcomes, beliefs, w=rng.lognormal(0, 0.4, 4000))
+
+
+def of(draw, **settings):
+    return lambda rng: stacked(draw(rng, **settings))
+
+
+UNHEAP, ADDED, SCALED = {"unheap": "auto"}, {"shock": "additive"}, {"shock": "multiplicative"}
+BOUNDED = {"top_code": 300_000, "top_mean": 900_000}
+PUBLISHED = {"top_code": 100_000, "top_mean": "published"}
+CODED = partial(moderate.earnings, code=300_000)
+CELL_MEANS = partial(moderate.earnings, code=100_000, published=True)
+#: Each design of rational people, the plain call's options, and those that allow for the recording.
+RATIONAL = {
+    "Inflation in ones and fives": (partial(moderate.inflation, surprise=0), {}, UNHEAP),
+    "Narrow beliefs in ones and fives": (partial(moderate.narrow, surprise=0), {}, UNHEAP),
+    "Chances of job loss": (moderate.job_loss, {}, UNHEAP),
+    "Chances of which one in ten is exact": (of(answers.job_loss), {}, UNHEAP),
+    "A shock to each of 12 waves": (moderate.waves, moderate.BY_WAVE, UNHEAP),
+    "Inflation with a shock": (of(answers.inflation), ADDED, UNHEAP),
+    "Heaped earnings": (partial(moderate.earnings, rounded=True, surprise=0), {}, {}),
+    "Heaped earnings with a shock": (of(answers.earnings), SCALED, {}),
+    "0.7% top-coded": (partial(CODED, surprise=0), {}, BOUNDED),
+    "15% top-coded": (of(answers.top_coded), {}, {"top_code": 60_000, "top_mean": 180_000}),
+    "Published means": (partial(CELL_MEANS, surprise=0), {}, PUBLISHED),
+    "One belief in 200 with a zero too many": (of(answers.typos), {}, {}),
+    "A strong covariate": (predicted, {"formula": "y ~ x"}, UNHEAP),
+    "Those who round expect more": (moderate.two_kinds, {}, UNHEAP),
+}
+#: Nothing was tuned on these.
 OTHERS = {
-    "real earnings": (real_earnings, 1.5, {"shock": "multiplicative"}, AUTO),
-    "real earnings, top coded": (real_top_code, 1.3, {}, {"top_code": 150_000}),
-    "hours": (hours, 1.5, {"shock": "additive"}, AUTO),
-    "chances of moving": (moving, 2, {}, AUTO),
+    "Hours of work, with a shock": (of(hours), ADDED, UNHEAP),
+    "Chances of moving": (of(moving), {}, UNHEAP),
+    "Prices, heaped in both samples": (prices, {"weights": "w"}, UNHEAP),
+    "Real earnings, heaped, with a shock": (of(real_earnings), SCALED, {}),
+    "Real earnings, top-coded": (of(real_top_code), {}, {"top_code": 150e3, "top_mean": 450e3}),
+}
+FAULTS = {
+    "Inflation 0.3 too high": (partial(moderate.inflation, bias=0.3), {}, UNHEAP),
+    "Inflation 1.3 times as spread out": (partial(moderate.inflation, stretch=1.3), {}, UNHEAP),
+    "Chances 30% too low": (partial(moderate.job_loss, factor=0.7), {}, UNHEAP),
+    "Waves, 1.25 times": (partial(moderate.waves, stretch=1.25), moderate.BY_WAVE, UNHEAP),
+    "Top-coded, 30% too high": (partial(CODED, bias=0.3), {}, BOUNDED),
+    "Published means, 10% too high": (partial(CELL_MEANS, bias=0.1), {}, PUBLISHED),
+}
+#: The test on exact answers finds these 90 to 99 times in 100.
+SMALL_FAULTS = {
+    "Inflation 0.3 too high": FAULTS["Inflation 0.3 too high"],
+    "Inflation 1.24 times as spread out": (partial(moderate.inflation, stretch=1.24), {}, UNHEAP),
+    "Chances 22% too low": (partial(moderate.job_loss, factor=0.78), {}, UNHEAP),
+    "Waves, 1.2 times": (partial(moderate.waves, stretch=1.2), moderate.BY_WAVE, UNHEAP),
+    "Top-coded, 13% too high": (partial(CODED, bias=0.13), {}, BOUNDED),
+    "Published means, 8% too high": (partial(CELL_MEANS, bias=0.08), {}, PUBLISHED),
 }
 
 
-def print_rates(designs, n_samples, method="adaptive"):
-    header("Design", "Plain call rejects", "With no warning", "With the option", "Its power")
-    for name, (draw, stretch, plain, more) in designs.items():
-        calls = {"plain": full(method, **plain), "advised": full(method, **plain | more)}
-        (rejects, advised), (warns, _) = repeat(partial(verdicts, draw, calls), n_samples).T
-        cells = [percent(rejects), percent(rejects & ~warns), "", ""]
-        if more:
-            alternative = partial(verdicts, partial(draw, stretch=stretch), {"": calls["advised"]})
-            cells[2:] = percent(advised), percent(repeat(alternative, n_samples)[:, 0, 0])
-        row(name.capitalize(), *cells)
+def verdict(draw, options, rng):
+    """Whether the adaptive test rejects, and whether a caution then excuses that."""
+    options = {"formula": "y ~ 1"} | options
+    res = rexp.RETest.from_formula(data=draw(rng), **options).fit(199, rng, method="adaptive")
+    excused = any(caution.category is rexp.TrapWarning for caution in res.cautions)
+    return res.pvalue <= 0.05, res.pvalue <= 0.05 and excused
 
 
-def given(samples):
-    print_rates(dict(list(answers.DESIGNS.items())[:5]), samples(1000))
+def rates(draw, options, n_samples):
+    return repeat(partial(verdict, draw, options), n_samples).T
+
+
+def print_sizes(designs, samples):
+    header("Design", "Plain call rejects", "With no warning", "Advised call rejects", "Unwarned")
+    for name, (draw, plain, more) in designs.items():
+        advised = rates(draw, plain | more, samples(1000))
+        cells = (rates(draw, plain, samples(300)) if more else advised), advised
+        row(name, *(percent(hits) for own in cells for hits in (own[0], own[0] & ~own[1])))
+
+
+def size(samples):
+    print_sizes(RATIONAL, samples)
 
 
 def others(samples):
-    print_rates(OTHERS, samples(1000))
+    print_sizes(OTHERS, samples)
 
 
-def published(samples):
-    print_rates(dict(list(answers.DESIGNS.items())[:4]), samples(300), "dgm")
+def excuses(samples):
+    header("Fault", "Advised call rejects", "Plain call rejects", "Of which a caution excuses")
+    for name, (draw, plain, more) in FAULTS.items():
+        rejects, excused = rates(draw, plain, samples(200))
+        advised = rates(draw, plain | more, samples(200))[0]
+        row(name, percent(advised), percent(rejects), percent(excused[rejects]))
+
+
+def power(samples):
+    header("Fault", "On exact answers", "Advised call")
+    for name, (draw, plain, more) in SMALL_FAULTS.items():
+        calls = (partial(draw, exact=True), plain), (draw, plain | more)
+        row(name, *(percent(rates(*call, samples(200))[0]) for call in calls))
+
+
+def other_estimators(samples):
+    """False findings with unheap, on the first three designs of rational people."""
+
+    def once(draw, rng):
+        data, options = draw(rng), {"formula": "y ~ 1"} | UNHEAP
+        nearest = rexp.MinimalDeviation.from_formula(data=data, **options).fit(99, rng)
+        fits = [rexp.RETest.from_formula(data=data, **options).fit(99, rng)]
+        fits += [
+            c.from_formula(data=data, **options).fit() for c in (rexp.NaiveTest, rexp.VarianceTest)
+        ]
+        bounds = nearest.share().lower.item(), nearest.distance().lower.item()
+        return [bound > 0 for bound in bounds] + [fit.pvalue <= 0.05 for fit in fits]
+
+    header("Design", "Share's bound", "Distance's bound", "Published", "Naive", "Variance")
+    for name, (draw, *_) in list(RATIONAL.items())[:3]:
+        row(name, *map(percent, repeat(partial(once, draw), samples(200)).T))
 
 
 def narrow_intervals(samples):
@@ -130,5 +225,5 @@ def false_alarms(samples):
 
 
 if __name__ == "__main__":
-    sections = given, others, published, narrow_intervals, false_alarms
+    sections = size, others, excuses, power, other_estimators, narrow_intervals, false_alarms
     main(__doc__, {section.__name__: section for section in sections})

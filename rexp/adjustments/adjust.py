@@ -85,6 +85,26 @@ class Adjuster:
     def is_weighted(self) -> bool:
         return self.sample.weights is not None or self.propensity is not None
 
+    @property
+    def sampling_weights(self) -> Floats:
+        """The weights without any factors that undo heaps, which say nothing of a sample's size."""
+        weights = self.observed.weights[0]
+        return weights / self.sample.heaps.factors if self.sample.heaps else weights
+
+    @property
+    def estimates_weights(self) -> bool:
+        return self.propensity is not None or self.sample.heaps is not None
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The adjusted values beyond which codes hide all but the mean of the outcomes."""
+        ends = np.array(self.sample.reach or (-np.inf, np.inf))[:: self.sign] * self.sign
+        for j, nearest in enumerate((np.max, np.min)):
+            if self.shock and np.isfinite(ends[j]):
+                code = np.full((1, self.sample.n_outcomes), ends[j])
+                ends[j] = nearest(self.shock.remove(code, self.shock.by_row()))
+        return ends[0], ends[1]
+
     @cached_property
     def span(self) -> tuple[float, float]:
         """The least and the greatest adjusted value."""
@@ -134,7 +154,10 @@ class Adjuster:
     def __call__(self, counts: Floats) -> Adjusted:
         """Adjust the draws given as units × draws of counts."""
         counts = self.design.by_row(counts)
-        weights, mass = self.weights, counts * self.weights
+        weights = self.weights
+        if self.sample.heaps:
+            weights = weights * self.sample.heaps.changes_in_draws(counts)
+        mass = counts * weights
         if self.propensity:
             weights = weights * self.propensity.factors(mass)
             mass = counts * weights

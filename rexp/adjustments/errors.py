@@ -1,4 +1,4 @@
-"""How the errors in an estimated propensity, caps and shock move each row, to first order."""
+"""How the errors in estimated weights, caps and a shock move each row, to first order."""
 
 import math
 from typing import NamedTuple
@@ -46,9 +46,12 @@ class Errors(NamedTuple):
 
 
 def estimation_errors(adjuster: Adjuster, with_shock: bool = True) -> Errors:
-    """Return the errors of the propensity, the caps and, unless it is held fixed, the shock."""
+    """Return the errors of the weights, the caps and, unless it is held fixed, the shock."""
     nothing = np.empty((adjuster.sample.nobs, 0))
     errors = Errors(nothing, nothing, nothing)
+    if adjuster.sample.heaps:
+        influence, own = adjuster.sample.heaps.errors()
+        errors = Errors(influence, np.zeros_like(own), own)
     if adjuster.propensity:
         errors = _propensity(adjuster, errors)
     for side in adjuster.sample.sides:
@@ -71,7 +74,7 @@ def _propensity(adjuster: Adjuster, errors: Errors) -> Errors:
     score = expit(logit.basis @ logit.theta)
     hessian = (logit.basis.T * (weights * score * (1 - score))) @ logit.basis
     residuals = logit.basis * (logit.source - score)[:, None]
-    influence = (residuals * weights[:, None]) @ np.linalg.pinv(hessian)
+    influence = errors.of_sum(residuals * weights[:, None]) @ np.linalg.pinv(hessian)
     return errors.with_more(influence, np.zeros_like(residuals), -residuals)
 
 

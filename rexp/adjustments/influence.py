@@ -29,8 +29,8 @@ class Influence:
         self.adjuster, self.sample = adjuster, adjuster.sample
         self.values, weights = adjuster.observed.values[0], adjuster.observed.weights[0]
         self.shares = [weights[side] / weights[side].sum() for side in self.sample.sides]
-        # A propensity, or a shock that varies, has many parameters, which move all the rows.
-        is_general = adjuster.propensity or (adjuster.shock and adjuster.shock.terms.names)
+        # Estimated weights, or a shock that varies, have many parameters that move all the rows.
+        is_general = adjuster.estimates_weights or (adjuster.shock and adjuster.shock.terms.names)
         self.errors = estimation_errors(adjuster) if is_general else None
 
     def mean(self, j: int) -> Linearized:

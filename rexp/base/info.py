@@ -40,7 +40,8 @@ class Compared(NamedTuple):
             adjuster.observed.weights[0, side] if adjuster.is_weighted else None for side in sides
         ]
         outcomes, beliefs = map(mean_and_sd, (values[side] for side in sides), own)
-        shocked = adjuster.shock and mean_and_sd(adjuster.capped[0, sides.outcomes], own[0])
+        before = adjuster.capped[0, sides.outcomes]
+        shocked = mean_and_sd(before, own[0]) if adjuster.shock else None
         if adjuster.sample.is_census:  # a population has no correction for its size
             factor = math.sqrt(1 - 1 / adjuster.sample.n_outcomes)
             outcomes = outcomes[0], outcomes[1] * factor
@@ -114,7 +115,9 @@ class SampleInfo:
     shock_range: tuple[float, float] | None = None
     #: Lines of the summary on any rounding and codes.
     recording: tuple[tuple[str, str], ...] = ()
-    censored: bool = False
+    #: If values are censored, whether their hidden mean is "bounded" or "unbounded".
+    censored: str = ""
+    on_heaps: str = ""
     #: The user's own name for a variable that was stacked as ``y``.
     name_of_y: str | None = None
 
@@ -191,13 +194,13 @@ class SampleInfo:
             notes.append(f"The shock varies with: {', '.join(self.shock_by)}.")
         if self.propensity:
             notes.append("Rows are reweighted by a logit propensity score.")
-        return notes
+        return [*notes, self.on_heaps] if self.on_heaps else notes
 
 
 def _weighted_samples(sample: Sample) -> bool | str:
-    if sample.weights is None:
+    if (weights := sample.heaps.survey_weights if sample.heaps else sample.weights) is None:
         return False
-    outcomes, beliefs = (bool(np.ptp(sample.weights[side]) > 1e-12) for side in sample.sides)
+    outcomes, beliefs = (bool(np.ptp(weights[side]) > 1e-12) for side in sample.sides)
     return True if outcomes == beliefs else "outcomes only" if outcomes else "beliefs only"
 
 

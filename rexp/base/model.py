@@ -168,8 +168,10 @@ class Model:
             traps = [trap for case in cases for check in OF_REJECTIONS if (trap := check(case))]
             others = [caution._within(options) for caution in (*self._untried, *cautions)]
             cautions[:] = [with_pvalue(caution, res, trial) for caution in others]
-            cautions += upheld([trap._within(options) for trap in traps], res, trial)
-        return replace(res, _fit=Fit(self, settings, (*(self._cautions or ()), *cautions)))
+            traps, assumed = upheld([trap._within(options) for trap in traps], res, trial)
+            cautions += traps
+        all_cautions = (*(self._cautions or ()), *cautions)
+        return replace(res, _fit=Fit(self, settings, all_cautions, tuple(assumed)))
 
     def _refit(self, settings: Inputs, changes: Inputs) -> Any:
         of_model, of_fit = self._split(changes)

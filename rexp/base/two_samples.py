@@ -11,6 +11,7 @@ from rexp._options import Reads, reading_of
 from rexp._typing import Columns, Inputs
 from rexp.adjustments.adjust import Adjustments, winsorizing_levels
 from rexp.adjustments.shocks import default_degree
+from rexp.adjustments.unheap import unheaped
 from rexp.base.dependence import with_dependence_checked
 from rexp.base.info import Compared, SampleInfo
 from rexp.base.model import Model
@@ -127,11 +128,14 @@ class TwoSampleModel(Model):
             sample, self._origin = balanced(sample, self._origin)
         absorbed = shock is not None and (sample.shock_by or sample.covariates).names
         self._sample = sample = with_dependence_checked(sample, None if absorbed else dates)
+        self._unheaped = None if given.get("unheap") is None else unheaped(sample, given["unheap"])
+        if self._unheaped:
+            self._sample = self._unheaped.sample
         degree = default_degree(sample.covariates) if sample.shock_by is None else 1
         self._adjustments = Adjustments(levels, shock, degree)
         self._check()
         # Estimated now, so that a shock or propensity that cannot be is refused at once.
-        self._adjusters = self._adjustments.adjusters(sample)
+        self._adjusters = self._adjustments.adjusters(self._sample)
         for adjuster in self._adjusters:
             adjuster.check()
 
@@ -158,6 +162,8 @@ class TwoSampleModel(Model):
             shock_estimate=Removable(self._shock) if by_row else self._shock,
             shock_by=() if shock is None else terms.names,
             winsorize=self._adjustments.winsorize,
+            recording=(self._unheaped.fact,) if self._unheaped else (),
+            on_heaps=self._unheaped.note if self._unheaped else "",
             compared=tuple(map(Compared.of, self._adjusters)),
         )
 
@@ -185,12 +191,13 @@ class TwoSampleModel(Model):
         """Describe each variable for the checks."""
         sample, (outcomes, beliefs) = self._sample, self._sample.sides
         for adjuster in self._adjusters:
-            values, own = adjuster.values, adjuster.observed.weights[0]
+            values, own = adjuster.values, adjuster.sampling_weights
             weights = (own[outcomes], own[beliefs]) if adjuster.is_weighted else None
             sides = values[outcomes], values[beliefs]
             varies = bool(adjuster.shock and adjuster.shock.terms.names)
             case = Case(adjuster.name, *sides, self._claims, weights, sample.units)
-            yield replace(case, margin=margin, origin=self._origin, shock_varies=varies)
+            case = replace(case, margin=margin, origin=self._origin, shock_varies=varies)
+            yield replace(case, heaps=sample.heaps)
 
     def __repr__(self) -> str:
         sample = self._sample

@@ -90,8 +90,8 @@ class DeviationDraws:
             sides, ranks, middles = [], [], (edges[1:] + edges[:-1]) / 2
             for rows, side in zip(cell, ranked, strict=True):
                 own = mass[:, rows]
-                if (missed := ~own.any(axis=1)).any():  # by a draw, in a small cell
-                    own = np.where(missed[:, None], self.adjuster.observed.mass[:, rows], own)
+                if (missed := ~own.any(axis=1, keepdims=True)).any():  # in a small cell
+                    own = np.where(missed, self.adjuster.observed.mass[:, rows], own)
                 sides.append(_distributions(values[:, rows], own))
                 ranks.append(side.ranks(own, middles))
             outcomes, beliefs = sides

@@ -10,6 +10,7 @@ from rexp._checks import MEMORY_LIMIT, check_count, check_limit, check_memory
 from rexp._options import (
     CAPS,
     DESIGN,
+    HEAPS,
     MISSING,
     SHOCK,
     TWO_SAMPLES,
@@ -62,7 +63,7 @@ class MinimalDeviation(TwoSampleModel):
     array([4., 5., 6.])
     """
 
-    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | MISSING
+    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | MISSING
 
     def _check(self) -> None:
         super()._check()

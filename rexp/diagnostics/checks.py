@@ -4,7 +4,7 @@ from rexp.diagnostics.copies import stacked_copies
 from rexp.diagnostics.dates import shared_outcomes
 from rexp.diagnostics.few_rows import few_rows, rare_values
 from rexp.diagnostics.fixed_effects import fixed_effects
-from rexp.diagnostics.heaps import focal_answer, heaps, rounded_bins
+from rexp.diagnostics.heaps import focal_answer, heaps, rounded_bins, unlike_rounders
 from rexp.diagnostics.periods import uneven_periods, very_uneven_periods
 from rexp.diagnostics.piles import piles
 from rexp.diagnostics.random_walks import random_walk
@@ -27,6 +27,7 @@ OF_REJECTIONS = (
     rounded_bins,
     transformation,
     uneven_periods,
+    unlike_rounders,
     wild_values,
     winsorizing,
 )

@@ -52,7 +52,7 @@ def _copies(values: Floats) -> Ints | None:
     repeats = np.bincount(counts[counts > 1], minlength=2)
     copies = int(repeats.argmax())
     regular = repeats[copies :: max(copies, 1)].sum() > 0.9 * repeats.sum()
-    common = repeats[copies] >= 10 and copies * repeats[copies] > _LEAST_SHARE * len(first)
+    common = repeats[copies] >= 20 and copies * repeats[copies] > _LEAST_SHARE * len(first)
     if copies <= _MOST_COPIES and regular and common:
         order, at = np.argsort(first), starts[counts == copies]
         return np.array([order[at], order[at + 1]])

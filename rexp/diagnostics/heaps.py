@@ -1,10 +1,11 @@
 """Heaps on round or focal answers. They add spread, flatten a slope, and can move a mean."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from rexp._cautions import Caution
+from rexp._cautions import Caution, WorstCase
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
 from rexp.samples.rounding import Rounding, Tallied, coarsest_steps, divides, scale_of_chances
@@ -23,7 +24,7 @@ _FOCAL_SHARE, _TIMES_ITS_NEIGHBOURS = 0.05, 3
 
 def heaps(case: Case) -> Caution | None:
     """Report beliefs that are rounded coarsely enough to move the test."""
-    given = any(case.options.get(name) is not None for name in ("rounding", "bounds"))
+    given = any(case.options.get(name) is not None for name in ("rounding", "bounds", "unheap"))
     if given or case.claims & (Claim.CHANCES | Claim.UNPREDICTABLE):
         return None
     scale = scale_of_chances(case.outcomes, case.beliefs)
@@ -31,7 +32,7 @@ def heaps(case: Case) -> Caution | None:
     if not own.steps:
         return None
     effect = _effect(case, own, bool(scale))
-    has_option = "rounding" in case.options and not case.shock_varies
+    has_option = "unheap" in case.options
     if effect < (_WORTH_TRYING if has_option else 1) or (
         not has_option and case.margin > 1 + effect
     ):
@@ -43,12 +44,24 @@ def heaps(case: Case) -> Caution | None:
             f"The chances in {case.name!r} are rounded to multiples of {own}, which takes small "
             "ones to zero."
         )
-    if case.shock_varies and "rounding" in case.options:
-        advice = "The test can allow for rounded answers only with one shock: test each cell apart."
-        return trap(kind, finding, advice)
     if not has_option:
         return trap(kind, finding, "This estimator cannot allow for rounded answers; RETest can.")
-    return trap(kind, finding, rounding="auto")
+    worst = WorstCase({"rounding": "auto"}, "those who round believe what the others do")
+    mild = trap(kind, finding, unheap="auto")
+    return replace(mild, _worst=worst) if "rounding" in case.options else mild
+
+
+def unlike_rounders(case: Case) -> Caution | None:
+    """Report heaps that the exact answers around them are too few to account for."""
+    if case.heaps is None or all(group.looks_random for group in case.heaps.groups):
+        return None
+    finding = (
+        f"Some heaps in {case.name!r} have too few exact answers around them for rounding at "
+        "random, which unheap assumes. Those who round may differ from the others."
+    )
+    if "rounding" not in case.options or case.shock_varies:
+        return trap("unlike rounders", finding)
+    return trap("unlike rounders", finding, unheap=None, rounding="auto")
 
 
 def _effect(case: Case, own: Rounding, are_chances: bool) -> float:

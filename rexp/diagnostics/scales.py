@@ -18,6 +18,11 @@ def wrong_scale(case: Case) -> Caution | None:
         finding = f"The outcome {case.name!r} is binary, but some beliefs lie outside [0, 1]."
         advice = "If they are percentages, divide them by 100."
         return None if case.linked else Caution("scale", finding, advice)
+    low, high = case.outcomes.min(), case.outcomes.max()
+    are_chances = case.beliefs.min() >= 0 and case.beliefs.max() <= 1
+    if low == 1 < high and are_chances and np.isin(case.outcomes, [low, high]).all():
+        finding = f"The outcome {case.name!r} is 1 or {high:g}, but the beliefs are chances."
+        return Caution("scale", finding, "Recode it as 1 where the event happened, and else 0.")
     if (codes := _codes(case.beliefs)) and codes == _codes(case.outcomes):
         return Caution(
             "scale",

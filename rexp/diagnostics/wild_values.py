@@ -8,6 +8,7 @@ import numpy as np
 
 from rexp._cautions import Caution
 from rexp._typing import Bools, Floats
+from rexp.adjustments.adjust import winsorizing_levels
 from rexp.diagnostics.case import Case, Claim, trap
 
 #: A value is wild if it is this many times as far from the median as the outer quantile is.
@@ -16,8 +17,9 @@ _FENCE = 2.5
 _OUTER_SHARE, _OUTER_ROWS = 0.025, 4
 #: Wild values matter if they move a sample's mean by this many standard errors of the gap in means.
 _MATTERS = 1.0
-#: They also matter if the few wildest carry this share of its variance.
-_OF_VARIANCE = 1 / 3
+#: They also matter if the few wildest carry this share of its variance: beyond their share in the
+#: other sample, or beyond a gap. A long tail that both samples have is no typo.
+_OF_VARIANCE = 0.4
 #: A smooth tail beyond the fence weighs up to this share of the Pareto tail through two quantiles.
 #: That of a lognormal weighs about a quarter. Only the excess counts.
 _OF_PARETO, _HEAVIEST_TAIL = 0.5, 1.5
@@ -26,7 +28,9 @@ _LEAST_ROWS, _WILDEST, _PROBES = 30, 10, 20_000
 
 def wild_values(case: Case) -> Caution | None:
     """Report wild values that move a mean or a variance. The model then tries without them."""
-    sides = case.outcomes, case.beliefs
+    sides = [case.outcomes, case.beliefs]
+    if levels := winsorizing_levels(case.options.get("winsorize")):
+        sides = [np.clip(values, *np.quantile(values, levels)) for values in sides]
     if case.origin is None or Claim.CHANCES in case.claims or min(map(len, sides)) < _LEAST_ROWS:
         return None
     wild, usual = zip(*map(_beyond_fence, sides), strict=True)
@@ -43,7 +47,8 @@ def wild_values(case: Case) -> Caution | None:
         for values, own, rows, w in zip(sides, others, wild, weights, strict=True)
     )
     moves_mean = max(np.subtract(list(shifts), usual)) >= _MATTERS * error
-    if not moves_mean and max(map(_share_of_variance, sides, wild)) < _OF_VARIANCE:
+    shares, apart = zip(*map(_shares_of_variance, sides, wild), strict=True)
+    if not moves_mean and max(abs(shares[0] - shares[1]), *apart) < _OF_VARIANCE:
         return None
     found: list[tuple[float, Any, int]] = []
     for is_outcome, values, rows, own in zip((True, False), sides, wild, others, strict=True):
@@ -61,10 +66,12 @@ def wild_values(case: Case) -> Caution | None:
     return replace(caution, rows=tuple(farthest_first.values()), positions=tuple(farthest_first))
 
 
-def _share_of_variance(values: Floats, wild: Bools) -> float:
-    """Return the share of the variance that the few wildest values carry."""
-    squares = (values - values.mean()) ** 2
-    return float(np.sort(squares[wild])[-_WILDEST:].sum() / max(squares.sum(), 1e-300))
+def _shares_of_variance(values: Floats, wild: Bools) -> tuple[float, float]:
+    """Return the share of the variance in the few wildest values, and in those beyond a gap."""
+    squares = np.sort((values - values.mean()) ** 2)[::-1]
+    few, total = min(int(wild.sum()), _WILDEST), max(squares.sum(), 1e-300)
+    gaps = np.flatnonzero(squares[:few] > _FENCE**2 * squares[1 : few + 1])
+    return squares[:few].sum() / total, squares[: gaps.max(initial=-1) + 1].sum() / total
 
 
 def _beyond_fence(values: Floats) -> tuple[Bools, float]:

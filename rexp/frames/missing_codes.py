@@ -15,7 +15,15 @@ _LONG = [
     for width in range(2, 13)
     for digits in (*("9" * (width - 1) + last for last in "6789"), *(d * width for d in "678"))
 ]
-_CODES = np.sort(np.array([*_LONG, *(-code for code in _LONG), *range(-9, 0), 9], float))
+#: These are codes only with a minus sign, such as −333 and −10001.
+_NEGATIVE = [
+    int(digits)
+    for width in range(3, 10)
+    for digits in (*(d * width for d in "12345"), *("1" + "0" * (width - 2) + d for d in "123"))
+]
+_CODES = np.sort(
+    np.array([*_LONG, *(-code for code in _LONG + _NEGATIVE), *range(-9, 0), 9], float)
+)
 #: The ranges of Stata's missing values, in its floats and in its doubles.
 _STATA = (1.7e38, 1.72e38), (8.98e307, 9.1e307)
 #: Longer columns are searched for candidates at this many rows, and at their two ends.

@@ -12,9 +12,13 @@ MOST_POINTS, _LONG = 100_000, 50_000
 
 def make_grid(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool = True) -> Floats:
     """Return the sorted points of the grid, with or without the least and the greatest value."""
+    return np.unique(np.clip(_points(grid, spacing, adjuster, ends), *adjuster.reach))
+
+
+def _points(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool) -> Floats:
     check_choice("spacing", spacing, ("quantile", "uniform"))
     if np.ndim(grid):
-        return np.unique(adjuster.sign * to_finite(grid, "grid"))
+        return adjuster.sign * to_finite(grid, "grid")
     size = check_count("grid", grid, 3)  # at the two ends, the inequalities say nothing of spread
     check_limit(size, MOST_POINTS, "grid points", "Lower grid; 30 to 100 are usual.")
     values = adjuster.observed.values[0]
@@ -24,7 +28,7 @@ def make_grid(grid: Columns, spacing: str, adjuster: Adjuster, ends: bool = True
     fraction, whole = np.modf(np.linspace(0, len(values) - 1, size)[kept])
     ranks = np.minimum(whole.astype(np.intp) + np.arange(2)[:, None], len(values) - 1)
     lower, upper = _order_statistics(adjuster, ranks)
-    return np.unique(lower + fraction * (upper - lower))
+    return np.asarray(lower + fraction * (upper - lower))
 
 
 def _order_statistics(adjuster: Adjuster, ranks: Ints) -> Floats:

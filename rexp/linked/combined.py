@@ -35,15 +35,18 @@ from rexp.samples.units import Replicates, TwoSurveys
 LEAST_PAIRS = 10
 
 
-def linked_rows(sample: Sample) -> tuple[Ints, Ints]:
+def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, Ints]:
     """The rows of the outcomes and of the beliefs that share an id, in matching order."""
     assert sample.links is not None
     links, units = sample.links, sample.units
     if units and units.calendar and _repeats(links, sample):
         links = combine([links, units.codes])[0]
     if _repeats(links, sample):
+        again = np.concatenate([pd.Index(links[side]).duplicated() for side in sample.sides])
+        rows = [] if ids is None else ids[again].drop_duplicates().head(3).astype(str).to_numpy()
         raise ValueError(
-            "Some values of id belong to several outcomes or several beliefs. An id marks one "
+            f"Some values of id belong to several outcomes or several beliefs, such as "
+            f"{'; '.join(map(', '.join, rows))}. An id marks one "
             "pair: if people answer in several waves, give id=[person, wave] and cluster=person, "
             "or id=person and time=wave."
         )
@@ -213,6 +216,7 @@ class CombinedTest(RETest):
         self._bound = 1 - 1 / (1 + check_number("signal_to_noise", given["signal_to_noise"], 0))
         inputs, sampling = super()._inputs(given | dict.fromkeys(INTERVALS))
         frames, sampling = sampling.aligned(inputs | {"id": given["id"]})
+        self._ids = frames.get("id", pd.DataFrame())
         if sampling.cluster is None and sampling.inherited is None and "id" in frames:
             sampling = replace(sampling, cluster=_people(frames["id"], sampling.time))
         return frames, sampling
@@ -223,7 +227,7 @@ class CombinedTest(RETest):
             raise ValueError("CombinedTest takes one variable. Fit the variables one at a time.")
         if sample.links is None or sample.units is None:
             raise ValueError("CombinedTest needs an id that links beliefs to outcomes.")
-        outcomes, beliefs = linked_rows(sample)
+        outcomes, beliefs = linked_rows(sample, self._ids.iloc[self._origin.positions])
         if len(beliefs) < LEAST_PAIRS or np.ptp(sample.values[0, beliefs]) == 0:
             raise ValueError(
                 f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "

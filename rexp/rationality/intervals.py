@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._cautions import Caution, warn
 from rexp._checks import check_number
 from rexp._facts import Fact
 from rexp._options import INTERVALS
@@ -26,6 +27,7 @@ from rexp._typing import Bools, Floats, Inputs
 from rexp.adjustments.adjust import Adjuster, Adjustments
 from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import to_pandas
+from rexp.frames.missing_codes import is_missing_code
 from rexp.samples.rounding import Rounding, coarsest_steps, scale_of_chances
 from rexp.samples.sample import Sample
 from rexp.samples.sampling import Sampling
@@ -33,6 +35,7 @@ from rexp.samples.sampling import Sampling
 #: The code of a row that has none. A missing value would have the row dropped.
 _NO_CODE = 1e300
 _CODES = {"bottom_code": -1, "top_code": 1}
+_MEANS = {"bottom_code": "bottom_mean", "top_code": "top_mean"}
 
 
 @dataclass(frozen=True)
@@ -43,16 +46,25 @@ class Recording:
     rounding: Any = None
     bottom_code: Any = None
     top_code: Any = None
+    bottom_mean: Any = None
+    top_mean: Any = None
     #: For the summary, once `applied` to a sample.
     facts: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
-    censored: bool = False
+    censored: str = ""
 
     @classmethod
     def of(cls, given: Inputs) -> "Recording":
         """Return those among a model's arguments, and refuse a shock that they cannot go with."""
         recording = cls(**{name: given[name] for name in INTERVALS})
+        recording._check_means()
         recording._check_shock(given["shock"])
+        for name in "bounds", "rounding":
+            if given.get("unheap") is not None and given[name] is not None:
+                raise ValueError(
+                    f"unheap cannot be combined with {name}, since each says what an answer "
+                    f"stands for. Give {name}=None, or unheap=None for the worst case."
+                )
         return recording
 
     @property
@@ -60,21 +72,37 @@ class Recording:
         """The bottom and top codes that were given."""
         return {name: getattr(self, name) for name in _CODES if getattr(self, name) is not None}
 
+    @property
+    def means(self) -> dict[str, Any]:
+        """What is known of the mean behind each code, by the name of that option."""
+        return {name: getattr(self, name) for name in _MEANS.values()}
+
     def __bool__(self) -> bool:
         return self.bounds is not None or self.rounding is not None or bool(self.codes)
 
+    def _check_means(self) -> None:
+        for code, name in _MEANS.items():
+            if (mean := getattr(self, name)) is None:
+                continue
+            if code not in self.codes:
+                raise ValueError(f"{name} describes the values that {code} hides. Give that too.")
+            if not isinstance(mean, str):
+                check_number(name, mean)
+            elif mean != "published":
+                raise ValueError(f"{name} must be a number or 'published'; got {mean!r}.")
+
     def _check_shock(self, shock: Any) -> None:
         """Refuse a shock that intervals leave nothing to test against, or cannot be searched."""
-        if shock is not None and self.codes:
-            raise ValueError(
-                f"{next(iter(self.codes))} cannot be combined with a shock. Censoring hides the "
-                "mean, so a large enough shock could make any beliefs rational, and nothing would "
-                "be left to test. Remove a shock of known size from the values and the code "
-                "yourself, or leave out shock and any shock_by."
-            )
+        for code in (code for code in self.codes if self.means[_MEANS[code]] is None):
+            if shock is not None:
+                raise ValueError(
+                    f"{code} cannot be combined with a shock unless {_MEANS[code]} bounds the mean "
+                    "of the hidden values. A large enough shock could otherwise make any beliefs "
+                    f"rational. Give {_MEANS[code]}, or leave out shock and any shock_by."
+                )
         if callable(shock) and self:
             raise ValueError(
-                "With bounds or rounding, the test searches over the shock, and cannot do so "
+                "With intervals or codes, the test searches over the shock, and cannot do so "
                 "for a function of your own. Give shock='additive' or 'multiplicative'."
             )
 
@@ -108,7 +136,9 @@ class Recording:
             return sample, self
         outcomes, beliefs = sample.sides
         lower, upper = np.array([sample.values[0]] * 2) if sample.bounds is None else sample.bounds
-        below, above = _censored(sample, lower, upper)
+        below, above = _censored(
+            sample, lower, upper, not any(m is not None for m in self.means.values())
+        )
         found = Recording(rounding=self.rounding)
         if self.rounding is not None:
             answers = sample.values[0, beliefs]
@@ -117,14 +147,48 @@ class Recording:
             lower[beliefs], upper[beliefs] = _unrounded(answers, found.rounding, scale)
             if np.size(found.rounding) == 0 and not self.codes:
                 return sample, found
-        if sample.codes is not None:
-            bottom, top = sample.codes
-            lower = np.where(below, -np.inf, np.minimum(lower, top))
-            upper = np.where(above, np.inf, np.maximum(upper, bottom))
-            for name, rows in zip(_CODES, (below, above), strict=True):
-                if name in self.codes:
-                    found = _describing_code(found, sample, name, rows)
-        return replace(sample, bounds=np.array([lower, upper]), codes=None), found
+        bounds, reach = np.array([lower, upper]), [-np.inf, np.inf]
+        for j, (name, rows) in enumerate(zip(_CODES, (below, above), strict=True)):
+            if name not in self.codes:
+                continue
+            assert sample.codes is not None
+            mean, sign = self.means[_MEANS[name]], _CODES[name]
+            # Mirrored, a bottom code is a top code.
+            codes, mirrored = sign * sample.codes[j], sign * bounds[::sign]
+            rows = _hide(name, mean, codes, rows, mirrored, sample)
+            bounds = sign * mirrored[::sign]
+            if mean is not None and rows.any():
+                reach[j] = sign * codes[rows].min()
+            found = _describing_code(found, sample, name, rows, mean)
+        sample = replace(sample, codes=None, reach=(reach[0], reach[1]))
+        if "published" in self.means.values() and (bounds == sample.values[0]).all():
+            return sample, found
+        return replace(sample, bounds=bounds), found
+
+
+def _hide(
+    name: str, mean: Any, codes: Floats, rows: Bools, bounds: Floats, sample: Sample
+) -> Bools:
+    """Widen the ``bounds`` of the rows that reach a top code. Return those that it does hide."""
+    (lower, upper), beliefs, sign = bounds, sample.sides.beliefs, _CODES[name]
+    coded = np.ones(sample.nobs, bool)
+    if mean is not None and (sign * sample.values[0] > codes)[beliefs].any():
+        coded[beliefs] = False  # that survey has no such code, or has published means too
+    rows = rows & coded
+    if mean == "published":
+        upper[beliefs][rows[beliefs]] = np.inf
+        coded &= rows[beliefs].any()  # beside censored beliefs, an outcome is only at least K
+    elif mean is None:
+        upper[rows] = np.inf
+    elif (sign * mean < codes[rows]).any():
+        raise ValueError(
+            f"{_MEANS[name]}={mean:,.10g} bounds the mean of the values beyond {name}, so it must "
+            "lie beyond the code. Give it in the units of the left-hand side."
+        )
+    else:
+        upper[rows] = sign * mean
+    lower[coded] = np.minimum(lower, codes)[coded]
+    return rows
 
 
 def bound_adjusters(sample: Sample, adjustments: Adjustments) -> list[Adjuster]:
@@ -185,12 +249,24 @@ def _code(name: str, given: Any, values: Floats) -> Floats:
     else:
         codes = to_floats(given.iloc[:, 0])
         known = codes[~np.isnan(codes)]
-        if given.dtypes.iloc[0].kind == "b" or set(np.unique(known)) == {0, 1}:
+        seen, beyond = set(np.unique(known)), np.mean(_CODES[name] * (values - codes) > 0)
+        # Zeros alone are flags too, unless they are a code that most values respect.
+        if given.dtypes.iloc[0].kind == "b" or seen == {0, 1} or (seen == {0} and beyond > 0.5):
             codes = np.where(codes == 1, values, np.nan)
+        elif seen <= {1, 2} and beyond > 0.5:
+            finding = f"{name} holds only ones and twos, which were read as each row's code."
+            advice = "If they mark the censored rows, pass a column that is true for those."
+            warn(Caution("scale", finding, advice))
+    beyond_code = values[_CODES[name] * (values - codes) > 0]
+    if len(beyond_code) > 1 and is_missing_code(beyond_code).all():
+        finding = (
+            f"All values beyond {name} are such as {beyond_code[0]:.0f}, and count as censored."
+        )
+        warn(Caution("missing code", finding, "If they stand for no answer, set them to NaN."))
     return np.nan_to_num(codes, nan=_CODES[name] * _NO_CODE)
 
 
-def _censored(sample: Sample, lower: Floats, upper: Floats) -> tuple[Bools, Bools]:
+def _censored(sample: Sample, lower: Floats, upper: Floats, unbounded: bool) -> tuple[Bools, Bools]:
     """Mark the rows that reach the bottom code, and those that reach the top code."""
     bottom, top = (-np.inf, np.inf) if sample.codes is None else sample.codes
     if np.any(bottom >= top):
@@ -202,11 +278,11 @@ def _censored(sample: Sample, lower: Floats, upper: Floats) -> tuple[Bools, Bool
                 f"{name} censors a whole sample of {sample.names[0]!r}. Give the code in the units "
                 "of the left-hand side."
             )
-    if below[outcomes].any() and above[outcomes].any():
+    if unbounded and below[outcomes].any() and above[outcomes].any():
         raise ValueError(
             f"The outcomes in {sample.names[0]!r} reach both bottom_code and top_code. With both "
             "tails unknown they could have any mean and spread, so any beliefs could be rational. "
-            "If one code is close to the true values, as a floor near zero is, leave it out."
+            "Give top_mean or bottom_mean, or leave out a code that is close to the true values."
         )
     return below, above
 
@@ -250,7 +326,9 @@ def _unrounded(answers: Floats, rounding: Any, scale: float | None) -> tuple[Flo
     return np.clip(answers - half, *ends), np.clip(answers + half, *ends)
 
 
-def _describing_code(found: Recording, sample: Sample, name: str, rows: Bools) -> Recording:
+def _describing_code(
+    found: Recording, sample: Sample, name: str, rows: Bools, mean: Any
+) -> Recording:
     """Add to the summary how many values a code hides, and what can then not be tested."""
     assert sample.codes is not None
     top, label = name == "top_code", name.replace("_", " ")
@@ -259,12 +337,21 @@ def _describing_code(found: Recording, sample: Sample, name: str, rows: Bools) -
     shown = f"{codes[0]:,.10g}" if len(codes) == 1 else "varies" if len(codes) else "not reached"
     high, low, beyond = ("high", "low", "above") if top else ("low", "high", "below")
     note = f"{outcomes:,} outcome(s) and {beliefs:,} belief(s) are censored at the {label}."
-    if outcomes:
+    if mean == "published":
+        note += f" They hold their published means, so only the mean is tested {beyond} the code."
+    elif mean is not None:
+        note += f" The test assumes that they average at {'most' if top else 'least'} {mean:,.10g}."
+    elif outcomes:
         note += (
             f" So beliefs that are too {high}, on average or {beyond} the code, can no longer be "
-            f"detected. The test sees only too many {low} beliefs, as too much spread gives."
+            f"detected. The test sees only too many {low} beliefs, as too much spread gives. "
+            f"{_MEANS[name]} would let it see more."
         )
     elif beliefs:
         note += f" Those beliefs may lie anywhere {beyond} it, which the test cannot see."
     facts = (*found.facts, (label.capitalize(), shown))
-    return replace(found, facts=facts, notes=(*found.notes, note), censored=True)
+    if mean is not None:
+        shown = mean if mean == "published" else f"{mean:,.10g}"
+        facts += ((label.capitalize().replace("code", "mean"), shown),)
+    censored = "unbounded" if mean is None else found.censored or "bounded"
+    return replace(found, facts=facts, notes=(*found.notes, note), censored=censored)

@@ -13,6 +13,7 @@ from rexp._checks import check_choice
 from rexp._options import (
     CAPS,
     DESIGN,
+    HEAPS,
     INTERVALS,
     MISSING,
     SHOCK,
@@ -71,7 +72,7 @@ class RETest(TwoSampleModel):
     True
     """
 
-    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | INTERVALS | MISSING
+    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | MISSING
 
     def _inputs(self, given: Inputs) -> tuple[Inputs, Sampling]:
         self._recording = Recording.of(given)
@@ -83,9 +84,14 @@ class RETest(TwoSampleModel):
         varying = (sample.shock_by or sample.covariates).names if self._adjustments.shock else ()
         if varying and sample.bounds is not None:
             raise ValueError(
-                f"With bounds or rounding, the shock cannot vary with {', '.join(varying)}. "
+                f"With bounds, rounding or codes, the shock cannot vary with {', '.join(varying)}. "
                 "Intervals do not identify it, so the test searches over it, and can search only "
                 "one number. Give shock_by='1', or test each cell by itself with SubgroupTests."
+            )
+        if self._adjustments.shock and sample.bounds is not None and np.isinf(sample.bounds).any():
+            raise ValueError(
+                "The beliefs are censored and have no published means, so nothing bounds the "
+                "shock. Give top_mean or bottom_mean as a number, which then bounds both samples."
             )
         warn(one_sided_cells(sample))
 
@@ -191,7 +197,11 @@ class RETest(TwoSampleModel):
             parts,
             statistic=max(part.statistic for part in parts),
             bootstrap_distribution=draws.copy(),
-            info=replace(info, recording=self._recording.facts, censored=self._recording.censored),
+            info=replace(
+                info,
+                recording=(*info.recording, *self._recording.facts),
+                censored=self._recording.censored,
+            ),
             tuning=variables[0].tuning,
             bootstrap=bootstrap,
             _evidence=Evidence.of(variables, *band),

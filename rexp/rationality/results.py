@@ -337,7 +337,10 @@ class RETestResults(BootstrapTest, TwoSampleResults):
             return notes
         if self._evidence.findings:
             intervals = self._evidence.intervals
-            found = in_words(self._violations(0.05), several and not intervals, intervals)
+            failed = self._violations(0.05)
+            if self.info.shock_range and failed["y"].notna().any():  # the shock hides any bias
+                failed = failed.dropna(subset="y")
+            found = in_words(failed, several and not intervals, intervals)
             return [*notes, "What fails, with at most a 5% chance of any false finding:", *found]
         moments = self.moments
         failed = moments[moments["violated"]]

@@ -10,6 +10,7 @@ is least where the two meet.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -29,11 +30,17 @@ class ShockSearch:
     """Shocks are indexed by the mean that they give to the outcomes, net of the shock."""
 
     def __init__(self, sample: Sample, adjustments: Adjustments) -> None:
+        assert sample.bounds is not None
         self.sample, self.adjustments = sample, adjustments
         self.multiplies = adjustments.shock == "multiplicative"
         upper, lower = map(Influence, bound_adjusters(sample, adjustments))
         outcomes, highest, lowest = upper.mean(OUTCOMES), upper.mean(BELIEFS), lower.mean(BELIEFS)
         self.mean_outcome, self.means = outcomes.estimate, (-lowest.estimate, highest.estimate)
+        # Hidden outcomes count as high against the lower bound, so a larger shock may suit it.
+        most = -lower.mean(OUTCOMES).estimate
+        if np.ptp(sample.bounds[:, sample.sides.outcomes], 0).any():
+            ends = [self.means[1], self._net(self.mean_outcome, self._shock(self.means[0], most))]
+            self.means = min(ends), max(ends)
         ratio = sum(self.means) / 2 / self.mean_outcome if self.multiplies else 1
         gap = ratio * outcomes.influence - highest.influence
         self.error = max(standard_error(gap, upper.adjuster)[0], 1e-9 * np.ptp(sample.values))
@@ -81,14 +88,21 @@ class ShockSearch:
                 brentq(imbalance, middle, end, xtol=step)
         return tried[min(tried, key=lambda mean: max(statistics(mean)))]
 
-    def _shock(self, mean: float) -> float:
+    def _shock(self, mean: float, before: float | None = None) -> float:
+        before = self.mean_outcome if before is None else before
         if not self.multiplies:
-            return self.mean_outcome - mean
-        return self.mean_outcome / mean if self.mean_outcome * mean > 0 else math.inf
+            return before - mean
+        return before / mean if before * mean > 0 else math.inf
+
+    def _net(self, values: Any, shock: float) -> Any:
+        return values / shock if self.multiplies else values - shock
 
     def _adjusters(self, mean: float) -> list[Adjuster]:
         assert self.sample.bounds is not None
-        bounds, shock = self.sample.bounds.copy(), self._shock(mean)
+        bounds, shock, reach = self.sample.bounds.copy(), self._shock(mean), self.sample.reach
         outcomes = bounds[:, self.sample.sides.outcomes]
-        outcomes[:] = outcomes / shock if self.multiplies else outcomes - shock
-        return bound_adjusters(replace(self.sample, bounds=bounds), self.adjustments)
+        outcomes[:] = self._net(outcomes, shock)
+        if reach:
+            low, high = (self._net(end, shock) if math.isfinite(end) else end for end in reach)
+            reach = low, high
+        return bound_adjusters(replace(self.sample, bounds=bounds, reach=reach), self.adjustments)

@@ -10,6 +10,7 @@ from scipy.special import stdtr
 from rexp._options import (
     CAPS,
     DESIGN,
+    HEAPS,
     MISSING,
     SHOCK,
     TWO_SAMPLES,
@@ -170,7 +171,7 @@ class NaiveTest(_MomentTest):
     True
     """
 
-    _accepts = DESIGN | TWO_SAMPLES | CAPS | MISSING
+    _accepts = DESIGN | TWO_SAMPLES | CAPS | HEAPS | MISSING
     _refuses = dict.fromkeys(
         SHOCK, "a shock absorbs any gap in means. Leave it out, or use VarianceTest or RETest."
     )
@@ -203,5 +204,5 @@ class VarianceTest(_MomentTest):
     True
     """
 
-    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | MISSING
+    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | MISSING
     _moment, _claims = "variance", Claim.SPREAD

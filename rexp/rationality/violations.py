@@ -53,7 +53,7 @@ def answer(
     hidden = "Two separate distributions can hide larger errors that cancel"
     if info.shock != "none":
         hidden += ", and the shock hides any common bias"
-    elif info.censored:
+    elif info.censored == "unbounded":
         hidden += ", and censoring can hide a bias of any size"
     return f"{verdict} They would have to move by at most {'; '.join(sizes)}{beyond}. {hidden}."
 

@@ -32,6 +32,7 @@ _FOOTNOTES = {
     "no common period": "The two samples share no period.",
     "one-sided cells": "Some cells hold only outcomes or only beliefs.",
     "pile": "Many values equal the greatest or the least one, as if they were censored.",
+    "published means": "The highest or lowest values look like the means of censored cells.",
     "poor overlap": "The two samples overlap poorly in their covariates.",
     "random walk": "Beliefs wander like a random walk, which biases the slope.",
     "rare values": "A few large values carry the mean, and the sample may be short of them.",
@@ -45,6 +46,7 @@ _FOOTNOTES = {
     "transformation": "A rational expectation of a level is not one of its transformation.",
     "unequal weights": "The weights are so unequal that a few observations carry the result.",
     "uneven periods": "The two samples weight the periods differently.",
+    "unlike rounders": "Those who round may differ from those who answer exactly.",
     "wild values": "A few values lie far from all the others, and the result rests on them.",
     "wrong test": "This tests a slope of one, though the variables look like errors or revisions.",
 }

@@ -56,6 +56,8 @@ class Fit:
     model: Any = None
     settings: dict[str, Any] = field(default_factory=dict)
     cautions: tuple[Caution, ...] = ()
+    #: Sentences on what a rejection assumes, where only a worst case would overturn it.
+    assumptions: tuple[str, ...] = ()
 
     def remove_data(self) -> None:
         self.model = None
@@ -116,8 +118,8 @@ class Results:
 
     @property
     def _warned(self) -> list[str]:
-        """The cautions, as notes of a summary."""
-        return [caution.message for caution in self.cautions]
+        """The cautions and the assumptions, as notes of a summary."""
+        return [*(caution.message for caution in self.cautions), *self._fit.assumptions]
 
     def _verdict(self, pvalue: float, if_rejected: str, if_not: str) -> str:
         """Return the sentence that opens a summary: the decision, and what it means."""

@@ -12,6 +12,8 @@ from rexp._typing import Bools, Floats
 _PROBES = 20_000
 #: A step counts if this share of the answers near a typical multiple use it.
 _LEAST_SHARE = 0.04
+#: A heap this many standard errors high needs only one other.
+_TOWERING = 6
 #: No step is more than this many standard deviations of the answers.
 _WIDEST = 5
 #: The usual steps within a power of ten, each with the next finer one that divides it.
@@ -121,6 +123,9 @@ def _share_heaped(tally: Tallied, step: float, beside: float) -> float:
     if excess[others].sum() <= 3 * math.sqrt((own + expected)[others].sum()):
         return 0.0
     heaped = excess >= _LEAST_SHARE * nearby
-    if nearby[others & heaped].sum() <= nearby[others].sum() / 2:
+    # In a tail, one heap that holds most of its stretch is enough beside the largest one.
+    towers = (2 * excess >= nearby) & (excess > _TOWERING * np.sqrt(own + expected))
+    is_pair = (towers & others & ~at_end).any() and (heaped & ~others & ~at_end).any()
+    if not is_pair and nearby[others & heaped].sum() <= nearby[others].sum() / 2:
         return 0.0
     return float(excess.sum() / tally.counts.sum())

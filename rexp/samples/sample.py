@@ -9,6 +9,7 @@ import pandas as pd
 
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.columns import to_flags, to_floats, to_weights
+from rexp.samples.coarsening import Heaps
 from rexp.samples.covariates import Covariates, check_rank
 from rexp.samples.ids import id_codes, warn_of_look_alikes
 from rexp.samples.one_sided import SIDE_NAMES
@@ -36,7 +37,8 @@ class Sample:
     size. ``bounds`` holds the least and the greatest that each value can be, and ``codes`` its
     bottom and top code.
     Rows that share a code in ``links`` are one person's belief and outcome.
-    ``stated`` has a line for each bin, if beliefs are chances of bins.
+    ``stated`` has a line for each bin, if beliefs are chances of bins. ``heaps`` says how the
+    weights undo any heaps. Beyond its ``reach``, codes hide all but the mean of the outcomes.
     """
 
     values: Floats
@@ -52,6 +54,8 @@ class Sample:
     codes: Floats | None = None
     links: Ints | None = None
     stated: Floats | None = None
+    heaps: Heaps | None = None
+    reach: tuple[float, float] | None = None
 
     @property
     def nobs(self) -> int:
@@ -119,7 +123,7 @@ class Sample:
     def _tables(self) -> dict[str, Any]:
         names = "covariates", "shock_by", "propensity"
         tables = {name: table for name in names if (table := getattr(self, name)) and table.names}
-        return tables | ({"units": self.units} if self.units else {})
+        return tables | {name: own for name in ("units", "heaps") if (own := getattr(self, name))}
 
 
 def build_sample(

@@ -84,6 +84,10 @@ class GroupResults:
         return bool(self.full and self.full._evidence.intervals)
 
     @property
+    def _assumptions(self) -> tuple[str, ...]:
+        return self.full._fit.assumptions if self.full else ()
+
+    @property
     def by_column(self) -> dict[str, Any]:
         """The fits, by the column of the table that each gives."""
         fits = {
@@ -104,14 +108,31 @@ class GroupResults:
 
 
 def traps_of_table(groups: Mapping[str, GroupResults]) -> Iterator[Caution]:
-    """Yield one caution for each trap, with the rejections that it could explain."""
-    places: dict[Caution, list[str]] = {}
+    """Yield one caution for each kind of trap, with the rejections that it could explain."""
+    kinds: dict[str, list[tuple[str, str, Caution]]] = defaultdict(list)
     for label, fits in groups.items():
         for test, trap in fits.traps:
-            then = "" if trap.pvalue is None else f", then p = {formats.pvalue(trap.pvalue)}"
-            places.setdefault(replace(trap, pvalue=None), []).append(f"{label} ({test}{then})")
-    for trap, own in places.items():
-        yield replace(trap, consequence=f"That could explain the rejections in: {'; '.join(own)}.")
+            kinds[trap.kind].append((label, test, trap))
+    for found in kinds.values():
+        (first, _, trap), tests = found[0], defaultdict(list)
+        # A remedy for the whole table must be the one that every group with a remedy asks for.
+        remedies = [own.options for *_, own in found if own.options]
+        options = remedies[0] if remedies and remedies.count(remedies[0]) == len(remedies) else None
+        for label, test, own in found:
+            has_pvalue = options and own.pvalue is not None
+            tests[label].append(f"{test}, then p = {own.pvalue:.3f}" if has_pvalue else test)
+        places = "; ".join(f"{label} ({' and '.join(own)})" for label, own in tests.items())
+        is_same = all(own.finding == trap.finding for *_, own in found)
+        yield replace(
+            trap,
+            finding=trap.finding if is_same else f"{first}, for example: {trap.finding}",
+            consequence=f"That could explain the rejections in: {places}.",
+            advice=trap.advice if is_same or trap.rows else "The table's note has each group's.",
+            options=options,
+            pvalue=None,
+            rows=tuple(dict.fromkeys(row for *_, own in found for row in own.rows)),
+            positions=(),
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -183,6 +204,7 @@ class SubgroupResults(Refittable):
         notes = (
             [
                 *fits.notes,
+                *fits._assumptions,
                 *([_NO_DISTANCE] if self._distance and fits._has_intervals else ()),
                 *(f"{test.capitalize()}: {trap}" for test, trap in fits.traps),
             ]
@@ -325,7 +347,11 @@ class SubgroupResults(Refittable):
             *self._on_draws(table["p_full"].dropna()),
             *(self._on_distances(table) if layout == "marginal" and self._distance else ()),
         ]
-        notes += [f"{label}: {' '.join(g.notes)}" for label, g in self._groups.items() if g.notes]
+        places = defaultdict(list)
+        for label, fits in self._groups.items():
+            for note in (*fits.notes, *fits._assumptions):
+                places[note].append(label)
+        notes += [f"{'; '.join(labels)}: {note}" for note, labels in places.items()]
         notes += [*self._notes, *replace(self.info, compared=()).notes()]
         main = replace(Table.of(shown, parts.columns), frame=table)
         return Summary(

@@ -63,8 +63,8 @@ class SubgroupTests(Model):
     A propensity, caps and a shock are estimated within each group, and each group keeps the whole
     survey's strata and primary units. Covariates and ``shock_by`` do not enter the naive and
     variance tests. Intervals enter the full test alone; the others take values as they stand, and
-    warn where that matters. ``rounding="auto"`` finds the steps in the whole sample. Build it with
-    `from_formula`.
+    warn where that matters. ``"auto"`` finds steps in the whole sample, and ``unheap`` does not
+    enter the linked tests. Build it with `from_formula`.
 
     Parameters
     ----------
@@ -161,12 +161,17 @@ class SubgroupTests(Model):
         whole = RETest if given["id"] is None else CombinedTest
         self._whole = whole._of(Spec("columns", plain, vars(sampling)))
         self._notes = tuple(given.get("notes", ()))
-        if recording:
+        self._shared["unheap"] = given["unheap"]
+        if recording or given["unheap"] is not None:
             with collected_warnings():  # they were given just above
-                spec = Spec("columns", plain | self._recorded(frames), vars(sampling))
-                found = RETest._of(spec, checks=False)._recording
-            self._recording = replace(recording, rounding=found.rounding)
-            self._notes = (*found.notes, *self._notes)
+                own = {name: value for name, value in plain.items() if name != "id"}
+                own |= self._recorded(frames) | {"unheap": given["unheap"]}
+                full = RETest._of(Spec("columns", own, vars(sampling)), checks=False)
+            self._recording = replace(recording, rounding=full._recording.rounding)
+            self._notes = (*full._recording.notes, *self._notes)
+            if full._unheaped:
+                self._shared["unheap"] = full._unheaped.steps
+                self._notes = (full._unheaped.note, *self._notes)
         if len(self._whole._sample.names) > 1:
             raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
         followed = {"balance": True} if given["balance"] else None
@@ -238,6 +243,7 @@ class SubgroupTests(Model):
     def _recorded(self, frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
         """Return the options of the full test that say how some rows were recorded."""
         codes = {name: frames["codes"][name] for name in self._recording.codes}
+        codes |= self._recording.means
         return codes | {"bounds": frames.get("bounds"), "rounding": self._recording.rounding}
 
     def _test_group(self, distance: bool, settings: Inputs, label: str) -> GroupResults:

@@ -31,6 +31,7 @@ import rexp
 
 sys.path.append(str(Path(__file__).parents[1]))
 import oversized
+from reference import moderate
 
 RNG = np.random.default_rng(0)
 VIGNETTE = pd.read_csv(Path(__file__).parents[1] / "reference" / "vignette.csv")
@@ -134,6 +135,20 @@ def floors():
         *times, least = best(*jobs, partial(floor, *yardstick), repeats=repeats)
         lines.append((label, f"{least:.3g}", *(f"{t:.3g} ({t / least:.1f}×)" for t in times)))
     table(("Job", "Floor, seconds", "Adaptive", "Published"), *lines)
+
+
+def unheap():
+    """The fit with unheap, against the plain fit of the same rational answers."""
+    lines = []
+    for label, data in [
+        ("Inflation", moderate.inflation(RNG, surprise=2)),
+        ("Chances", moderate.job_loss(RNG)),
+        ("Earnings", moderate.earnings(RNG, rounded=True, surprise=2)),
+    ]:
+        for method in "adaptive", "published":
+            plain = partial(fit, "y ~ 1", data, method=method)
+            lines.append(against(f"{label}, {method}", partial(plain, unheap="auto"), plain))
+    table(("Job", "Seconds", "Plain", "Ratio"), *lines)
 
 
 def sce_table():
@@ -504,6 +519,7 @@ if __name__ == "__main__":
         for f in (
             floors,
             sce_table,
+            unheap,
             designs,
             two_way,
             rounding,

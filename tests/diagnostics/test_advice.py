@@ -29,6 +29,9 @@ def assert_can_be_followed(res, cls):
         assert ("p =" in caution.message or "p <" in caution.message) == (
             caution.pvalue is not None
         )
+        if caution.options and not hasattr(res, "pvalue"):
+            assert res._is_overturned_by(res.refit(**caution.options))
+            continue
         assert (caution.options is None) == (caution.pvalue is None)
         assert caution.message in res.summary().notes
 

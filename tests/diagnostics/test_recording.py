@@ -51,6 +51,7 @@ def test_counts_zeros_and_one_focal_answer_are_no_steps():
 )
 def test_the_plain_call_finds_the_remedy_and_other_estimators_the_trap(name, kind):
     design, _, plain, more = answers.DESIGNS[name]
+    more = more | {"top_mean": 170_000} if kind == "pile" else {"unheap": "auto"}
     data = draw(design)
     res = fit(data, **plain)
     (caution,) = res.cautions
@@ -63,9 +64,9 @@ def test_the_plain_call_finds_the_remedy_and_other_estimators_the_trap(name, kin
         assert_can_be_followed(res, cls)
 
 
-def test_a_pile_with_a_shock_has_no_remedy():
+def test_a_pile_with_a_shock_gets_a_bound_on_the_hidden_mean():
     (caution,) = fit(draw(answers.top_coded), shock="multiplicative").cautions
-    assert caution.options is None and "both censoring and a shock" in caution.advice
+    assert caution.options == {"top_code": 60_000, "top_mean": 170_000} and caution.pvalue > 0.05
 
 
 def test_only_the_cautions_rows_hold_the_labels_of_wild_values():
@@ -102,7 +103,7 @@ def test_traps_that_reject_only_together_share_one_remedy():
     res = fit(data)
     assert kinds(res) == ["heaps", "pile"]
     for caution in res.cautions:
-        assert caution.options == {"rounding": "auto", "top_code": 2.2}
+        assert caution.options == {"unheap": "auto", "top_code": 2.2, "top_mean": 8.2}
         assert caution.pvalue == fit(data, **caution.options).pvalue > 0.05
 
 

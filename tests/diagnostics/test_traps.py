@@ -47,9 +47,9 @@ def test_the_summary_names_the_trap_and_the_pvalue_without_it(formula, options, 
 
 def test_the_advised_rounding_gives_the_stated_pvalue():
     data = stacked(surveys.heaped(rng()))
-    with pytest.warns(rexp.RexpWarning, match="rounding='auto'") as caught:
+    with pytest.warns(rexp.RexpWarning, match="unheap='auto'") as caught:
         rexp.RETest.from_formula("y ~ 1", data).fit(seed=0)
-    advised = rexp.RETest.from_formula("y ~ 1", data, rounding="auto").fit(seed=0).pvalue
+    advised = rexp.RETest.from_formula("y ~ 1", data, unheap="auto").fit(seed=0).pvalue
     assert f"p = {advised:.3f}" in str(caught[0].message)
 
 

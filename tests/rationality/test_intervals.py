@@ -173,7 +173,7 @@ def test_subgroups_give_the_full_test_the_steps_of_the_whole_sample():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"top_code": 5, "shock": "additive"}, "nothing would be left to test"),
+        ({"top_code": 5, "shock": "additive"}, "unless top_mean bounds"),
         ({"rounding": 1, "shock": "additive", "shock_by": "g"}, "cannot vary with g.*shock_by='1'"),
         ({"rounding": 1, "shock": np.subtract}, "'additive' or 'multiplicative'"),
         ({"rounding": "fives"}, "a step, a list of them or 'auto'"),

@@ -98,6 +98,9 @@ def _heights(variable: LargestRatio, inside: Bools | None, is_exact: bool) -> Fl
     if is_exact:  # |u − y| is twice the put, plus u
         gaps = 2 * gaps + beliefs.sums[-1] - outcomes.sums[-1]
     gaps[np.abs(gaps) < 1e-12 * np.ptp(knots)] = 0
+    low, high = np.array(variable.adjuster.reach) - middle
+    hidden = ((knots[0] < points) & (points < low)) | ((high < points) & (points < knots[-1]))
+    gaps[hidden] = -np.inf
     starts = np.searchsorted(points, knots)
     return np.maximum(np.maximum.reduceat(gaps, starts[:-1]), gaps[starts[1:]])
 

@@ -27,6 +27,8 @@ from rexp.resampling.designs import Design, symmetric_root
 _SIGNS = np.array([1.0, -1.0])[:, None]
 #: Above this many sums, a root of their covariance costs more than a normal for each unit.
 _LARGEST_ROOT = 3000
+#: Up to this many columns are added up one by one, which needs no matrix of the rows.
+_FEW_COLUMNS = 4
 
 
 class Variances(NamedTuple):
@@ -55,6 +57,7 @@ class HatSums:
         self.sample, self.design_effects = adjuster.sample, design_effects(adjuster)[:, None]
         self.cubes, self.design, self.shape = cubes, design, (cubes.n_atoms, 2, len(knots))
         self.weights = adjuster.observed.weights[0] if adjuster.is_weighted else None
+        self.sampling_weights = adjuster.sampling_weights if self.sample.heaps else self.weights
         self.segments = Segments(adjuster, cubes, knots)
         self.squares = self._squares(self.weights)
         totals = cubes.add_up(self.squares.sum(axis=-1))  # a row's two hats add up to one
@@ -95,11 +98,15 @@ class HatSums:
 
     def variances(self, loadings: Floats, gaps: Floats) -> Variances:
         rows = self.cubes.add_up(self.segments.rows.sum(axis=-1))[..., None]
-        spreads = squares = self._quadratic(loadings, self.squares, 1)
-        sizes = rows
-        if self.weights is not None:
-            squares = self._quadratic(loadings, self._squares_w, 2)
-            second = self.cubes.add_up(self._squares_w.sum(axis=(-1, -2)))
+        weights, sampled = self.weights, self.sampling_weights
+        if weights is None or sampled is None:
+            spreads = squares = self._quadratic(loadings, self.squares, None)
+            sizes = rows
+        else:
+            own = self.squares if sampled is weights else self._squares(weights**2 / sampled)
+            spreads = self._quadratic(loadings, own, sampled)
+            squares = self._quadratic(loadings, self._squares_w, None)
+            second = self.cubes.add_up(self.segments.add_up(sampled**2).sum(axis=-1))
             sizes = self.mass**2 / second[..., None]
         rows, sizes = rows / self.design_effects, sizes / self.design_effects
         shares = rows / rows.sum(axis=1, keepdims=True)
@@ -133,7 +140,12 @@ class HatSums:
 
     def resampled(self, counts: Floats) -> Floats:
         """Return the sums in each draw, as cubes × sums × draws."""
-        return self._by_cube(self._hats @ counts, self._influence.T @ counts)
+        if not (heaps := self.sample.heaps):
+            return self._by_cube(self._hats @ counts, self._influence.T @ counts)
+        # The factors that undo heaps are many, and move with the mass at each value alone.
+        of_heaps = heaps.slopes.T @ (self._tally @ counts)
+        errors = np.vstack([of_heaps, self._influence[:, len(of_heaps) :].T @ counts])
+        return self._by_cube(self._hats @ counts, errors)
 
     def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
         size = self.segments.size
@@ -159,6 +171,8 @@ class HatSums:
 
     def _totals(self, columns: Floats) -> Floats:
         """Return the sum of each hat times each column, as atoms × sides × knots × columns."""
+        if columns.shape[1] > _FEW_COLUMNS:
+            return np.asarray(self._plain_rows.T @ columns).reshape(*self.shape, -1)
         totals = np.empty((*self.shape, columns.shape[1]))
         for j, column in enumerate(columns.T):
             upper = self.segments.add_up(column * self.segments.fractions)
@@ -181,12 +195,15 @@ class HatSums:
 
         Also half the difference between what the two sides say of the shock's effect on means.
         """
-        errors, weights = self.errors, 1.0 if self.weights is None else self.weights[:, None]
+        errors = self.errors
+        weights = np.ones((1, 1)) if self.weights is None else self.weights[:, None]
         effects = np.zeros((*self.shape, errors.values.shape[1]))
         if errors.weights.any():
             effects += self._totals(errors.weights * weights)
-        for j, column in enumerate((errors.values * weights).T):
-            moved = self.segments.add_up(column) / np.append(self.segments.widths, 1)
+        for j, column in enumerate(errors.values.T):
+            if not column.any():
+                continue
+            moved = self.segments.add_up(column * weights.T[0]) / np.append(self.segments.widths, 1)
             effects[..., j] += self._spread(-moved, moved)
         effects = self.cubes.add_up(effects)
         # Where an inequality binds, both sides give the shock the same slope. An error in the
@@ -197,16 +214,16 @@ class HatSums:
         disagreement = (slopes[:, 0] - slopes[:, 1]) / 2
         return effects.reshape(len(effects), 2 * self.shape[2], -1), disagreement
 
-    def _quadratic(self, loadings: Floats, squares: Floats, power: int) -> Floats:
-        """Return the sum of ω^power·(influence/ω)², as cubes × sides × functions."""
+    def _quadratic(self, loadings: Floats, squares: Floats, over: Floats | None) -> Floats:
+        """Return the sum of each row's influence² / ``over``, as cubes × sides × functions."""
         size, weights = 2 * self.shape[2], self.weights
         direct = loadings[:, :size].reshape(len(loadings), 2, self.shape[2], -1)
         _, own, following = np.moveaxis(self.cubes.add_up(squares), -1, 0)[..., None]
         total = np.einsum("cskm,cskm->csm", own * direct, direct)
         total += 2 * np.einsum("cskm,cskm->csm", (following * direct)[:, :, :-1], direct[:, :, 1:])
         if (influence := self.errors.influence).shape[1]:
-            scaled = influence if weights is None else influence * weights[:, None] ** (power - 1)
-            plain = influence if weights is None else scaled / weights[:, None]
+            plain = influence if over is None else influence / over[:, None]
+            scaled = plain if weights is None else plain * weights[:, None]
             grams = np.array([plain[side].T @ influence[side] for side in self.sample.sides])
             indirect = loadings[:, None, size:]
             cross = self.cubes.add_up(self._totals(scaled)).swapaxes(2, 3) @ direct
@@ -219,15 +236,27 @@ class HatSums:
         return sparse.csc_array(self.design.by_unit(self._rows).T)
 
     @cached_property
+    def _tally(self) -> sparse.csc_array:
+        assert self.sample.heaps is not None
+        return sparse.csc_array(self.design.by_unit(self.sample.heaps.tally).T)
+
+    @cached_property
     def _rows(self) -> sparse.csr_array:
         """Each row's part in those sums."""
+        rows = self._hats_of_rows(self.weights)
+        return rows @ self._to_cubes if self._in_cubes else rows
+
+    @cached_property
+    def _plain_rows(self) -> sparse.csr_array:
+        return self._hats_of_rows(None)
+
+    def _hats_of_rows(self, weights: Floats | None) -> sparse.csr_array:
         entries = np.column_stack([1 - self.segments.fractions, self.segments.fractions])
-        if self.weights is not None:
-            entries *= self.weights[:, None]
+        if weights is not None:
+            entries *= weights[:, None]
         columns = (self.segments.slots[:, None] + np.arange(2)).ravel()
         starts, size = np.arange(0, len(columns) + 1, 2), self.segments.size
-        rows = sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
-        return rows @ self._to_cubes if self._in_cubes else rows
+        return sparse.csr_array((entries.ravel(), columns, starts), shape=(self.sample.nobs, size))
 
     @cached_property
     def _to_cubes(self) -> sparse.csr_array:

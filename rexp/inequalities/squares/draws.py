@@ -159,7 +159,7 @@ class SortedDraws:
 
     @staticmethod
     def handles(adjuster: Adjuster, cubes: Instruments) -> bool:
-        by_row = adjuster.propensity or (adjuster.shock and adjuster.shock.basis is not None)
+        by_row = adjuster.estimates_weights or (adjuster.shock and adjuster.shock.basis is not None)
         return not by_row and not (adjuster.winsorize and cubes.atoms is not None)
 
     def __init__(self, base: RowDraws) -> None:

@@ -43,7 +43,7 @@ class Published(SumOfSquares):
         return outcomes + beliefs - gap**2 * (n / (n - 1))
 
     def caps_errors(self, adjuster: Adjuster) -> bool:
-        return adjuster.propensity is not None
+        return adjuster.estimates_weights
 
     def advice(self, adjuster: Adjuster) -> list[str]:
         if adjuster.shock or adjuster.sample.bounds is not None:
@@ -74,4 +74,4 @@ def _is_extension(adjuster: Adjuster) -> bool:
     sample, shock = adjuster.sample, adjuster.shock
     several = len(sample.names) > 1 or sample.bounds is not None
     varying = shock is not None and shock.terms.names
-    return bool(several or sample.covariates.names or varying or adjuster.propensity)
+    return bool(several or sample.covariates.names or varying or adjuster.estimates_weights)

@@ -1,0 +1,219 @@
+"""
+The law of exact answers, if those who round hold the same beliefs as those who do not.
+
+This is Heitjan and Rubin's coarsening at random, fitted by EM. See docs/method.md.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from rexp._checks import check_memory
+from rexp._typing import Bools, Floats, Ints
+
+#: The fit stops once a pass moves less than this share of the mass: in the sample; in a draw.
+_TOLERANCE, _TOLERANCE_OF_DRAWS, _MOST_LEAPS = 1e-5, 1e-4, 50
+#: A heap with no exact answer near it keeps its mass, by this trace of it.
+_TRACE = 1e-9
+#: The step of numerical derivatives, in logs.
+_NUDGE = 1e-6
+#: An exact answer is too rare if the heaps imply this many times its rows, and this many more.
+_TIMES_TOO_FEW, _ROWS_TOO_FEW = 3, 10
+
+
+class Coarsening:
+    """
+    One group's answers, at the whole-numbered ``points`` of a lattice. Arrays are points × draws.
+
+    ``steps`` are the coarser steps, in units of the lattice. ``ends`` marks the ends of the scale,
+    where people may truly heap. ``on_lattice`` is the share who round to the lattice itself, and
+    ``rows`` their number.
+    """
+
+    def __init__(
+        self,
+        points: Ints,
+        mass: Floats,
+        steps: Sequence[int],
+        ends: Bools,
+        on_lattice: float,
+        rows: int,
+    ) -> None:
+        self.points, self.mass, self.on_lattice, self.rows = points, mass, on_lattice, rows
+        self.rounds = self._rounding([1, *steps], ends)
+        self.undoes = self.rounds.T
+        self.heaps = np.flatnonzero(is_heap(points, steps) & ~ends)
+        #: How far below and above each heap the nearest point lies that is none.
+        self.reach = np.ones((2, len(self.heaps)), np.intp)
+        sides = np.array([[-1], [1]])
+        while (blocked := is_heap(points[self.heaps] + sides * self.reach, steps)).any():
+            self.reach += blocked
+        self.beside = points[self.heaps] + sides * self.reach
+        self.neighbours, self.are_seen = self._find(self.beside)
+        shares = np.full((1 + len(steps), 1), 1 / (1 + len(steps)))
+        self.law, self.shares = self._fit(mass[:, None], shares, mass[:, None], _TOLERANCE)
+
+    @cached_property
+    def factors(self) -> Floats:
+        """What the weight of a row at each point is multiplied by."""
+        return np.asarray(self._sharpened(self.law)[:, 0] / self.mass)
+
+    @property
+    def looks_random(self) -> bool:
+        """Whether no exact answer is far rarer than the heaps imply."""
+        seen, implied = np.array([self.mass, self.shares[0] * self.law[:, 0]]) / self.mass.sum()
+        return bool((implied <= _TIMES_TOO_FEW * seen + _ROWS_TOO_FEW / self.rows).all())
+
+    def factors_of_draws(self, mass: Floats) -> Floats:
+        law, _ = self._fit(self.law, self.shares, mass, _TOLERANCE_OF_DRAWS)
+        return self._sharpened(law) / np.where(mass > 0, mass, np.inf)
+
+    @cached_property
+    def elasticities(self) -> Floats:
+        """The derivative of the log of each factor, in the log of the mass at each point."""
+        size, state = len(self.points), len(self.points) + len(self.shares)
+        logs = np.log(np.vstack([self.law, self.shares, self.mass[:, None]]))
+        nudged = np.exp(logs + _NUDGE * np.eye(len(logs), len(logs) + 1, 1))
+        after = np.log(np.vstack(self._pass(*np.split(nudged, [size, state]))))
+        slopes = (after[:, 1:] - after[:, :1]) / _NUDGE
+        # The fit is a fixed point of a pass, so the implicit function theorem gives its change.
+        system = np.eye(state) - slopes[:, :state]
+        change = linalg.lstsq(system, slopes[:, state:], 1e-5, lapack_driver="gelsy")[0][:size]
+        moved = self._sharpened(self.law * np.exp(_NUDGE * change)) / self._sharpened(self.law)
+        return np.asarray(np.log(moved) / _NUDGE - np.eye(size))
+
+    def _find(self, points: Ints) -> tuple[Ints, Bools]:
+        """Return the places of these points, and whether anyone gave them."""
+        places = np.minimum(np.searchsorted(self.points, points), len(self.points) - 1)
+        return places, self.points[places] == points
+
+    def _rounding(self, steps: list[int], ends: Bools) -> sparse.csc_array:
+        """Return the chance that each step takes a point to each answer. Halves are split."""
+        size, each = len(self.points), np.repeat(steps, 2)
+        ratios = self.points[:, None] / each
+        nearest = np.where(np.arange(len(each)) % 2, np.floor(ratios + 0.5), np.ceil(ratios - 0.5))
+        limits = np.where(ends[[0, -1]], self.points[[0, -1]], [-np.inf, np.inf])
+        places, seen = self._find(np.clip(each * nearest, *limits))
+        places += size * (np.arange(len(each)) // 2)
+        entries = seen.ravel() / 2, places.ravel(), len(each) * np.arange(size + 1)
+        return sparse.csc_array(entries, shape=(size * len(steps), size))
+
+    def _fit(
+        self, law: Floats, shares: Floats, mass: Floats, tolerance: float
+    ) -> tuple[Floats, Floats]:
+        """Repeat the passes, and leap ahead along every two, as Varadhan and Roland do."""
+        total, size = mass.sum(axis=0) + 1e-300, len(law)
+
+        def passed(state: Floats) -> Floats:
+            return np.vstack(self._pass(state[:size], state[size:], mass / total))
+
+        state = passed(np.vstack([law / law.sum(), shares]).repeat(mass.shape[1], axis=1))
+        for _ in range(_MOST_LEAPS):
+            first = passed(state)
+            second = passed(first)
+            move, bend = first - state, second - 2 * first + state
+            if np.abs(move[:size]).sum() <= tolerance * len(total):
+                break
+            length = np.sqrt((move**2).sum(axis=0) / ((bend**2).sum(axis=0) + 1e-300)).clip(1, 30)
+            state = passed(np.maximum(state + length * (2 * move + length * bend), second / 4))
+        return second[:size] * total, second[size:]
+
+    def _pass(self, law: Floats, shares: Floats, mass: Floats) -> tuple[Floats, Floats]:
+        """Share each answer's mass among the steps and the exact values that could give it."""
+        smooth = np.maximum(self._smooth(law, shares[0]), _TRACE * mass) * (mass > 0)
+        by_step = (self.rounds @ smooth).reshape(len(shares), *mass.shape) * shares[:, None]
+        ratios = mass / np.maximum(by_step.sum(axis=0), 1e-300)
+        used = (by_step * ratios).sum(axis=1) + 1e-300
+        law = smooth * (self.undoes @ (shares[:, None] * ratios).reshape(-1, mass.shape[1]))
+        return law, np.maximum(used / used.sum(axis=0), _TRACE)
+
+    def _smooth(self, law: Floats, exact: Floats) -> Floats:
+        """Fill in each heap from its neighbours: in logs, on a curve like the normal density's."""
+        total = law.sum(axis=0) + 1e-300
+        mean = self.points @ law / total
+        variance = np.maximum(((self.points[:, None] - mean) ** 2 * law).sum(axis=0) / total, 0.5)
+        # The root of a small count is too low, unless it gets a quarter of a row more. Far in a
+        # tail that is too much, so it gets no more than a normal density would give.
+        normal = np.exp((self.beside[..., None] - mean) ** 2 / (-2 * variance))
+        more = np.minimum(normal / np.sqrt(2 * np.pi * variance), 0.25 / self.rows / exact)
+        below, above = law[self.neighbours] * self.are_seen[..., None] + more * total
+        down, up = self.reach[..., None]
+        smooth, part = law.copy(), up / (down + up)
+        smooth[self.heaps] = below**part * above ** (1 - part) * np.exp(down * up / 2 / variance)
+        return smooth
+
+    def _sharpened(self, law: Floats) -> Floats:
+        """
+        Take out the spread that the lattice itself adds, and keep the mean.
+
+        Each point draws a twelfth of its mass from each neighbour. That leaves about the variance
+        of the exact values' means between the points, which are rational if those values are.
+        """
+        is_inner = (self.points[2:] - self.points[:-2] == 2)[:, None]
+        limit = np.minimum(law[1:-1], 4 * np.minimum(law[:-2], law[2:]))
+        drawn, sharp = is_inner * limit * (self.on_lattice / 12), law.copy()
+        sharp[1:-1] += 2 * drawn
+        sharp[:-2] -= drawn
+        sharp[2:] -= drawn
+        return sharp
+
+
+def is_heap(points: Ints, steps: Sequence[int]) -> Bools:
+    """Mark the multiples of any of the steps."""
+    return np.asarray((points[..., None] % np.array(steps, np.intp) == 0).any(axis=-1))
+
+
+@dataclass(frozen=True)
+class Heaps:
+    """
+    How a sample's weights were changed to undo its heaps.
+
+    ``codes`` gives each row's place among all the points of the ``groups``, or the place after them
+    if it was left alone. ``survey_weights`` are the weights as they were.
+    """
+
+    groups: list[Coarsening]
+    codes: Ints
+    survey_weights: Floats | None
+
+    def take(self, rows: Ints) -> "Heaps":
+        weights = None if self.survey_weights is None else self.survey_weights[rows]
+        return replace(self, codes=self.codes[rows], survey_weights=weights)
+
+    @cached_property
+    def factors(self) -> Floats:
+        """What each row's weight was multiplied by."""
+        return np.concatenate([*(group.factors for group in self.groups), [1.0]])[self.codes]
+
+    @property
+    def _ends(self) -> Ints:
+        return np.cumsum([len(group.points) for group in self.groups])
+
+    def changes_in_draws(self, counts: Floats) -> Floats:
+        """Return each row's factor in each draw, over that in the sample. Both are draws × rows."""
+        masses = np.split(self.tally.T @ counts.T, self._ends)
+        own = zip(self.groups, masses, strict=False)
+        changes = [group.factors_of_draws(mass) / group.factors[:, None] for group, mass in own]
+        return np.vstack([*changes, np.ones(len(counts))]).T.take(self.codes, axis=1)
+
+    def errors(self) -> tuple[Floats, Floats]:
+        """Return each row's influence on the log of each factor, and which factor is its own."""
+        size = self.tally.shape[1] - 1
+        check_memory(8 * len(self.codes) * size, f"unheap on {size:,} values", "Use fewer steps.")
+        return self.tally @ self.slopes, np.eye(size + 1, size)[self.codes]
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """Places × factors: the derivative of the log of each factor in the mass at each place."""
+        slopes = linalg.block_diag(*((own.elasticities / own.mass).T for own in self.groups))
+        return np.vstack([slopes, np.zeros(len(slopes))])
+
+    @cached_property
+    def tally(self) -> sparse.csr_array:
+        """Rows × places: each row's survey weight, at its own place."""
+        rows, size = len(self.codes), self._ends[-1] + 1
+        weights = np.ones(rows) if self.survey_weights is None else self.survey_weights
+        return sparse.csr_array((weights, self.codes, np.arange(rows + 1)), shape=(rows, size))
