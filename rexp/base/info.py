@@ -117,6 +117,7 @@ class SampleInfo:
     recording: tuple[tuple[str, str], ...] = ()
     #: If values are censored, whether their hidden mean is "bounded" or "unbounded".
     censored: str = ""
+    #: The note on what ``unheap`` did.
     on_heaps: str = ""
     #: The user's own name for a variable that was stacked as ``y``.
     name_of_y: str | None = None

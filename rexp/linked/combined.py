@@ -45,10 +45,9 @@ def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, 
         again = np.concatenate([pd.Index(links[side]).duplicated() for side in sample.sides])
         rows = [] if ids is None else ids[again].drop_duplicates().head(3).astype(str).to_numpy()
         raise ValueError(
-            f"Some values of id belong to several outcomes or several beliefs, such as "
-            f"{'; '.join(map(', '.join, rows))}. An id marks one "
-            "pair: if people answer in several waves, give id=[person, wave] and cluster=person, "
-            "or id=person and time=wave."
+            "Some values of id belong to several outcomes or several beliefs, such as "
+            f"{'; '.join(map(', '.join, rows))}. An id marks one pair: if people answer in several "
+            "waves, give id=[person, wave] and cluster=person, or id=person and time=wave."
         )
     outcomes, beliefs = (links[side] for side in sample.sides)
     _, first, second = np.intersect1d(outcomes, beliefs, assume_unique=True, return_indices=True)

@@ -136,9 +136,8 @@ class Recording:
             return sample, self
         outcomes, beliefs = sample.sides
         lower, upper = np.array([sample.values[0]] * 2) if sample.bounds is None else sample.bounds
-        below, above = _censored(
-            sample, lower, upper, not any(m is not None for m in self.means.values())
-        )
+        unbounded = all(mean is None for mean in self.means.values())
+        below, above = _censored(sample, lower, upper, unbounded)
         found = Recording(rounding=self.rounding)
         if self.rounding is not None:
             answers = sample.values[0, beliefs]
@@ -158,12 +157,19 @@ class Recording:
             rows = _hide(name, mean, codes, rows, mirrored, sample)
             bounds = sign * mirrored[::sign]
             if mean is not None and rows.any():
-                reach[j] = sign * codes[rows].min()
+                reach[j] = sign * _lowest_code(codes, rows, sign * sample.values[0], outcomes)
             found = _describing_code(found, sample, name, rows, mean)
         sample = replace(sample, codes=None, reach=(reach[0], reach[1]))
         if "published" in self.means.values() and (bounds == sample.values[0]).all():
             return sample, found
         return replace(sample, bounds=bounds), found
+
+
+def _lowest_code(codes: Floats, rows: Bools, values: Floats, outcomes: slice) -> float:
+    """Return where the hidden rows begin. Flags give each its own value, which may be a mean."""
+    if (codes == values)[rows].all() and (codes[outcomes] == _NO_CODE).any():
+        return float(min(codes[rows].min(), values[outcomes][~rows[outcomes]].max()))
+    return float(codes[rows].min())
 
 
 def _hide(

@@ -67,6 +67,8 @@ def test_published_means_are_found_and_tested_below_the_code():
     assert caution.options == {"top_code": 100_000, "top_mean": "published"}
     res = plain.refit(**caution.options)
     assert plain.pvalue < 0.05 < res.pvalue and res.moments["y"].max() == 100_000
+    flagged = fit(data.assign(hidden=hidden), top_code="hidden", top_mean="published")
+    assert 99_000 < flagged.moments["y"].max() <= 100_000
     assert res.least_change().estimate.item() < plain.least_change().estimate.item()
     assert fit(earnings(code=100_000, published=True, bias=0.15), **caution.options).pvalue < 0.05
 
