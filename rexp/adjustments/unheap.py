@@ -18,6 +18,8 @@ from rexp.samples.sample import Sample
 LEAST_EXACT, _EXACT_IN_GROUP, _MOST_GROUPS = 30, 50, 10
 #: In standard deviations: a step up to the first counts as exact, and none above the second can.
 _HARMLESS, _COARSEST = 0.25, 1.5
+#: A step below this adds 0.02% to the variance, which is not worth undoing.
+_NEGLIGIBLE = 0.05
 
 
 class Steps(NamedTuple):
@@ -97,12 +99,15 @@ def unheaped(sample: Sample, unheap: Any) -> Unheaped:
     values = np.clip(values, bottom, top)
     at_end = (values == bottom) | (values == top) | np.isin(values, [0, scale] if scale else [])
     groups: list[Coarsening] = []
-    codes, treated = np.full(sample.nobs, -1), {}
+    codes, treated, left_heaped = np.full(sample.nobs, -1), {}, False
     for name, side, own in zip(steps._fields, sample.sides, steps, strict=True):
         answers = values[side]
         if not own or (lattice := Lattice.of(answers, own, scale)) is None:
             if own and name == "beliefs":
                 raise ValueError(_too_few(sample.names[0], own))
+            left_heaped |= bool(own)
+            continue
+        if not lattice.coarse and lattice.unit < _NEGLIGIBLE * answers.std():
             continue
         treated[name] = Rounding(own)
         at_end[side] |= (answers == 0) & (answers.min() == 0 or answers.max() == 0)
@@ -118,7 +123,7 @@ def unheaped(sample: Sample, unheap: Any) -> Unheaped:
         codes[codes < 0] = codes.max() + 1
         heaps = Heaps(groups, codes, sample.weights)
         sample = replace(sample, weights=weights * heaps.factors, heaps=heaps)
-    return Unheaped(sample, steps, *_described(treated, bool(steps.outcomes)))
+    return Unheaped(sample, steps, *_described(treated, left_heaped))
 
 
 def _groups(sample: Sample, side: slice, are_exact: Bools) -> Iterator[Ints]:
@@ -156,15 +161,14 @@ def _too_few(name: str, steps: tuple[float, ...]) -> str:
     )
 
 
-def _described(treated: dict[str, Rounding], outcomes_heap: bool) -> tuple[Fact, str]:
+def _described(treated: dict[str, Rounding], left_heaped: bool) -> tuple[Fact, str]:
+    left = " The outcomes have too few exact values, and keep their heaps." if left_heaped else ""
     if not treated:
-        return Fact("Unheaped", "no"), "The values show no heaps, so no rows were reweighted."
+        return Fact("Unheaped", "no"), f"No rows were reweighted for heaps.{left}"
     which = " and ".join(f"the {name} on multiples of {own}" for name, own in treated.items())
     note = (
         f"Rows are reweighted to undo the heaps of {which}. This assumes that those who round "
-        "have the same exact values as those who do not."
+        f"have the same exact values as those who do not.{left}"
     )
-    if outcomes_heap and "outcomes" not in treated:
-        note += " The outcomes have too few exact values, and keep their heaps."
     sides = "both" if len(treated) > 1 else next(iter(treated))
     return Fact("Unheaped", sides, "reweighted for rounding at random"), note

@@ -97,9 +97,10 @@ def test_heaped_outcomes_are_treated_too():
 
 
 def test_values_without_heaps_are_left_alone():
-    data = moderate.inflation(np.random.default_rng(0), exact=True)
-    res = fit(data, unheap="auto")
-    assert res.statistic == fit(data).statistic and "show no heaps" in str(res)
+    exact = moderate.inflation(np.random.default_rng(0), bias=0.3, exact=True)
+    for data in exact, exact.round(2):
+        res = fit(data, unheap="auto")
+        assert res.statistic == fit(data).statistic and "No rows were reweighted" in str(res)
 
 
 def test_groups_use_the_whole_samples_steps():
