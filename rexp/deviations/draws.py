@@ -11,6 +11,7 @@ from rexp.adjustments.probes import gap_terms
 from rexp.deviations.cells import Cell, cells_of
 from rexp.deviations.distance import QuantileGap, rank_edges
 from rexp.deviations.projection import deviations_at, in_order, mean_quantiles, ranks_of
+from rexp.resampling.bootstrap import BLOCK
 
 
 def sorted_sides(values: Floats, mass: Floats | None, cell: Cell) -> list[Any]:
@@ -31,17 +32,18 @@ class DeviationDraws:
     def __init__(self, adjuster: Adjuster, knots: list[Floats], stretches: int) -> None:
         self.adjuster, self.knots, self.cells = adjuster, knots, cells_of(adjuster.sample)
         sample, observed = adjuster.sample, adjuster.observed
-        self.edges = [
-            rank_edges(size, stretches) for size in sample.cell_sizes(sample.covariates)[1]
-        ]
+        sizes = sample.cell_sizes(sample.covariates)
+        self.edges = [rank_edges(size, stretches) for size in sizes[1]]
+        self._largest_cell = int(sizes.sum(axis=0).max())
         units = sample.units.codes if sample.units else None
         self.ranked = [
             [_RankedSide(observed, units, rows, stretches) for rows in cell] for cell in self.cells
         ]
 
     def __call__(self, counts: Floats) -> Floats:
-        adjusted = self.adjuster(counts)
-        return np.hstack(self._pieces(adjusted.values, adjusted.mass))
+        step = max(BLOCK // self._largest_cell, 1)  # so that a cell's draws stay in the cache
+        batches = (self.adjuster(counts[:, j : j + step]) for j in range(0, counts.shape[1], step))
+        return np.vstack([np.hstack(self._pieces(own.values, own.mass)) for own in batches])
 
     def split(self, lines: Floats) -> tuple[Floats, list[QuantileGap]]:
         """Return the draws of ĝ* and each cell's gap, with the variance that the design gives."""
@@ -102,6 +104,9 @@ class DeviationDraws:
 
 def _distributions(values: Floats, mass: Floats) -> tuple[Floats, Floats]:
     """Return each draw's sorted values and their mass. Heaps are merged, which saves time."""
+    if len(mass) == 1:  # as does leaving out the third of the rows that a draw misses
+        drawn = np.flatnonzero(mass[0] > 0)
+        values, mass = values.take(drawn, axis=1), mass.take(drawn, axis=1)
     starts = np.flatnonzero(np.append(True, (values[:, 1:] != values[:, :-1]).any(axis=0)))
     if 2 * len(starts) < values.shape[1]:
         values, mass = values[:, starts], np.add.reduceat(mass, starts, axis=1)

@@ -47,7 +47,7 @@ def wild_values(case: Case) -> Caution | None:
         for values, own, rows, w in zip(sides, others, wild, weights, strict=True)
     )
     moves_mean = max(np.subtract(list(shifts), usual)) >= _MATTERS * error
-    shares, apart = zip(*map(_shares_of_variance, sides, wild), strict=True)
+    shares, apart = zip(*map(_shares_of_variance, sides, wild, others), strict=True)
     if not moves_mean and max(abs(shares[0] - shares[1]), *apart) < _OF_VARIANCE:
         return None
     found: list[tuple[float, Any, int]] = []
@@ -66,10 +66,11 @@ def wild_values(case: Case) -> Caution | None:
     return replace(caution, rows=tuple(farthest_first.values()), positions=tuple(farthest_first))
 
 
-def _shares_of_variance(values: Floats, wild: Bools) -> tuple[float, float]:
+def _shares_of_variance(values: Floats, wild: Bools, others: Floats) -> tuple[float, float]:
     """Return the share of the variance in the few wildest values, and in those beyond a gap."""
-    squares = np.sort((values - values.mean()) ** 2)[::-1]
-    few, total = min(int(wild.sum()), _WILDEST), max(squares.sum(), 1e-300)
+    outermost = np.append(values[wild], [others.min(), others.max()])
+    squares = np.sort((outermost - values.mean()) ** 2)[::-1]
+    few, total = min(len(outermost) - 2, _WILDEST), max(values.var() * len(values), 1e-300)
     gaps = np.flatnonzero(squares[:few] > _FENCE**2 * squares[1 : few + 1])
     return squares[:few].sum() / total, squares[: gaps.max(initial=-1) + 1].sum() / total
 
