@@ -35,8 +35,14 @@ def normal_name(name: Any) -> str:
 
 
 @long_fields()
-def read_table(path: Path, required: Collection[str], optional: str) -> RawTable:
-    """Read the one table whose header has the ``required`` names. ``optional`` matches others."""
+def read_table(
+    path: Path, required: Collection[str], optional: str, to_choose: str = "Keep one in the file."
+) -> RawTable:
+    """
+    Read the one table whose header has the ``required`` names. ``optional`` matches others.
+
+    ``to_choose`` is the advice if several tables have them.
+    """
     content = path.read_bytes()
     if not content:
         raise ValueError(f"{path.name} is empty. Download or save it again.")
@@ -69,8 +75,8 @@ def read_table(path: Path, required: Collection[str], optional: str) -> RawTable
         )
     filled = [table for table in tables if len(table.cells)]
     if len(filled) > 1:
-        places = " and ".join(table.place for table in filled)
-        raise ValueError(f"The data could be in {places}. Keep one of them in the file.")
+        places = " and ".join(table.place for table in filled[:3]) + " and more" * (len(filled) > 3)
+        raise ValueError(f"The data could be in {places}. {to_choose}")
     if not filled:
         raise ValueError(f"{tables[0].place} has a header but no rows.")
     return filled[0]

@@ -1,6 +1,7 @@
 """The Philadelphia Fed's Survey of Professional Forecasters, as a panel of forecasts."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from rexp._cautions import warn
 from rexp._checks import check_choice, check_count
-from rexp.datasets.files import read_table
+from rexp.datasets.files import RawTable, read_table
 from rexp.datasets.spellings import read_numbers, refuse
 from rexp.datasets.spf_outcomes import (
     check_outcomes,
@@ -18,7 +19,7 @@ from rexp.datasets.spf_outcomes import (
     from_series,
     released,
 )
-from rexp.datasets.vintages import Vintages, without_codes
+from rexp.datasets.vintages import IF_NO_DATA, Vintages, without_codes
 from rexp.forecasts.panel import ForecastPanel
 from rexp.frames.libraries import as_series
 
@@ -144,8 +145,7 @@ def _read_answers(
     path: Path, variable: str | None, decimal: str | None
 ) -> tuple[str, pd.DataFrame, pd.DataFrame]:
     """The variable, each row's survey and any id, and its answers by horizon."""
-    required = ["year", "quarter", *([f"{variable.lower()}2"] if variable else [])]
-    table = read_table(path, required, r"id|[a-z_]+\d\d?")
+    variable, table = _find_table(path, variable)
     stems = dict.fromkeys(name.rstrip("0123456789") for name in table.cells if name[-1].isdigit())
     layouts = {
         stem: _layout(stem) for stem in stems if variable is None or stem == variable.lower()
@@ -167,10 +167,10 @@ def _read_answers(
             f"Forecasts take six columns, such as PGDP1 to PGDP6, and {table.place} {found}."
         )
     columns = list(layout := layouts[complete[0]])
-    values = read_numbers(
-        table, [c for c in ("year", "quarter", "id") if c in table.cells] + columns, decimal
-    )
-    refuse(table, "year", ~values["year"].isin(range(1900, 2200)), "which is not a year in full.")
+    no_year = f"which is not a year in full. {IF_NO_DATA}"
+    labels = [name for name in ("year", "quarter", "id") if name in table.cells]
+    values = read_numbers(table, labels + columns, decimal, {"year": no_year})
+    refuse(table, "year", ~values["year"].isin(range(1900, 2200)), no_year)
     refuse(table, "quarter", ~values["quarter"].isin(range(1, 5)), "which is not 1, 2, 3 or 4.")
     keys = (4 * (values["year"] - 1970) + values["quarter"] - 1).astype(int).to_frame("survey")
     if "id" in values:
@@ -182,6 +182,23 @@ def _read_answers(
             outside = (answers[layout[name]] - 50).abs() > 50
             refuse(table, name, outside, "which is no percent chance.")
     return complete[0].upper(), keys, answers
+
+
+def _find_table(path: Path, variable: str | None) -> tuple[str | None, RawTable]:
+    """Return the table of a variable, or else that of its growth rates, and its name there."""
+
+    def holding(name: str | None) -> tuple[str | None, RawTable]:
+        required = ["year", "quarter", *([f"{name.lower()}2"] if name else [])]
+        advice = "Keep one in the file." if name else "Choose one with variable=, such as 'RGDP'."
+        return name, read_table(path, required, r"id|[a-z_]+\d\d?", advice)
+
+    try:
+        return holding(variable)
+    except ValueError:
+        if (growth := f"D{variable}".upper()) in _GROWTH_OF:
+            with suppress(ValueError):
+                return holding(growth)
+        raise
 
 
 def _layout(stem: str) -> dict[str, int]:

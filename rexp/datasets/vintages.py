@@ -11,6 +11,7 @@ from rexp.datasets.files import read_table
 from rexp.datasets.spellings import clean, read_numbers, refuse
 from rexp.samples.calendars import read_calendar
 
+IF_NO_DATA = "Correct it, or remove the row if it holds totals or a note."
 _VINTAGE = r"([a-z]+)(\d\d)([qm])(\d\d?)"
 #: The first vintages are of 1965, and a year has two digits.
 _FIRST_YEAR = 60
@@ -37,7 +38,8 @@ class Vintages(NamedTuple):
             return (int(year) - _FIRST_YEAR) % 100, int(part) * (3 if unit == "q" else 1)
 
         dates = table.cells["date"]
-        refuse(table, "date", dates.map(clean).isna(), "which is no period. Remove the row.")
+        undated = ~dates.map(clean).astype(str).str.contains(r"\d", na=False)
+        refuse(table, "date", undated, f"which is no period. {IF_NO_DATA}")
         values = without_codes(read_numbers(table, sorted(found, key=date), decimal))
         return cls(by_quarter(values, dates.rename(f"date in {table.place}")), names.pop())
 

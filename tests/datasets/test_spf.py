@@ -1,5 +1,7 @@
 """The SPF reader, on small files of the Fed's layout and on its own."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -159,3 +161,19 @@ def test_own_outcomes_must_suit_the_forecasts(shared_data):
     found = panel.frame.groupby("target").outcome.first().dropna()
     np.testing.assert_allclose(found, rates[found.index])
     assert len(found) == len(rates) - 3 and "1 value(s) such as -999" in panel.notes[-1]
+
+
+def test_the_advice_on_sheets_growth_rates_and_totals_works(read, tmp_path):
+    answers = pd.read_csv(io.StringIO(ANSWERS))
+    with pd.ExcelWriter(book := tmp_path / "all.xlsx") as sheets:
+        for name in "PGDP", "RGDP":
+            own = answers.rename(columns=lambda column, name=name: column.replace("PGDP", name))
+            own.to_excel(sheets, sheet_name=name, index=False)
+    with pytest.raises(ValueError, match="Choose one with variable="):
+        read_spf(book)
+    assert len(read_spf(book, variable="RGDP").frame) == 9
+    rates = "YEAR,QUARTER,DRGDP2,DRGDP3,DRGDP4,DRGDP5,DRGDP6\n2000,1,1,2,3,4,5"
+    assert read(rates, None, variable="RGDP").frame.forecast.tolist() == [1, 2, 3, 4, 5]
+    for files in (ANSWERS + "Total" + ",1" * 10, VINTAGES), (ANSWERS, VINTAGES + "Total,1,1,1,1"):
+        with pytest.raises(ValueError, match="Row 5 .* remove the row if it holds totals"):
+            read(*files)
