@@ -85,15 +85,25 @@ DESIGN: Options = {
         "int, optional", "The periods in a block. By default it is chosen from the data."
     ),
     "replicates": Option(
-        "array_like, optional",
-        "A survey's replicate weights, a column for each, on the scale of ``weights``. They take "
-        "the place of its strata and clusters. `RETest` then needs its adaptive method.",
+        "array_like, or a pair of them, optional",
+        "A survey's replicate weights, a column for each. They take the place of its strata and "
+        "clusters. `RETest` then needs its adaptive method. If each survey has its own, give "
+        "``(of_outcomes, of_beliefs)``.",
         reads=Reads.TABLE,
         if_lacking=_ABSENT,
     ),
     "replicate_scale": Option(
-        '{"bootstrap", "brr", "sdr", "jk1"} or float, optional',
-        "The s of the variance s·Σ(θᵣ − θ)²: with R replicates 1/(R − 1), 1/R, 4/R or (R − 1)/R.",
+        '{"bootstrap", "brr", "sdr", "jk1", "jk2", "fay"}, float or list of float, optional',
+        "The s of the variance Σs·(θᵣ − θ)²: with R replicates 1/(R − 1), 1/R, 4/R, (R − 1)/R, 1, "
+        "or 1/(R(1 − ρ)²) with Fay's ρ read from the weights. A list has a number for each "
+        "replicate, and a pair a scale for each survey.",
+    ),
+    "imputations": Option(
+        "array_like, optional",
+        "Which of several stacked imputations each row belongs to. Variances then follow Rubin's "
+        "rules. It is missing throughout a sample that was not imputed.",
+        reads=Reads.LABELS,
+        if_lacking=_ABSENT,
     ),
 }
 #: How two samples stand to each other.

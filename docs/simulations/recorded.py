@@ -132,7 +132,7 @@ def print_sizes(designs, samples):
     header("Design", "Plain call rejects", "With no warning", "Advised call rejects", "Unwarned")
     for name, (draw, plain, more) in designs.items():
         advised = rates(draw, plain | more, samples(1000))
-        cells = (rates(draw, plain, samples(300)) if more else advised), advised
+        cells = (rates(draw, plain, samples(1000)) if more else advised), advised
         row(name, *(percent(hits) for own in cells for hits in (own[0], own[0] & ~own[1])))
 
 
@@ -174,7 +174,7 @@ def other_estimators(samples):
 
     header("Design", "Share's bound", "Distance's bound", "Published", "Naive", "Variance")
     for name, (draw, *_) in list(RATIONAL.items())[:3]:
-        row(name, *map(percent, repeat(partial(once, draw), samples(200)).T))
+        row(name, *map(percent, repeat(partial(once, draw), samples(1000)).T))
 
 
 def narrow_intervals(samples):

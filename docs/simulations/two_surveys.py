@@ -8,7 +8,7 @@ from common import header, main, percent, repeat, row, sce_earnings
 from surveys import verdicts
 
 import rexp
-from tests.reference import answers
+from tests.reference import answers, moderate
 from tests.reference.surveys import PANELS, direct, full, naive
 from tests.reference.two_surveys import REPLICATES, clustered_outcomes, known_rate, poll
 
@@ -88,31 +88,64 @@ def waves(samples):
     print_rates(designs, samples(1000))
 
 
+def hot_deck(rng, bias=0):
+    """Three files of real earnings, a fifth of which come from a fresh bootstrap of donors."""
+    earnings, absent = rng.choice(sce_earnings(), 800), rng.random(800) < 0.2
+    donors = (rng.choice(earnings[~absent], (~absent).sum()) for _ in range(3))
+    copies = [np.where(absent, rng.choice(own, 800), earnings) for own in donors]
+    data = moderate.frame(np.concatenate(copies), (1 + bias) * rng.choice(sce_earnings(), 1500))
+    return data.assign(implicate=pd.Series(np.arange(2400) // 800))
+
+
 def imputations(samples):
-    def with_ids(rng):
-        outcomes, beliefs = answers.implicates(rng)
-        outcomes["household"] = np.arange(len(outcomes)) // 5
-        return rexp.stack(outcomes, beliefs, "outcome", "belief", keep=["household"])
+    calls = three(imputations="implicate")
+    clustered = {"naive, clustered": naive(cluster="household")}
+    designs = {
+        "Five imputations": (moderate.imputed, calls | clustered),
+        "Three, of real earnings": (hot_deck, calls),
+        "Five, and beliefs 1.2 too high": (partial(moderate.imputed, bias=1.2), calls),
+    }
+    print_rates(designs, samples(1000))
 
-    def real(rng):
-        """Three whole files of heaped earnings, of which a tenth are drawn afresh in each."""
-        earnings = np.tile(rng.choice(sce_earnings(), 500), 3)
-        imputed = np.tile(rng.random(500) < 0.1, 3)
-        outcomes, beliefs = answers.samples(
-            np.where(imputed, rng.choice(sce_earnings(), 1500), earnings),
-            rng.choice(sce_earnings(), 1500),
+
+def few_clusters(samples):
+    calls = {"clusters": full(cluster="cluster"), "replicates": full(**moderate.BOOTSTRAPPED)}
+    settings = {
+        "20 clusters": {},
+        "8 clusters": {"count": 8},
+        "12 clusters, lognormal": {"count": 12, "law": lambda z: np.exp(0.6 * z)},
+        "40 clusters, lognormal": {"count": 40, "law": lambda z: np.exp(0.6 * z)},
+        "20 clusters, beliefs 0.4 too high": {"bias": 0.4},
+    }
+    draws = {name: partial(moderate.few_clusters, **own) for name, own in settings.items()}
+    print_rates({name: (draw, calls) for name, draw in draws.items()}, samples(1000))
+
+
+def false_alarms(samples):
+    """How often clean samples are said to hold codes or copies, or to contradict their scale."""
+    draws = {
+        "Inflation": moderate.inflation,
+        "Chances": moderate.job_loss,
+        "Heaped earnings": partial(moderate.earnings, rounded=True),
+        "Published means": partial(moderate.earnings, code=100_000, published=True),
+        "Real earnings": lambda rng: moderate.frame(*rng.choice(sce_earnings(), (2, 300))),
+        "Counts": lambda rng: moderate.frame(*rng.negative_binomial(1, 0.05, (2, 1000))),
+        "Replicates of 8 clusters": partial(moderate.few_clusters, count=8),
+    }
+
+    def experiment(draw, rng):
+        data = draw(rng)
+        design = moderate.BOOTSTRAPPED if "w" in data else {}
+        cautions = rexp.NaiveTest.from_formula("y ~ 1", data, **design).fit().cautions
+        return any(
+            c.kind in ("missing code", "copies", "scale", "replicate scale") for c in cautions
         )
-        outcomes["household"] = np.arange(1500) % 500
-        return rexp.stack(outcomes, beliefs, "outcome", "belief", keep=["household"])
 
-    calls = {"adaptive": full(), "clustered": full(cluster="household")}
-    print_rates(
-        {"Five imputations": (with_ids, calls), "Three, of real earnings": (real, calls)},
-        samples(1000),
-    )
+    header("Design", "Warns")
+    for name, draw in draws.items():
+        row(name, percent(repeat(partial(experiment, draw), samples(500))))
 
 
 if __name__ == "__main__":
-    main(
-        __doc__, {section.__name__: section for section in (replicates, census, waves, imputations)}
-    )
+    sections = replicates, census, waves, imputations, few_clusters, false_alarms
+    main(__doc__, {section.__name__: section for section in sections})

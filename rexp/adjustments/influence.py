@@ -57,6 +57,8 @@ class Influence:
         """Return the factor by which a standard error would change if both sides had one spread."""
         own = np.array([influence[side] @ influence[side] for side in self.sample.sides])
         sizes = np.array([1 / (shares @ shares) for shares in self.shares])
+        copies = self.sample.copies
+        own, sizes = own * copies, sizes / copies
         pooled = own @ sizes**2 / sizes.prod()
         return math.sqrt(pooled / own.sum()) if own.any() and not self.sample.is_census else 1.0
 

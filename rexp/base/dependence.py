@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rexp._cautions import warn
+from rexp._cautions import Caution, DesignWarning, warn
 from rexp._typing import Floats
 from rexp.adjustments.probes import gap_terms
 from rexp.diagnostics.dates import ignored_dates
 from rexp.diagnostics.periods import FEW_DEGREES, FEW_PERIODS, few_periods, no_common_period
 from rexp.resampling.blocks import choose_block_length, degrees_of_freedom
 from rexp.resampling.two_way import TwoWay
-from rexp.samples.ids import check_clusters
+from rexp.samples.ids import FEW_CLUSTERS, check_clusters
 from rexp.samples.sample import Sample
-from rexp.samples.units import Replicates, TwoSurveys, Units, surveys_in
+from rexp.samples.units import Copies, Replicates, TwoSurveys, Units, surveys_in
 
 #: More rows a month than a daily series has, on its two sides, may be interviews of a wave.
 _ROWS_IN_DAILY_MONTH = 62
@@ -36,6 +36,14 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
             checked_units(own, probes)
         return units, []
     if isinstance(units, Replicates):
+        if units.df + 1 < FEW_CLUSTERS:
+            finding = (
+                f"The replicates from {units.name!r} have only {units.df} degrees of freedom, as "
+                f"{units.df + 1} clusters would; inference is unreliable."
+            )
+            warn(Caution("few clusters", finding, category=DesignWarning))
+        return units, []
+    if isinstance(units, Copies):
         return units, []
     codes = [units.codes[side] for side in sides or [slice(None)]]
     present = [np.bincount(own, minlength=units.size) > 0 for own in codes]

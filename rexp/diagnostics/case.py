@@ -1,7 +1,7 @@
 """What a check is told about one variable of a sample, and about the test of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from typing import Any
 
@@ -58,6 +58,17 @@ class Case:
     heaps: Heaps | None = None
     #: Every option that the user could have given, with the value that it had.
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def of_one_imputation(self) -> "Case":
+        """The rows of the first imputation, for checks that count how often a value repeats."""
+        if not self.units or self.units.imputations is None:
+            return self
+        kept = self.units.imputations <= 0
+        first, last = kept[: len(self.outcomes)], kept[-len(self.beliefs) :]
+        weights = self.weights and (self.weights[0][first], self.weights[1][last])
+        own = replace(self, outcomes=self.outcomes[first], beliefs=self.beliefs[last])
+        return replace(own, weights=weights, units=self.units.take(kept), origin=None, heaps=None)
 
     @property
     def compares_values(self) -> bool:

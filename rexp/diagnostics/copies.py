@@ -8,34 +8,51 @@ from rexp.diagnostics.case import Case, Claim
 from rexp.samples.units import Replicates, is_census, surveys_in
 
 #: Surveys publish at most this many imputations. Longer samples are searched in their first rows.
-_MOST_COPIES, _PROBES, _LEAST_ROWS = 20, 20_000, 60
+_MOST_COPIES, _PROBES, _LEAST_ROWS = 20, 20_000, 200
 #: Copies show as this share of the rows repeating another, beyond what ties would give by chance.
 _LEAST_SHARE = 0.25
 
 
 def stacked_copies(case: Case) -> Caution | None:
-    """Report a sample whose values repeat in a fixed pattern, unless clusters hold the repeats."""
+    """Report a sample whose values repeat in a fixed pattern, unless the design allows for that."""
     units, size = case.units, len(case.outcomes)
-    if (units and units.calendar) or Claim.CHANCES in case.claims:
-        return None
-    if any(isinstance(own, Replicates) for own in surveys_in(units)):  # copies move together
+    if (units and (units.calendar or units.n_imputations)) or Claim.CHANCES in case.claims:
         return None
     sides = {"outcomes": (case.outcomes, 0), "beliefs": (case.beliefs, 0 if case.linked else size)}
     if is_census(units):
         del sides["outcomes"]
+    replicated = any(isinstance(own, Replicates) for own in surveys_in(units))
     for side, (values, start) in sides.items():
         if (pairs := _copies(values)) is None:
             continue
-        if units and np.mean(np.equal(*units.codes[start + pairs])) > 0.5:
+        advice = "Pass the column that numbers the imputations as imputations=."
+        if not (replicated or (units and np.mean(np.equal(*units.codes[start + pairs])) > 0.5)):
+            effect = "Each copy counts as a new person, which rejects far too often."
+            advice += " If they are one person's answers, pass the person as cluster=."
+        elif _differ_in_part(values):
+            effect = "The variance between the imputations is left out, which rejects too often."
+        else:
             continue
-        return Caution(
-            "copies",
+        finding = (
             f"The {side} in {case.name!r} look like several copies of the same people, as stacked "
-            "imputations are. Each copy counts as a new person, which rejects far too often.",
-            "Pass the person's or the household's id as cluster=.",
-            DesignWarning,
+            f"imputations are. {effect}"
         )
+        return Caution("copies", finding, advice, DesignWarning)
     return None
+
+
+def _differ_in_part(values: Floats) -> bool:
+    """Say whether values come in three or more copies, or else alone, as imputed ones do."""
+    counts = np.unique(values, return_counts=True)[1]
+    repeats = np.bincount(counts, minlength=4)
+    copies = 2 + int(repeats[2:].argmax())
+    whole, alone = repeats[copies::copies].sum(), repeats[1]
+    return (
+        copies > 2
+        and len(values) % copies == 0
+        and alone >= copies
+        and whole > repeats[2:].sum() / 2
+    )
 
 
 def _copies(values: Floats) -> Ints | None:

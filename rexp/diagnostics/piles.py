@@ -28,6 +28,7 @@ def piles(case: Case) -> Caution | None:
         or case.options.get("bounds") is not None
     ):
         return None
+    case = case.of_one_imputation
     sides = {"outcomes": case.outcomes, "beliefs": case.beliefs}
     if Claim.DISTRIBUTION in case.claims:
         del sides["outcomes"]

@@ -19,10 +19,16 @@ def wrong_scale(case: Case) -> Caution | None:
         advice = "If they are percentages, divide them by 100."
         return None if case.linked else Caution("scale", finding, advice)
     low, high = case.outcomes.min(), case.outcomes.max()
-    are_chances = case.beliefs.min() >= 0 and case.beliefs.max() <= 1
-    if low == 1 < high and are_chances and np.isin(case.outcomes, [low, high]).all():
-        finding = f"The outcome {case.name!r} is 1 or {high:g}, but the beliefs are chances."
-        return Caution("scale", finding, "Recode it as 1 where the event happened, and else 0.")
+    least, most = case.beliefs.min(), case.beliefs.max()
+    # Chances are fractions, or else percentages that run past both codes.
+    are_chances = least >= 0 and (most <= 1 or (least < low and high < 10 < most <= 100))
+    is_event = len(case.outcomes) >= _LEAST_ROWS and (low < 0 or high > 1)
+    if are_chances and is_event and np.isin(case.outcomes, [low, high]).all():
+        return Caution(
+            "scale",
+            f"The outcome {case.name!r} is {low:g} or {high:g}, but the beliefs are chances.",
+            f"Recode it as {1 if most <= 1 else 100} where the event happened, and else 0.",
+        )
     if (codes := _codes(case.beliefs)) and codes == _codes(case.outcomes):
         return Caution(
             "scale",

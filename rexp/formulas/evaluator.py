@@ -130,6 +130,8 @@ class Evaluator:
 
     def _table(self, spec: Columns) -> Columns:
         """Return the columns that a list names. Anything else is returned as it is."""
+        if isinstance(spec, list | tuple) and len(spec) == 2 and not any(map(np.isscalar, spec)):
+            return tuple(map(self._table, spec))  # one for each survey
         listed = isinstance(spec, list | tuple | pd.Index) and len(spec) and np.ndim(spec) == 1
         if not listed:
             return spec

@@ -15,15 +15,12 @@ _LONG = [
     for width in range(2, 13)
     for digits in (*("9" * (width - 1) + last for last in "6789"), *(d * width for d in "678"))
 ]
-#: These are codes only with a minus sign, such as −333 and −10001.
-_NEGATIVE = [
-    int(digits)
-    for width in range(3, 10)
-    for digits in (*(d * width for d in "12345"), *("1" + "0" * (width - 2) + d for d in "123"))
-]
-_CODES = np.sort(
-    np.array([*_LONG, *(-code for code in _LONG + _NEGATIVE), *range(-9, 0), 9], float)
-)
+#: Numbers with such digits need less evidence than others do.
+_CODES = np.sort(np.array([*_LONG, *(-code for code in _LONG), *range(-9, 0), 9], float))
+#: A survey has at most this many codes, and one of unusual digits is seen in this many rows.
+_MOST_CODES, _LEAST_ROWS = 6, 5
+#: A heap is far outside if hardly any other value gets this share of the way from the median.
+_OF_THE_WAY = 0.2
 #: The ranges of Stata's missing values, in its floats and in its doubles.
 _STATA = (1.7e38, 1.72e38), (8.98e307, 9.1e307)
 #: Longer columns are searched for candidates at this many rows, and at their two ends.
@@ -34,8 +31,14 @@ def is_missing_code(values: Any) -> Any:
     return _CODES[np.searchsorted(_CODES[:-1], values)] == values
 
 
-def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> None:
-    """Warn of a heap on a usual code that stands apart from the other values; refuse Stata's."""
+def warn_of_missing_codes(
+    column: pd.Series, unless: Collection[float] = (), copies: int = 1
+) -> None:
+    """
+    Warn of a heap that stands apart from the other values; refuse Stata's.
+
+    A heap is of several people, each of whom may have so many ``copies`` of their row.
+    """
     if not is_numeric(column) or not len(column):
         return
     values = column.to_numpy(float, na_value=np.nan)
@@ -48,17 +51,14 @@ def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> 
             f"Column {column.name!r} holds {probes.max():.4g}, which is how Stata stores a missing "
             "value. Set such values to NaN, or read the file with pandas.read_stata."
         )
-    is_code = is_missing_code(probes)
-    # One digit is as often an answer, so such codes count among the others.
-    others = probes[~is_code | (np.abs(probes) < 10)]
-    if not is_code.any() or not len(others):
-        return
+    candidates = {
+        *_of_usual_digits(probes),
+        *(code for sign in (1, -1) for code in _outside(probes, sign, copies * _LEAST_ROWS)),
+    }
     found = [
         f"{code:.0f} ({count:,} rows)"
-        for code in np.unique(probes[is_code])
-        if abs(code) not in unless
-        and _stands_apart(code, int(np.sum(probes == code)), others[others != code])
-        and (count := np.count_nonzero(values == code)) > 1
+        for code in sorted(candidates)
+        if abs(code) not in unless and (count := np.count_nonzero(values == code)) > copies
     ]
     if found:
         warn(
@@ -69,6 +69,40 @@ def warn_of_missing_codes(column: pd.Series, unless: Collection[float] = ()) -> 
                 "If that is a code for a missing answer, set it to NaN.",
             )
         )
+
+
+def _of_usual_digits(values: Floats) -> list[float]:
+    is_code = is_missing_code(values)
+    # One digit is as often an answer, so such codes count among the others.
+    others = values[~is_code | (np.abs(values) < 10)]
+    return [
+        code
+        for code in np.unique(values[is_code])
+        if _stands_apart(code, int(np.sum(values == code)), others[others != code])
+    ]
+
+
+def _outside(values: Floats, sign: int, least: int) -> list[float]:
+    """Return the heaps, of any digits, far above the other values; for −1, below them or zero."""
+    distinct, counts = (own[::-sign] for own in np.unique(values, return_counts=True))
+    if len(distinct) <= _MOST_CODES or not (counts[:_MOST_CODES] >= least).any():
+        return []
+    for size in range(_MOST_CODES, 0, -1):
+        codes, heaps, code = distinct[:size], counts[:size], distinct[size - 1]
+        others, heap = values[sign * values < sign * code], heaps[heaps >= least].sum()
+        # Small positive numbers are answers, and 100 may be a certain chance.
+        if heaps[-1] < least or 2 * heap > len(others) or code % 1 or 0 <= code <= 100:
+            continue
+        middle = np.median(others)
+        is_far = np.mean(others == middle) < 0.5 and (
+            10 * np.sum((others - middle) / (code - middle) > _OF_THE_WAY) <= heaps[-1]
+        )
+        # Real negative values of this size would be no more heaped than the positive ones.
+        small = np.unique(others[(others > 0) & (others <= max(-code, 10))], return_counts=True)[1]
+        is_lone = code < 0 <= others.min() and (code < -100 or heap >= 3 * small.max(initial=0))
+        if is_far or is_lone:
+            return list(codes[(heaps >= least) & (codes % 1 == 0)])
+    return []
 
 
 def _stands_apart(code: float, heap: int, others: Floats) -> bool:

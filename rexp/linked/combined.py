@@ -39,6 +39,14 @@ def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, 
     """The rows of the outcomes and of the beliefs that share an id, in matching order."""
     assert sample.links is not None
     links, units = sample.links, sample.units
+    if units and units.imputations is not None:  # pair the rows of each imputation in turn
+        stack, pairs = replace(sample, units=units.as_if_complete), []
+        for k in range(units.n_imputations):
+            kept = np.flatnonzero(np.isin(units.imputations, [-1, k]))
+            own = linked_rows(stack.take(kept), None if ids is None else ids.iloc[kept])
+            pairs.append(kept[np.array(own)])
+        outcomes, beliefs = np.hstack(pairs)
+        return outcomes, beliefs
     if units and units.calendar and _repeats(links, sample):
         links = combine([links, units.codes])[0]
     if _repeats(links, sample):
@@ -52,6 +60,12 @@ def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, 
     outcomes, beliefs = (links[side] for side in sample.sides)
     _, first, second = np.intersect1d(outcomes, beliefs, assume_unique=True, return_indices=True)
     return first, sample.n_outcomes + second
+
+
+def rows_of_pairs(sample: Sample, outcomes: Ints, beliefs: Ints) -> Ints:
+    """Return the row that stands for each pair: its belief, unless only outcomes were imputed."""
+    imputations = sample.units.imputations if sample.units else None
+    return outcomes if imputations is not None and imputations[-1] < 0 else beliefs
 
 
 def _repeats(links: Ints, sample: Sample) -> bool:
@@ -78,7 +92,7 @@ class SlopeBound:
         self.floor = 1e-6 * self.adjuster.observed.values.var() / math.sqrt(len(self.beliefs))
         self.gap, error, variance, influence = self._moment(self.adjuster.observed)
         rows, design = np.zeros((self.adjuster.sample.nobs, 1)), self.adjuster.design
-        rows[self.beliefs] = influence.T
+        rows[rows_of_pairs(self.adjuster.sample, self.outcomes, self.beliefs)] = influence.T
         self.student_scale = (
             design.sampling_error(rows).student_scale if design.needs_scale else np.ones(1)
         )

@@ -117,9 +117,10 @@ class Regression(NamedTuple):
 
         units, null, rows = self.pairs.units, self.null, np.arange(len(self.endog))
         options: dict[str, Any] = {}
-        if units and not units.are_clusters and not units.calendar:
+        if units and not units.are_clusters and (units.n_imputations or not units.calendar):
             raise ValueError(
-                "statsmodels has no errors for strata or replicates. Leave out cov_type."
+                "statsmodels has no errors for strata, replicates or imputations. Leave out "
+                "cov_type."
             )
         if cov_type == "cluster":
             if not units:

@@ -255,16 +255,18 @@ def _code(name: str, given: Any, values: Floats) -> Floats:
     else:
         codes = to_floats(given.iloc[:, 0])
         known = codes[~np.isnan(codes)]
-        seen, beyond = set(np.unique(known)), np.mean(_CODES[name] * (values - codes) > 0)
+        seen, past = set(np.unique(known)), np.mean(_CODES[name] * (values - codes) > 0)
         # Zeros alone are flags too, unless they are a code that most values respect.
-        if given.dtypes.iloc[0].kind == "b" or seen == {0, 1} or (seen == {0} and beyond > 0.5):
+        if given.dtypes.iloc[0].kind == "b" or seen == {0, 1} or (seen == {0} and past > 0.5):
             codes = np.where(codes == 1, values, np.nan)
-        elif seen <= {1, 2} and beyond > 0.5:
+        elif seen <= {1, 2} and past > 0.5:
             finding = f"{name} holds only ones and twos, which were read as each row's code."
             advice = "If they mark the censored rows, pass a column that is true for those."
             warn(Caution("scale", finding, advice))
-    beyond_code = values[_CODES[name] * (values - codes) > 0]
-    if len(beyond_code) > 1 and is_missing_code(beyond_code).all():
+    beyond = _CODES[name] * (values - codes) > 0
+    beyond_code, is_next = values[beyond], (np.abs(values - codes) <= 1e-3 * np.abs(codes))[beyond]
+    is_heap = len(beyond_code) >= 2 * max(len(np.unique(beyond_code)), 1)
+    if is_heap and (is_next | is_missing_code(beyond_code)).all():
         finding = (
             f"All values beyond {name} are such as {beyond_code[0]:.0f}, and count as censored."
         )
@@ -288,7 +290,7 @@ def _censored(sample: Sample, lower: Floats, upper: Floats, unbounded: bool) -> 
         raise ValueError(
             f"The outcomes in {sample.names[0]!r} reach both bottom_code and top_code. With both "
             "tails unknown they could have any mean and spread, so any beliefs could be rational. "
-            "Give top_mean or bottom_mean, or leave out a code that is close to the true values."
+            "Give top_mean or bottom_mean, or leave out bottom_code if it hides little."
         )
     return below, above
 

@@ -24,6 +24,8 @@ _ALL_STARTS, _OVERLAP = 100_000, 32
 USUAL_CRITICAL = 2.4
 #: From this many degrees of freedom, Student's tails are within 1% of normal ones.
 _LEAST_DF, _NEARLY_NORMAL_DF = 2, 200
+#: A tail rests on some of the primary units, and is given this share of the degrees of freedom.
+IN_A_TAIL = 0.5
 #: With more primary units than this, even a tail rests on enough of them.
 _MANY_UNITS = 2000
 
@@ -64,6 +66,8 @@ class Design:
     n_components = 1
     #: The number of replicate weights, each of which moves every row.
     n_replicates = 0
+    #: The number of stacked imputations.
+    n_imputations = 0
 
     def __init__(self, n_rows: int, units: Units | None, shares: Floats | None = None) -> None:
         self.n_rows, self.codes, self.shares = n_rows, units.codes if units else None, shares

@@ -1,43 +1,45 @@
 """The design of a survey that publishes replicate weights."""
 
-import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.resampling.designs import Counts, Design, membership
+from rexp.resampling.designs import IN_A_TAIL, Counts, Design, membership
 from rexp.samples.units import Replicates
 
 #: Draws move each weight by this share of its standard deviation, so that it stays positive. The
 #: departures of an estimate are scaled back up.
 DAMPING = 0.25
-#: A tail rests on some of the primary units, and is given this share of the degrees of freedom.
-_IN_A_TAIL = 0.5
 #: Rows to work on at a time, so that they stay in the processor's cache.
 _AT_ONCE = 2048
+_NO_WEIGHT = 1e-4
 
 
 class Replicated(Design):
     """
-    To first order, a replicate with weights wᵣ moves a sum of influence z by Σ z·(wᵣ/w − 1).
+    A replicate with weights wᵣ moves a sum of influence z by Σ z·(wᵣ/w − 1).
 
-    The variance is the scale times the sum of the squares of those moves, and a draw mixes the
-    replicates with normal multipliers. The units are the sample itself, whose count is always one,
-    and then the replicates.
+    Each sample's wᵣ are first rescaled to the total of its w, which makes that exact for a mean.
+    The variance is the scaled sum of the squares of those moves, and a draw mixes the replicates
+    with normal multipliers. The units are the sample itself, whose count is always one, and then
+    the replicates.
     """
 
     needs_scale = True
     damping = DAMPING
 
-    def __init__(self, n_rows: int, units: Replicates) -> None:
+    def __init__(
+        self, n_rows: int, units: Replicates, shares: Floats | None, sides: Sequence[slice]
+    ) -> None:
         super().__init__(n_rows, units)
-        self.changes, self.places = units.changes, units.codes
-        self.root = math.sqrt(units.scale)
-        self.n_replicates = len(self.changes)
-        self.n_units, self.df = self.n_replicates + 1, self.n_replicates - 1
+        weights, root = np.ones(n_rows) if shares is None else shares, np.sqrt(units.scales)
+        self.sides = [_Side.of(units, root, weights, rows) for rows in sides or [slice(0, n_rows)]]
+        self.n_replicates = len(units.changes)
+        self.n_units, self.df = self.n_replicates + 1, units.df
         self._last: tuple[Any, Floats] = None, np.empty(0)
 
     @property
@@ -63,8 +65,8 @@ class Replicated(Design):
         return np.vstack([rows.sum(axis=0), self._moves(rows)])
 
     def by_row(self, counts: Floats) -> Floats:
-        mixed = (self.root * counts[1:].T).astype(np.float32) @ self.changes
-        return np.maximum(counts[0, :, None] + mixed[:, self.places], 1e-6)
+        mixed = np.hstack([side.mixed(counts[1:].T) for side in self.sides])
+        return np.maximum(counts[0, :, None] + mixed, 1e-6)
 
     def component_sums(self, rows: Any) -> list[Any]:
         return [self._moves(rows)]
@@ -77,7 +79,7 @@ class Replicated(Design):
 
     def local_df(self, sums: Callable[[], Floats]) -> Floats:
         """Return a share of the degrees of freedom, since replicates hide the primary units."""
-        return np.full(1, max(_IN_A_TAIL * self.df, 1))
+        return np.full(1, max(IN_A_TAIL * self.df, 1))
 
     def _counts(self, rng: np.random.Generator, n_draws: int) -> Floats:
         counts = self.multipliers(rng, n_draws)
@@ -88,13 +90,49 @@ class Replicated(Design):
         """Return replicates × columns: how each replicate moves each column's sum, times √scale."""
         if rows is self._last[0]:  # the adaptive test asks twice: for its variances and its draws
             return self._last[1]
+        moves = np.sum([side.moves(rows[side.rows]) for side in self.sides], axis=0)
+        if sparse.issparse(rows):
+            self._last = rows, moves
+        return np.asarray(moves)
+
+
+class _Side(NamedTuple):
+    """
+    One sample's ``rows``, and their ``places`` in its ``changes``.
+
+    Each replicate raises their total weight by the share ``growth``. ``factors`` undo that, and
+    hold the root of the scale.
+    """
+
+    rows: slice
+    places: Ints
+    changes: NDArray[np.float32]
+    growth: Floats
+    factors: Floats
+
+    @classmethod
+    def of(cls, units: Replicates, root: Floats, weights: Floats, rows: slice) -> "_Side":
+        first = units.codes[rows].min()
+        places = units.codes[rows] - first
+        changes = units.changes[:, first : first + places.max() + 1]
+        shares = np.bincount(places, weights[rows] / weights[rows].sum())
+        growth = (changes @ shares.astype(np.float32)).astype(float)
+        # A replicate that leaves out all the rows gives no estimate.
+        factors = root / np.where(1 + growth > _NO_WEIGHT, 1 + growth, np.inf)
+        return cls(rows, places, changes, growth, factors)
+
+    def mixed(self, multipliers: Floats) -> Floats:
+        """Return each weight's change, as draws × rows, from draws × replicates of multipliers."""
+        own = multipliers * self.factors
+        return (own.astype(np.float32) @ self.changes)[:, self.places] - (own @ self.growth)[
+            :, None
+        ]
+
+    def moves(self, rows: Any) -> Floats:
         size = self.changes.shape[1]
         placed = membership(self.places, size).tocsr() @ rows
-        moves = np.zeros((rows.shape[1], len(self.changes)))
+        moves = -np.outer(rows.sum(axis=0), self.growth)
         for start in range(0, size if rows.shape[1] else 0, _AT_ONCE):
             piece = slice(start, start + _AT_ONCE)
             moves += placed[piece].T @ self.changes[:, piece].T.astype(float, order="C")
-        moves *= self.root
-        if sparse.issparse(rows):
-            self._last = rows, moves.T
-        return moves.T
+        return np.asarray((moves * self.factors).T)

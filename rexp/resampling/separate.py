@@ -45,6 +45,7 @@ class Separate(Design):
         self.n_units, self.df = first.n_units + second.n_units, min(first.df, second.df)
         self.damping = min(first.damping, second.damping)
         self.n_replicates = first.n_replicates + second.n_replicates
+        self.n_components = first.n_components + second.n_components
         self.needs_scale = self.n_replicates > 0
 
     @property

@@ -13,6 +13,7 @@ from rexp._typing import Bools, Columns
 from rexp.frames.alignment import side_by_side
 from rexp.samples.calendars import dates_among
 from rexp.samples.ids import cluster_name, id_codes
+from rexp.samples.imputations import read_imputations
 from rexp.samples.one_sided import SIDE_NAMES, Sources
 from rexp.samples.rows import Dropped, keep_rows, usable_rows
 from rexp.samples.sampling import Sampling
@@ -52,13 +53,17 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
     kept, dates = keep_rows(frames | labels, keep), sampling.dates
     if dates is None and sampling.time is None:
         dates = dates_among(next(iter(frames.values())).iloc[:, :0])
-    if sampling.inherited or not (lacking or sampling.census):
+    differ = lacking.keys() - {"imputations"} or sampling.census or sampling.has_own_replicates
+    if sampling.inherited or not differ or "source" not in frames:
         units = sampling.units(keep, given_weights)
     elif sampling.time is None:
         units = _apart(sampling, sources, lacking, keep, given_weights)
     else:
         units, note = _with_people_on_one_side(sampling, sources, lacking["cluster"], keep)
         notes += note
+    if units and sampling.imputations is not None and not sampling.inherited:
+        samples = [rows[keep] for rows in sources.rows] if "source" in frames else [keep[keep]]
+        units = replace(units, imputations=read_imputations(kept["imputations"], samples))
     return Rows(kept, dropped.remarking(notes), keep, units, None if dates is None else dates[keep])
 
 
@@ -67,7 +72,8 @@ def _lacking(sampling: Sampling, sources: Sources) -> dict[str, list[int | None]
     found: dict[str, list[int | None]] = {}
     for role, frame in sampling.columns.items():
         if reading_of(role) is Reads.TABLE:  # the others must follow the first
-            found[role] = [sources.lacking(frame.iloc[:, 0])] * frame.shape[1]
+            if sampling.of_outcomes is None:
+                found[role] = [sources.lacking(frame.iloc[:, 0])] * frame.shape[1]
         elif OPTIONS[role].if_lacking is not None:
             found[role] = [sources.lacking(column) for _, column in frame.items()]
     return {role: sides for role, sides in found.items() if set(sides) != {None}}
@@ -81,7 +87,7 @@ def _of_one_sample(
     for role, sides in lacking.items():
         frame, has = sampling.columns[role], [lacks != side for lacks in sides]
         own[role] = frame if all(has) else frame.loc[:, has] if any(has) else None
-    return replace(sampling, **own)
+    return replace(sampling, **own).with_replicates_of(side)
 
 
 def _apart(
@@ -100,7 +106,7 @@ def _apart(
         elif options.replicates is not None:
             own.append(options.units(keep & rows, weights))
         else:
-            own.append(replace(options, replicates=None).take(rows).units(keep[rows]))
+            own.append(options.take(rows).units(keep[rows]))
     if sampling.cluster is not None and "cluster" not in lacking and not sampling.census:
         ids = [sampling.cluster.loc[keep & rows].drop_duplicates() for rows in sources.rows]
         if shared := int(pd.concat(ids).duplicated().sum()):

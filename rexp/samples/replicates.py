@@ -1,15 +1,18 @@
 """Replicate weights, from the user's columns to checked units."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import check_choice, check_number
-from rexp._typing import Bools, Floats
+from rexp._typing import Bools, Floats, Ints
 from rexp.frames.columns import to_floats, to_weights
-from rexp.samples.units import Replicates
+from rexp.samples.units import Replicates, degrees_of_replicates
 
 #: The factor s of the variance s·Σ(θᵣ − θ)², from the number of replicates.
 SCALES: dict[str, Callable[[int], float]] = {
@@ -17,9 +20,11 @@ SCALES: dict[str, Callable[[int], float]] = {
     "brr": lambda count: 1 / count,
     "sdr": lambda count: 4 / count,
     "jk1": lambda count: (count - 1) / count,
+    "jk2": lambda count: 1.0,
 }
-#: The replicates' mean total is within this factor of the weights' own.
-_SAME_SCALE = 1.5
+#: Two totals of weights, or two scales, agree if they are within this factor of each other.
+_AGREE = 1.5
+_PROBES = 1000
 
 
 def read_replicates(
@@ -31,70 +36,118 @@ def read_replicates(
         raise ValueError(
             f"replicates needs two columns or more; got only {first!r}. List them all."
         )
-    if isinstance(scale, str):
-        check_choice("replicate_scale", scale, tuple(SCALES))
-        scale = SCALES[scale](count)
-    scale = check_number("replicate_scale", scale, 0, strict=True)
-    positions = np.flatnonzero(keep)
+    names, positions = f"{first!r} to {frame.columns[-1]!r}", np.flatnonzero(keep)
     contiguous = len(positions) and positions[-1] - positions[0] < len(positions)
     rows = slice(positions[0], positions[-1] + 1) if contiguous else positions
+    _check_empty_rows(frame, positions, names)
     main = None if weights is None else to_weights(weights)[rows]
     if main is None or weights is None or np.isnan(main).any():
         raise ValueError(
             f"Replicate weights such as {first!r} go with their survey's main weight. Give that "
             "as weights=."
         )
-    changes, total, inverse = (
-        np.empty((count, len(main)), np.float32),
-        np.zeros(len(main)),
-        1 / main,
-    )
+    changes, total = np.empty((count, len(main)), np.float32), np.zeros(len(main))
+    inverse = 1 / main
     for line, (name, column) in zip(changes, frame.items(), strict=True):
         plain = column.dtype == np.float64 or column.dtype == np.float32
         values = (column.to_numpy() if plain else to_floats(column))[rows]
         _check_column(values, name)
         np.multiply(values, inverse, out=line, casting="same_kind")
-        line -= 1
         total += values
-    _check_scale(total / count, main, f"{first!r} to {frame.columns[-1]!r}", weights.name)
+    changes *= np.float32(1 / _factor(total / count, main, names, weights.name))
+    changes -= 1
     if not any(np.ptp(line) > 1e-6 for line in changes):
         raise ValueError(
             f"The replicates from {first!r} are all in proportion to {weights.name!r}, so they "
             "give no variance. Check the columns."
         )
-    return Replicates(np.arange(len(main)), str(first), changes=changes, scale=scale)
+    codes, scales = np.arange(len(main)), _scales(scale, changes, names)
+    df = degrees_of_replicates(changes, codes)
+    return Replicates(codes, str(first), changes=changes, scales=scales, df=df)
+
+
+def _check_empty_rows(frame: pd.DataFrame, positions: Ints, names: str) -> None:
+    suspects = positions[frame.iloc[:, 0].isna().to_numpy()[positions]]
+    if len(suspects) and (empty := int(frame.iloc[suspects].isna().all(axis=1).sum())):
+        raise ValueError(
+            f"{empty:,} of the {len(positions):,} rows that are used have none of the replicate "
+            f"weights {names}, as when a survey published none in some years. Use only rows that "
+            "have them, or leave out replicates and give the strata and clusters."
+        )
 
 
 def _check_column(values: Floats, name: object) -> None:
-    least, greatest = values.min(), values.max()
-    if np.isnan(least):
+    total = values.sum()
+    if not np.isfinite(total) and np.isinf(values).any():
+        raise ValueError(f"The replicate weight {name!r} has infinite values. Correct them.")
+    if np.isnan(total):
         raise ValueError(
             f"The replicate weight {name!r} is missing in {np.isnan(values).sum():,} row(s) that "
-            "are used. Fill in zero where a replicate leaves a row out. Replicates may be "
-            "missing only for one whole sample."
+            "have other replicates. Fill in zero where a replicate leaves a row out. If each "
+            "survey has its own, give replicates=(of_outcomes, of_beliefs)."
         )
-    if least < 0 or greatest == np.inf:
-        cause = f"{np.sum(values < 0):,} negative" if least < 0 else "infinite"
+    if total <= 0:
+        state = "adds up to zero or less" if values.any() else "is zero in every row that is used"
         raise ValueError(
-            f"The replicate weight {name!r} has {cause} value(s). Correct any codes for a missing "
-            "value, and set to zero the few true negatives that some surveys have."
-        )
-    if greatest == 0:
-        raise ValueError(
-            f"The replicate weight {name!r} is zero in every row that is used. Check the column, "
-            "or use a larger part of the survey."
+            f"The replicate weight {name!r} {state}. Check the column, or use a larger part of "
+            "the survey."
         )
 
 
-def _check_scale(means: Floats, main: Floats, names: str, weight: object) -> None:
-    """Refuse replicates whose mean in each row is nearer to one than to the row's weight."""
-    if np.abs(means - 1).sum() < np.abs(means - main).sum() / 2:
+def _factor(means: Floats, main: Floats, names: str, weight: object) -> float:
+    """Return the replicates' size over the main weight's. Refuse them if they do not follow it."""
+    factor = float(means.sum() / main.sum())
+    are_level = np.abs(means - means.mean()).sum() < np.abs(means - factor * main).sum() / 2
+    around_one = np.abs(means - 1).sum() < np.abs(means - main).sum() / 2
+    if are_level and (around_one or not 1 / _AGREE < factor < _AGREE):
         raise ValueError(
-            f"The replicates {names} lie around one, so they look like factors, not weights. "
-            f"Multiply each by {weight!r}."
+            f"The replicates {names} lie around {means.mean():.3g} whatever a row's weight, so "
+            f"they look like factors, not weights. Multiply each by {weight!r}."
         )
-    if not 1 / _SAME_SCALE < (ratio := means.sum() / main.sum()) < _SAME_SCALE:
+    return factor
+
+
+def _scales(scale: Any, changes: NDArray[np.float32], names: str) -> Floats:
+    """Return each replicate's scale. The right ones give a typical row's weight a variance of 1."""
+    count = len(changes)
+    squares = changes[:, :: changes.shape[1] // _PROBES + 1].astype(float) ** 2
+    moved = squares.mean(axis=0) > 0.01 * squares.mean()
+    squares = squares[:, moved] if moved.any() else squares + 1e-12  # units chosen with certainty
+    if isinstance(scale, str):
+        if scale.lower() == "jkn":
+            raise ValueError(
+                "In a stratified jackknife, a replicate that drops one of its stratum's n units "
+                "has the scale (n − 1)/n. Give replicate_scale as a list of those numbers."
+            )
+        check_choice("replicate_scale", scale, (*SCALES, "fay"))
+        spread = max(round(math.sqrt(np.median(squares.mean(axis=0))), 2), 0.01)  # Fay's 1 − ρ
+        scale = 1 / (count * spread**2) if scale == "fay" else SCALES[scale](count)
+    scales = np.array([check_number("replicate_scale", s, 0) for s in np.ravel(scale).tolist()])
+    if np.ndim(scale) and len(scales) != count:
         raise ValueError(
-            f"The replicates {names} average {ratio:.3g} times the weight {weight!r}. Give them "
-            "as weights in the same units, not as factors, and rescale both or neither."
+            f"replicate_scale has {len(scales):,} numbers for the {count:,} replicates {names}. "
+            "Give one number, or one for each."
         )
+    check_number("replicate_scale", scales.max(), 0, strict=True)
+    scales = scales * np.ones(count)
+    if (ratio := _nearest_to_one(scales @ squares)) > _AGREE or ratio < 1 / _AGREE:
+        warn(_contradicted(names, ratio, squares.sum(axis=0), count))
+    return scales
+
+
+def _nearest_to_one(variances: Floats) -> float:
+    """Return a typical row's variance. Most of the SCF's rows have only a half, by its design."""
+    return float(np.clip(1, *np.quantile(variances, [0.5, 0.8])))
+
+
+def _contradicted(names: str, ratio: float, squares: Floats, count: int) -> Caution:
+    ratios = {name: _nearest_to_one(own(count) * squares) for name, own in SCALES.items()}
+    fitting = " or ".join(repr(name) for name, own in ratios.items() if 0.85 < own < 1.15)
+    return Caution(
+        "replicate scale",
+        f"The replicates {names} contradict replicate_scale: with it, standard errors are about "
+        f"{math.sqrt(ratio):.2g} times what the spread of those weights implies.",
+        f"They fit replicate_scale={fitting or f'{1 / np.median(squares):.3g}'}. Check the "
+        "survey's documentation, also for a step such as multiplying them by multiplicities.",
+        DesignWarning,
+    )

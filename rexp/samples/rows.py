@@ -129,7 +129,8 @@ def keep_rows(frames: dict[str, pd.DataFrame], keep: Bools) -> dict[str, pd.Data
     """Return the rows that a model uses, with a warning if they hold codes for missing values."""
     if not keep.all():
         frames = {role: frame.loc[keep] for role, frame in frames.items()}
+    copies = frames["imputations"].dropna().drop_duplicates() if "imputations" in frames else ()
     for role in (role for role in _MEASURED if role in frames):
         for _, column in frames[role].items():
-            warn_of_missing_codes(column)
+            warn_of_missing_codes(column, copies=max(len(copies), 1))
     return frames

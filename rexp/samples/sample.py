@@ -75,6 +75,13 @@ class Sample:
         sizes = self.n_outcomes, self.n_beliefs
         return (1 if self.weights is None else self.weights) / np.repeat(sizes, sizes)
 
+    @property
+    def copies(self) -> Floats:
+        """How many rows each outcome and each belief has: one, or one in each imputation."""
+        if not self.units or self.units.imputations is None:
+            return np.ones(2)
+        return np.where(self.units.imputations[[0, -1]] < 0, 1.0, self.units.n_imputations)
+
     def cell_sizes(self, covariates: Covariates) -> Ints:
         """Return the rows of each side in each cell."""
         if covariates.cells is None:

@@ -10,13 +10,14 @@ import pandas as pd
 from rexp._checks import check_choice, check_count
 from rexp._options import UNIT_COLUMNS
 from rexp._typing import Bools, Columns
-from rexp.frames.alignment import align
+from rexp.frames.alignment import align, side_by_side
 from rexp.frames.columns import complete, to_codes
 from rexp.samples.calendars import read_calendar
 from rexp.samples.covariates import describe_cell
 from rexp.samples.ids import cluster_codes, cluster_name, id_codes
+from rexp.samples.imputations import matched_copies
 from rexp.samples.replicates import read_replicates
-from rexp.samples.units import Units, is_census
+from rexp.samples.units import Copies, Units, is_census
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,11 @@ class Sampling:
     time: Columns = None
     block_length: int | None = None
     replicates: Columns = None
-    replicate_scale: str | float | None = None
+    replicate_scale: Any = None
+    imputations: Columns = None
     census: bool = False
+    #: If each sample has its own replicates, how many of the first columns are the outcomes'.
+    of_outcomes: int | None = None
     #: By position: dates that the fit ignores, which only serve to warn.
     dates: pd.DataFrame | None = None
     #: The units of these rows in a larger sample, from which they were taken.
@@ -51,12 +55,33 @@ class Sampling:
 
     def aligned(self, inputs: Mapping[str, Columns]) -> tuple[dict[str, pd.DataFrame], "Sampling"]:
         """Return a model's other inputs, and these columns, as frames of the same rows."""
+        if is_pair_of_tables(self.replicates):
+            own_sets = (align({**inputs, "replicates": own}) for own in self.replicates)
+            tables = [
+                own.get("replicates", next(iter(own.values())).iloc[:, :0]) for own in own_sets
+            ]
+            both = side_by_side(tables, tables[0].index)
+            return replace(self, replicates=both, of_outcomes=tables[0].shape[1]).aligned(inputs)
         frames = align({**inputs, **self.columns})
         own: dict[str, Any] = {role: frames.pop(role) for role in self.columns}
         return frames, replace(self, **own)
 
     def take(self, rows: Bools) -> "Sampling":
         return replace(self, **{role: frame.loc[rows] for role, frame in self.columns.items()})
+
+    @property
+    def has_own_replicates(self) -> bool:
+        """Whether replicates or their scale are given for each sample."""
+        return self.of_outcomes is not None or _is_pair(self.replicate_scale)
+
+    def with_replicates_of(self, side: int) -> "Sampling":
+        """Return the options with the replicates and scale of the outcomes, 0, or the beliefs."""
+        table, scale = self.replicates, self.replicate_scale
+        if self.of_outcomes is not None:
+            table = table.iloc[:, self.of_outcomes :] if side else table.iloc[:, : self.of_outcomes]
+            table = table if table.shape[1] else None
+        scale = None if table is None else scale[side] if _is_pair(scale) else scale
+        return replace(self, replicates=table, replicate_scale=scale, of_outcomes=None)
 
     def check(self) -> None:
         if self.time is None and self.block_length is not None:
@@ -70,7 +95,7 @@ class Sampling:
         if (self.replicates is None) != (self.replicate_scale is None):
             raise ValueError(
                 "replicates and replicate_scale go together. The survey's documentation gives the "
-                "scale: 'bootstrap', 'brr', 'sdr' as in the CPS and ACS, 'jk1', or a number."
+                "scale: 'bootstrap', 'brr', 'sdr' as in the CPS and ACS, 'jk1', 'fay', or a number."
             )
         if self.time is not None and self.replicates is not None:
             raise ValueError(
@@ -89,8 +114,18 @@ class Sampling:
         """Return those of the rows that are kept; None if the rows are independent."""
         if self.inherited:
             return self.inherited.take(keep)
+        if self.has_own_replicates:
+            raise ValueError(
+                "replicates or replicate_scale is a pair, but these rows are of one survey. Give "
+                "one list of columns, and one scale."
+            )
         if self.replicates is not None:  # they hold the strata and the clusters
             return read_replicates(self.replicates, self.replicate_scale, weights, keep)
+        if self.imputations is not None and self.cluster is None and self.time is None:
+            copies = matched_copies(self.imputations, self.strata)
+            if self.strata is not None:
+                return _stratified(self.strata, copies, keep)
+            return Copies(id_codes(copies.loc[keep]), cluster_name(copies))
         if self.strata is not None:
             return _stratified(self.strata, self.cluster, keep)
         kept, length = self if keep.all() else self.take(keep), self.block_length
@@ -102,6 +137,15 @@ class Sampling:
         length = None if length is None else check_count("block_length", length, 1)
         codes, calendar = read_calendar(kept.time)
         return Units(codes, cluster_name(kept.time), None, calendar, length, people)
+
+
+def is_pair_of_tables(given: Any) -> bool:
+    """Say whether replicates are given as those of the outcomes and those of the beliefs."""
+    return _is_pair(given) and all(own is None or np.ndim(own) for own in given)
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2
 
 
 def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None, keep: Bools) -> Units:

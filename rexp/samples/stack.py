@@ -129,6 +129,12 @@ def stack_options(options: Inputs, sides: tuple[Columns, Columns]) -> Inputs:
         elif reads is not Reads.CODE:
             if not is_pair:
                 raise ValueError(f"{name} must be a pair: (for the outcomes, for the beliefs).")
+            if reads is Reads.TABLE and len({np.shape(t)[1:] for t in pair if t is not None}) > 1:
+                apart = (pair[0], None), (None, pair[1])
+                stacked[name] = tuple(
+                    stack_pair(name, _both_halves(name, own, indexes), sides) for own in apart
+                )
+                continue
             halves = _both_halves(name, pair, indexes)
             stacked[name] = stack_pair("x" if name == "exog" else name, halves, sides)
     return options | stacked

@@ -1,4 +1,4 @@
-"""Which rows vary together: clusters, strata, periods or replicate weights."""
+"""Which rows vary together: clusters, strata, periods, replicate weights and imputations."""
 
 from dataclasses import dataclass, field, replace
 
@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rexp._facts import Fact
-from rexp._typing import Bools, Ints
+from rexp._typing import Bools, Floats, Ints
 from rexp.samples.calendars import Calendar
+
+#: A direction with this share of the largest one's variance comes from rounding the weights.
+_ROUNDING = 1e-6
+_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Units:
     here. With a ``calendar``, the units are its periods, and move in blocks of ``block_length``.
     A panel also has ``people``, which are clusters of the same rows. Without those, periods of
     many rows are waves, and ``own_share`` of the rows' own variance is taken to be new in each row.
+    ``imputations`` numbers each row's, with −1 in a sample that was not imputed.
     """
 
     codes: Ints
@@ -28,6 +33,7 @@ class Units:
     block_length: int | None = None
     people: "Units | None" = None
     own_share: float | None = None
+    imputations: Ints | None = None
 
     @property
     def size(self) -> int:
@@ -35,7 +41,17 @@ class Units:
 
     @property
     def are_clusters(self) -> bool:
-        return type(self) is Units and self.strata is None and self.calendar is None
+        more = self.strata, self.calendar, self.imputations
+        return type(self) in (Units, Copies) and all(own is None for own in more)
+
+    @property
+    def n_imputations(self) -> int:
+        return 0 if self.imputations is None else int(self.imputations.max()) + 1
+
+    @property
+    def as_if_complete(self) -> "Units":
+        """The same units, as if the imputed values had been observed."""
+        return replace(self, imputations=None)
 
     @property
     def ways(self) -> list["Units"]:
@@ -44,6 +60,14 @@ class Units:
 
     def take(self, rows: Bools | Ints) -> "Units":
         """Return some rows' units. A part of a stratified survey keeps the whole one's design."""
+        if self.imputations is None:
+            return self._take(rows)
+        own = self.imputations[rows]
+        present = np.unique(own[own >= 0])
+        own = np.where(own < 0, -1, np.searchsorted(present, own))
+        return replace(self._take(rows), imputations=own if len(present) > 1 else None)
+
+    def _take(self, rows: Bools | Ints) -> "Units":
         codes = self.codes[rows]
         if self.strata is not None or not len(codes):
             return replace(self, codes=codes)
@@ -72,26 +96,38 @@ class Units:
         return f"{self.size:,} clusters{strata}"
 
 
+class Copies(Units):
+    """Independent rows, each of which is one unit with its copies in the other imputations."""
+
+    def facts(self) -> list[Fact]:
+        return describe_units(None)
+
+    def __str__(self) -> str:
+        return "independent rows"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Replicates(Units):
     """
     Replicate weights. ``changes`` has a line for each: its weight over the main one, less one.
 
-    ``codes`` gives each row's place in those lines. The variance of an estimate is ``scale`` times
-    the sum of its squared changes.
+    ``codes`` gives each row's place in those lines. The variance of an estimate is the sum of its
+    squared changes, each times its replicate's ``scales``. It has ``df`` degrees of freedom.
     """
 
     changes: NDArray[np.float32] = field(repr=False)
-    scale: float
+    scales: Floats
+    df: int
 
-    def take(self, rows: Bools | Ints) -> "Replicates":
-        return replace(self, codes=self.codes[rows])
+    def _take(self, rows: Bools | Ints) -> "Replicates":
+        codes = self.codes[rows]
+        df = degrees_of_replicates(self.changes, codes) if len(codes) < len(self.codes) else self.df
+        return replace(self, codes=codes, df=df)
 
     def facts(self) -> list[Fact]:
         count = f"{len(self.changes):,}"
-        return [
-            Fact("Replicates, scale", f"{count}, {self.scale:.3g}", f"{count} replicate weights")
-        ]
+        scale = " to ".join(dict.fromkeys(f"{s:.3g}" for s in np.sort(self.scales)[[0, -1]]))
+        return [Fact("Replicates, scale", f"{count}, {scale}", f"{count} replicate weights")]
 
     def __str__(self) -> str:
         return f"{len(self.changes):,} replicates"
@@ -120,7 +156,7 @@ class TwoSurveys(Units):
         name = " and ".join(units.name for units in own if units)
         return cls(codes, name, is_outcome=is_outcome, own=(own[0], own[1]), census=census)
 
-    def take(self, rows: Bools | Ints) -> "TwoSurveys":
+    def _take(self, rows: Bools | Ints) -> "TwoSurveys":
         flags = self.is_outcome
         places = (np.where(flags, np.cumsum(flags), np.cumsum(~flags)) - 1)[rows]
         sides = zip(self.own, (flags[rows], ~flags[rows]), strict=True)
@@ -135,7 +171,26 @@ class TwoSurveys(Units):
 
 def describe_units(units: Units | None) -> list[Fact]:
     """Return lines of a summary."""
-    return units.facts() if units else [Fact("Clusters", "no")]
+    facts = units.facts() if units else [Fact("Clusters", "no")]
+    if units and (count := units.n_imputations):
+        words = f"Rubin's rules for {count} imputations, whose rows are all counted"
+        facts.append(Fact("Imputations", f"{count}, stacked", words))
+    return facts
+
+
+def degrees_of_replicates(changes: NDArray[np.float32], rows: Ints) -> int:
+    """Return in how many directions the replicates differ on some rows: their rank, less one."""
+    rank = 0
+    for step in dict.fromkeys([len(rows) // (3 * len(changes)) + 1, 1]):  # a few rows may show all
+        products = np.zeros((len(changes), len(changes)))
+        for part in np.array_split(np.sort(rows)[::step], len(rows) // step // _AT_ONCE + 1):
+            lines = changes.take(part, axis=1)
+            lines -= lines.mean(axis=0)
+            products += lines @ lines.T
+        sizes = np.linalg.eigvalsh(products)
+        if (rank := int(np.sum(sizes > _ROUNDING * sizes[-1]))) >= len(changes) - 1:
+            break
+    return int(np.clip(rank, 1, len(changes) - 1))
 
 
 def is_census(units: Units | None) -> bool:

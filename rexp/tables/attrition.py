@@ -153,7 +153,7 @@ def _attrition(
     names = ["statistic", "pvalue", "nobs_linked", "nobs_unlinked"]
     beliefs: dict[str, Columns] = {role: frame.loc[~is_outcome] for role, frame in frames.items()}
     beliefs |= {"lost": ~linked[~is_outcome], "row": np.flatnonzero(keep)[~is_outcome]}
-    sampling = sampling.take(keep).take(~is_outcome)
+    sampling = sampling.with_replicates_of(1).take(keep).take(~is_outcome)
     # The logit is on the beliefs, so what only the survey of outcomes has plays no part.
     if "weights" in beliefs and beliefs["weights"].isna().to_numpy().all():
         del beliefs["weights"]

@@ -24,7 +24,7 @@ from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
 from rexp.frames.alignment import align
 from rexp.frames.columns import to_flags
-from rexp.linked.combined import CombinedTest, linked_rows
+from rexp.linked.combined import CombinedTest, linked_rows, rows_of_pairs
 from rexp.linked.direct import DirectTest, DirectTestResults
 from rexp.rationality.intervals import Recording
 from rexp.rationality.model import RETest
@@ -317,7 +317,7 @@ def _direct(linked: CombinedTest, winsorize: Winsorize) -> DirectTestResults:
     outcomes, beliefs = linked_rows(sample)
     labels, _ = linked._origin.locate(False, beliefs - sample.n_outcomes)
     assert sample.units is not None
-    units = sample.units.take(beliefs)
+    units = sample.units.take(rows_of_pairs(sample, outcomes, beliefs))
     written = {
         "endog": pd.Series(sample.values[0, outcomes], labels, name=sample.names[0]),
         "belief": sample.values[0, beliefs],

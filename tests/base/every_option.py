@@ -16,6 +16,7 @@ VALUES = {
     "time": {"time": "t"},
     "block_length": {"block_length": 2, "time": "t"},
     "replicates": {"replicates": COPIES, "replicate_scale": "sdr", "weights": "w"},
+    "imputations": {"imputations": "copy"},
     "census": {"census": True},
     "balance": {"balance": True, "time": "t"},
     "propensity": {"propensity": "x"},
@@ -50,6 +51,7 @@ def survey(seed=0, size=240, stretch=1.0, bias=0.0):
     pairs = pd.DataFrame({"belief": 10 + bias + stretch * known, "pair": pair, "w": w})
     pairs["outcome"] = 10 + known + rng.normal(0, 1, size)
     pairs = pairs.assign(person=pair // 2, stratum=pair // 24, t=pair // 4, g=pair % 2)
+    pairs["copy"] = pair % 3
     pairs["x"] = rng.normal(size=size)
     pairs[COPIES] = w[:, None] * rng.choice([0.5, 1.5], (size, len(COPIES)))
     data = rexp.stack(pairs, pairs, "outcome", "belief")

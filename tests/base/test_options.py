@@ -1,5 +1,6 @@
 """Each option is shown where it is taken, and refused with a reason and a remedy elsewhere."""
 
+import ast
 import inspect
 import itertools
 import re
@@ -82,13 +83,12 @@ def test_the_guides_table_says_who_takes_what():
 def as_advised(cls, options, message):
     """Return the estimator and the options that a refusal's first advice gives."""
     refused = re.match(r"\w+ takes no (\w+)", message)
-    if given := re.search(r"Give (\w+)='(\w+)'", message):
-        return cls, options | {given[1]: given[2]}
+    if given := re.search(r"Give (\w+)=('\w+'|None)", message):
+        return cls, options | {given[1]: ast.literal_eval(given[2])}
     if named := re.search(r"[Ll]eave out (?:the )?(\w+(?: and (?:any )?\w+_\w+)?)", message):
         return cls, {k: v for k, v in options.items() if k not in named[1].split()}
     if re.search("[Ll]eave it out", message):
-        unwanted = refused[1] if refused else "bottom_code"
-        return cls, {k: v for k, v in options.items() if k != unwanted}
+        return cls, {k: v for k, v in options.items() if k != refused[1]}
     return getattr(rexp, re.search(r"[Uu]se (\w+Tests?)", message)[1]), options
 
 
@@ -98,7 +98,7 @@ def as_advised(cls, options, message):
 def test_each_pair_of_options_runs_or_is_refused_with_a_call_that_works(cls, first):
     for second in itertools.dropwhile(first.__ne__, VALUES):
         estimator, options = cls, VALUES[first] | VALUES[second]
-        for _ in range(4):  # each of the two, and what it needs, may be refused in turn
+        for _ in range(5):  # each of the two, and what it needs, may be refused in turn
             try:
                 res = fit(estimator, DATA, options)
                 break

@@ -264,10 +264,26 @@ def cps(replicated):
     return partial(fit, "y ~ 1", data, method="adaptive", weights="w", **design)
 
 
+def scf():
+    """4,600 households in five implicates with 999 replicates, and a poll of 3,000."""
+    weights, names = RNG.lognormal(7, 1, 4600), [f"w{j}" for j in range(999)]
+    homes = pd.DataFrame(weights[:, None] * RNG.poisson(1, (4600, 999)), columns=names)
+    homes = homes.join(pd.DataFrame({"y": RNG.lognormal(11, 1, 4600), "w": weights / 5}))
+    rows = pd.concat([homes] * 5).copy().assign(m=np.arange(23_000) // 4600)
+    rows["y"] *= RNG.lognormal(0, 0.1, len(rows))
+    poll = pd.DataFrame({"y": RNG.lognormal(11.3, 0.6, 3000)})
+    data = rexp.stack(rows, poll, "y", "y", keep=["w", "m", *names])
+    design = {"weights": "w", "replicates": names, "replicate_scale": "bootstrap"}
+    return partial(fit, "y ~ 1", data, method="adaptive", imputations="m", **design)
+
+
 def replicates():
     label = "150,000 outcomes with 160 replicates"
-    line = *against(label, cps(True), cps(False), 5), peak(cps, True)
-    table(("Job", "Seconds", "With clusters", "Ratio", "Peak MB"), line)
+    table(
+        ("Job", "Seconds", "With clusters", "Ratio", "Peak MB"),
+        (*against(label, cps(True), cps(False), 5), peak(cps, True)),
+        ("The SCF's size", f"{best(scf(), repeats=3)[0]:.3g}", "", "", peak(scf)),
+    )
 
 
 def peer():

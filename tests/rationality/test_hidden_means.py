@@ -130,20 +130,24 @@ def test_columns_of_flags_are_not_read_as_codes():
 
 
 @pytest.mark.parametrize(
-    ("codes", "options"), [([-10001], {}), ([-333, -444], {}), ([99999], {"top_code": 99997})]
+    ("codes", "options"),
+    [
+        *((codes, {}) for codes in ([-10001], [-333, -444], [-27], [1234567], [2e6, 3e6])),
+        *(([code], {"top_code": 99997}) for code in (99999, 100_002)),
+    ],
 )
 def test_more_codes_for_no_answer_are_reported(codes, options):
     outcomes, beliefs = np.minimum(np.random.default_rng(0).gamma(4, 12_000, (2, 1000)), 99997)
     outcomes[:100] = np.resize(codes, 100)
-    with pytest.warns(rexp.DataWarning, match=f"{codes[0]}.*to NaN"):
+    with pytest.warns(rexp.DataWarning, match=f"{codes[0]:.0f}.*to NaN"):
         fit(moderate.frame(outcomes, beliefs), **options)
 
 
-@pytest.mark.parametrize("no", [2, 5])
-def test_an_event_coded_as_two_numbers_is_reported(no):
-    data = moderate.frame(np.random.default_rng(0).choice([1, no], 300), np.linspace(0, 1, 300))
-    with pytest.warns(rexp.DataWarning, match=f"is 1 or {no}, but the beliefs are chances"):
-        fit(data)
+@pytest.mark.parametrize(("yes", "no", "scale"), [(1, 2, 1), (1, 5, 1), (-1, 1, 1), (1, 2, 100)])
+def test_an_event_coded_as_two_numbers_is_reported(yes, no, scale):
+    outcomes = np.random.default_rng(0).choice([yes, no], 300)
+    with pytest.warns(rexp.DataWarning, match=f"is {yes} or {no}, but.*Recode it as {scale} "):
+        fit(moderate.frame(outcomes, np.linspace(0, scale, 300)))
 
 
 def test_capped_values_and_smooth_tails_are_not_wild():

@@ -80,3 +80,31 @@ def waves(rng, stretch=1, exact=False):
 
 
 BY_WAVE = {"cluster": "id", "shock": "additive", "shock_by": "C(wave)"}
+
+
+def imputed(rng, bias=0):
+    """Five stacked imputations of 1,000 households, 30% of which gave no answer, and a poll."""
+    true, absent, copies = rng.normal(50, 10, 1000), rng.random(1000) < 0.3, []
+    seen = true[~absent]
+    for _ in range(5):
+        spread = seen.std(ddof=1) * np.sqrt((len(seen) - 1) / rng.chisquare(len(seen) - 1))
+        mean = rng.normal(seen.mean(), spread / len(seen) ** 0.5)
+        copies.append(np.where(absent, rng.normal(mean, spread, 1000), true))
+    none = np.full(5000, np.nan)
+    labels = {"household": np.tile(np.arange(1000), 5), "implicate": np.repeat(range(1, 6), 1000)}
+    columns = {name: np.append(own, none) for name, own in labels.items()}
+    return frame(np.concatenate(copies), rng.normal(50 + bias, 6, 5000), **columns)
+
+
+def few_clusters(rng, count=20, bias=0, law=np.asarray):
+    """Outcomes in clusters of 30, with 100 bootstrap replicates, against a large poll."""
+    cluster = np.repeat(np.arange(count), 30)
+    outcomes = rng.normal(0, 0.5, count)[cluster] + rng.normal(size=30 * count)
+    beliefs = rng.normal(bias, 1.25**0.5, 3000)
+    picks = rng.multinomial(count - 1, np.full(count, 1 / count), 100).T * count / (count - 1)
+    own = pd.DataFrame(picks[cluster], columns=BOOTSTRAPPED["replicates"])
+    return frame(law(outcomes), law(beliefs)).join(own.assign(cluster=cluster, w=1.0))
+
+
+BOOTSTRAPPED = {"replicates": [f"r{r}" for r in range(100)], "replicate_scale": "bootstrap"}
+BOOTSTRAPPED |= {"weights": "w"}

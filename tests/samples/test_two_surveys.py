@@ -203,16 +203,16 @@ def test_uneven_waves_are_reported_with_their_remedy():
 
 
 @QUIET
-def test_stacked_imputations_are_reported_unless_clustered():
+def test_stacked_imputations_are_reported_until_they_are_named():
     rng = np.random.default_rng(0)
     outcomes, beliefs = answers.implicates(rng)
-    data = rexp.stack(
-        outcomes.assign(id=outcomes.index // 5), beliefs, "outcome", "belief", keep=["id"]
-    )
+    outcomes = outcomes.assign(id=outcomes.index // 5, copy=outcomes.index % 5)
+    data = rexp.stack(outcomes, beliefs, "outcome", "belief", keep=["id", "copy"])
     by_file = data.iloc[np.r_[np.arange(2000).reshape(400, 5).T.ravel(), 2000:4000]]
     for rows in data, data.sample(frac=1, random_state=0), data.round(1), by_file.round(1):
         res = rexp.NaiveTest.from_formula("y ~ 1", rows).fit()
-        assert "copies" in kinds(res) and "copies" not in kinds(res.refit(cluster="id"))
+        assert "imputations=" in str(res) and "copies" not in kinds(res.refit(imputations="copy"))
+    assert "between the imp" in res.refit(data=data, cluster="id").cautions[0].message
     for digits in range(5):
         values = rng.normal(size=(2, 3000)).round(digits)
         for sides in values, np.sort(values):

@@ -6,7 +6,8 @@ import numpy as np
 
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
-from rexp.resampling.designs import USUAL_CRITICAL
+from rexp.resampling.designs import IN_A_TAIL, USUAL_CRITICAL
+from rexp.samples.sample import Sample
 from rexp.samples.units import surveys_in
 
 #: The gap in means is one function among ninety, and the commonest fault, so it counts for more.
@@ -23,6 +24,8 @@ _STUDENT_EXCESS = 2.5
 _JOHNSON = 0.75
 #: The two sides' design effects are ignored unless one is this many times the other.
 _UNEQUAL_EFFECTS = 1.5
+#: With more clusters than this, halving the degrees of freedom would change little.
+_FEW_CLUSTERS = 100
 #: Rows to work on at a time, so that they stay in the processor's cache.
 _ROWS_AT_ONCE = 50_000
 
@@ -49,15 +52,15 @@ def design_effects(adjuster: Adjuster) -> Floats:
 
     Five copies of 300 outcomes are as short of their tail as 300 are, whatever the rows' number.
     """
-    sample, surveys = adjuster.sample, surveys_in(adjuster.sample.units)
-    if not sample.units or sample.is_census or not all(own.are_clusters for own in surveys):
+    sample, units, effects = adjuster.sample, adjuster.sample.units, adjuster.sample.copies
+    if not units or sample.is_census:
         return np.ones(2)
-    effects = np.ones(2)
-    for j, side in enumerate(sample.sides):
-        values, weights = adjuster.observed.values[0, side], adjuster.observed.weights[0, side]
-        terms = weights * (values - np.average(values, weights=weights))
-        by_cluster = np.bincount(sample.units.codes[side], terms)
-        effects[j] = max(float(by_cluster @ by_cluster / (terms @ terms + 1e-300)), 1.0)
+    if all(own.are_clusters for own in surveys_in(units.as_if_complete)):
+        for j, side in enumerate(sample.sides):
+            values, weights = adjuster.observed.values[0, side], adjuster.observed.weights[0, side]
+            terms = weights * (values - np.average(values, weights=weights))
+            by_cluster = np.bincount(units.codes[side], terms)
+            effects[j] = max(by_cluster @ by_cluster / (terms @ terms + 1e-300), effects[j])
     return effects if effects.max() > _UNEQUAL_EFFECTS * effects.min() else np.ones(2)
 
 
@@ -65,6 +68,26 @@ def for_fewer_units(df: Floats) -> Floats:
     """Return how much to widen each cube's errors for having fewer units than the whole sample."""
     tails = 1 + _STUDENT_EXCESS / df
     return (tails / tails[0])[:, None]
+
+
+def df_of_tails(sample: Sample, effects: Floats) -> float:
+    """
+    Return the most degrees of freedom of an inequality, if one sample has few clusters of its own.
+
+    A tail's gap then rests on the very few that reach it. A sample that lacks those has both a low
+    gap and a low variance, so that Welch's rule gives it too many.
+    """
+    units = sample.units
+    if not units or not all(own.are_clusters for own in surveys_in(units.as_if_complete)):
+        return np.inf
+    counts = np.array([np.count_nonzero(np.bincount(units.codes[side])) for side in sample.sides])
+    rows = np.array([sample.n_outcomes, sample.n_beliefs])
+    few = 1 if sample.is_census else int(counts.argmin())
+    is_clustered = counts[few] < min(_FEW_CLUSTERS, (rows / sample.copies)[few])
+    if not is_clustered or not (sample.is_census or counts.max() > 2 * counts[few]):
+        return np.inf
+    share = 1 if sample.is_census else (effects / rows)[few] / (effects / rows).sum()
+    return max(float(IN_A_TAIL * (counts[few] - 1) / share**2), 1)
 
 
 def for_skewness(adjuster: Adjuster, pooled: bool = False) -> Floats:

@@ -13,6 +13,7 @@ from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.adaptive.allowances import (
     ABSORBED,
     LONE_WEIGHT,
+    df_of_tails,
     for_fewer_units,
     for_missing_tails,
     for_skewness,
@@ -227,6 +228,7 @@ class LargestRatio:
         if not self.design.independent_rows:
             cautious *= for_fewer_units(self.design.df * self.cubes.coverage)
             local = self.design.local_df(partial(self.sums.by_unit, loadings))
+            df = np.minimum(df, df_of_tails(self.adjuster.sample, self.sums.design_effects[:, 0]))
             df = np.minimum(df, local.reshape(df.shape) if local[1:].size else local)
             cautious *= relative_tails(df, self.design)
         return StandardErrors(cautious, np.sqrt(own * floored) / scale)

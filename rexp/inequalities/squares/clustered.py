@@ -45,6 +45,24 @@ class ClusteredSquares:
         return [np.maximum(total, 0)[..., None] for total in squares]
 
 
+def squares_by_row(base: RowDraws, contrast: Contrast) -> list[Floats]:
+    """Return the squares of any design, which is slower, and last those of independent rows."""
+    sample, observed, squares = base.sample, base.adjuster.observed, []
+    means = np.array([contrast.mean(sums)[..., 0] for sums in base.observed])
+    atoms = np.zeros(sample.nobs, np.intp) if base.cubes.atoms is None else base.cubes.atoms
+    values, points = observed.values[0, :, None] - base.origin, slice(None)
+    for cube, has_atom in enumerate(base.cubes.membership.toarray() > 0):
+        terms = (
+            contrast.evaluate(values, np.full(sample.nobs, cube), points) * has_atom[atoms, None]
+        )
+        for sign, side, mean in zip((1, -1), sample.sides, means[:, cube], strict=True):
+            weights = observed.weights[0, side, None]
+            terms[side] = sign * weights / weights.sum() * (terms[side] - mean)
+        parts = *base.adjuster.design.component_sums(terms), terms
+        squares.append([(part**2).sum(axis=0) for part in parts])
+    return list(np.swapaxes(squares, 0, 1)[..., None])
+
+
 class _Pairs(NamedTuple):
     """One pair for each group in each ``cube``. ``shares`` are its group's, in the two samples."""
 

@@ -2,9 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.grid import MOST_POINTS, make_grid
 from rexp.inequalities.interface import Curves, Method, Request, Tuning
-from rexp.inequalities.squares.clustered import ClusteredSquares
+from rexp.inequalities.squares.clustered import ClusteredSquares, squares_by_row
 from rexp.inequalities.squares.contrasts import Contrast, pooled_variance
 from rexp.inequalities.squares.draws import Pair, RowDraws, SortedDraws
 from rexp.inequalities.squares.gaussian import GaussianDraws, check_gaussian
@@ -57,7 +57,7 @@ class SumOfSquares(Method):
         self, adjusters: Sequence[Adjuster], tuning: Tuning, request: Request
     ) -> list["Criterion"]:
         design = adjusters[0].design
-        if not design.independent_rows and not design.groupings:
+        if design.n_replicates:
             raise ValueError(
                 f"method={self.name!r} draws whole rows or clusters, which replicate weights do "
                 "not name. Use fit(method='adaptive')."
@@ -173,7 +173,9 @@ class Criterion:
         return []
 
     @cached_property
-    def _squares(self) -> ClusteredSquares:
+    def _squares(self) -> Callable[[Contrast], list[Floats]]:
+        if self.adjuster.design.n_imputations:
+            return partial(squares_by_row, self.base)
         return ClusteredSquares(self.base)
 
     def _observe(self, contrast: Contrast, weight: float, one_sided: bool) -> Moment:
@@ -187,7 +189,8 @@ class Criterion:
             squares = self._squares(contrast)
             variance = squares[0]
             if design.needs_scale:
-                variance, df, scale, _ = design.error_from_squares(squares, squares[-1])
+                independent = squares.pop() if design.n_imputations else squares[-1]
+                variance, df, scale, _ = design.error_from_squares(squares, independent)
                 student_scale = scale * student_factor(df, _CRITICAL_RATIO)
             selection_error = np.sqrt(variance + self.floor / self.nobs)
         slack = one_sided & (gap > max(tuning.threshold(self.nobs), 1e-6) * selection_error)

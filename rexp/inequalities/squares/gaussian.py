@@ -21,7 +21,8 @@ def check_gaussian(adjuster: Adjuster) -> None:
     """Refuse the options whose errors Gaussian draws of these sums cannot carry."""
     if adjuster.sample.units and not adjuster.sample.units.are_clusters:
         raise refuse_gaussian(
-            "strata, time or separate designs under this method", ", or method='adaptive'"
+            "strata, time, imputations or two designs under this method",
+            ", or method='adaptive'",
         )
     if adjuster.winsorize:
         raise refuse_gaussian("winsorizing", ", or cap the values yourself at a fixed amount")
