@@ -1,8 +1,11 @@
 """Size, power and false alarms on answers as they are recorded, as in docs/evidence.md."""
 
+import os
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import header, main, percent, repeat, row, sce_earnings
 from surveys import verdicts
 
@@ -67,6 +70,7 @@ def of(draw, **settings):
     return lambda rng: stacked(draw(rng, **settings))
 
 
+GOODS = ["maize", "soybeans", "groundnuts", "beans", "fertilizer"]
 UNHEAP, ADDED, SCALED = {"unheap": "auto"}, {"shock": "additive"}, {"shock": "multiplicative"}
 BOUNDED = {"top_code": 300_000, "top_mean": 900_000}
 PUBLISHED = {"top_code": 100_000, "top_mean": "published"}
@@ -142,6 +146,21 @@ def size(samples):
 
 def others(samples):
     print_sizes(OTHERS, samples)
+
+
+def real_heaps(samples):
+    """Both samples are drawn from one real file, whose rounding need not be at random."""
+    folder = Path(os.environ["REXP_DATA"])
+    files = {"Earnings": pd.read_csv(folder / "sce_linked.csv")["earnings"]}
+    files |= dict(pd.read_csv(folder / "malawi" / "reported.csv")[GOODS].items())
+    header("Values", "Rejects with unheap", "With no warning")
+    for name, values in files.items():
+
+        def draw(rng, values=values):
+            return moderate.frame(*rng.choice(values.dropna(), (2, 3000)))
+
+        rejects, excused = rates(draw, UNHEAP, samples(400))
+        row(name, percent(rejects), percent(rejects & ~excused))
 
 
 def excuses(samples):
@@ -225,5 +244,6 @@ def false_alarms(samples):
 
 
 if __name__ == "__main__":
-    sections = size, others, excuses, power, other_estimators, narrow_intervals, false_alarms
+    sections = size, others, real_heaps, excuses, power, other_estimators
+    sections += narrow_intervals, false_alarms
     main(__doc__, {section.__name__: section for section in sections})

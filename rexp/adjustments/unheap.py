@@ -42,7 +42,10 @@ class Steps(NamedTuple):
         if isinstance(unheap, str | bool):
             if unheap != "auto":
                 raise ValueError(f"unheap must be 'auto' or a list of steps; got {unheap!r}.")
-            return cls(found, Rounding.of(beliefs, scale / 2 if scale else math.inf).steps)
+            stated = Rounding.of(beliefs, scale / 2 if scale else math.inf).steps
+            # A step that chance hides in one sample would otherwise make the two differ.
+            both = tuple(sorted({*found, *stated}))
+            return cls(both, both) if found and stated else cls(found, stated)
         given = {check_number("unheap", step, 0, strict=True) for step in np.ravel(unheap).tolist()}
         return cls(tuple(sorted(given)) if found else (), tuple(sorted(given)))
 
@@ -110,7 +113,7 @@ def unheaped(sample: Sample, unheap: Any) -> Unheaped:
         if not lattice.coarse and lattice.unit < _NEGLIGIBLE * answers.std():
             continue
         treated[name] = Rounding(own)
-        at_end[side] |= (answers == 0) & (answers.min() == 0 or answers.max() == 0)
+        at_end[side] |= (lattice.points(answers) == 0) & (answers.min() >= 0 or answers.max() <= 0)
         # The lattice's own rounding spreads outcomes too, but that cannot make a test reject.
         on_lattice = divides(lattice.unit, answers).mean() * (name == "beliefs")
         for rows in _groups(sample, side, lattice.are_exact(answers)):

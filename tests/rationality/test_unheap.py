@@ -145,3 +145,9 @@ def test_the_data_are_not_changed():
     before = data.copy()
     fit(data, unheap="auto", weights="w")
     pd.testing.assert_frame_equal(data, before)
+
+
+def test_the_sces_heaps_do_no_harm(shared_data):
+    pairs = pd.read_csv(shared_data("sce_linked.csv"))
+    data = rexp.stack(pairs, pairs, "earnings", "belief")
+    assert fit(data, unheap="auto", cluster="userid").pvalue > 0.1
