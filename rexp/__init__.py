@@ -18,8 +18,9 @@ from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
 from rexp.rationality.model import RETest
 from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
+from rexp.rationality.robustness_results import RobustnessResults
 from rexp.rationality.simple import MomentTestResults, NaiveTest, VarianceTest
-from rexp.reporting.results import compare
+from rexp.reporting.comparison import compare
 from rexp.reporting.summary import Summary
 from rexp.samples.stack import stack
 from rexp.structural.maps import BeliefMap
@@ -61,6 +62,7 @@ __all__ = [
     "RETest",
     "RETestResults",
     "RexpWarning",
+    "RobustnessResults",
     "SensitivityResults",
     "SubgroupResults",
     "SubgroupTests",

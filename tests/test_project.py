@@ -5,6 +5,7 @@ import doctest
 import json
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -23,7 +24,9 @@ PAGES = [
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys):
+def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys, shared_data):
+    for name in re.findall(r'read_csv\("(.*?)"', page.read_text("utf-8")):
+        shutil.copy(shared_data(name), tmp_path)
     monkeypatch.chdir(tmp_path)
     variables, printed = {}, ""
     for language, block in BLOCK.findall(page.read_text("utf-8")):
@@ -33,6 +36,12 @@ def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys)
         else:  # an output, in which a line of three dots stands for what is left out
             parts = (re.escape(" ".join(p.split())) for p in re.split(r"(?m)^\.\.\.$", block))
             assert re.fullmatch(".*".join(parts), printed), f"{block}\nis not\n{printed}"
+
+
+def test_the_case_study_takes_twenty_lines():
+    blocks = BLOCK.findall((ROOT / "docs" / "case_study.md").read_text("utf-8"))
+    code = "".join(block for language, block in blocks if language == "python")
+    assert len(list(filter(None, code.splitlines()))) <= 20
 
 
 def test_the_manual_has_no_code_that_does_not_run():

@@ -43,6 +43,8 @@ def earnings(folder):
     capped = test.refit(shock=None, winsorize=(0.2, 0.6), weights=None)
     fits = {"Adaptive": test, "Published": test.refit(method="dgm"), "Capped": capped}
     yield from (rexp.compare(fits, "Checks of robustness"), capped.plot(), fits["Published"].plot())
+    checks = test.robustness()
+    yield from (checks, checks.plot())
     yield rexp.NaiveTest.from_formula("y ~ 1", data, cluster="userid").fit()
 
     deviation = rexp.MinimalDeviation.from_formula("y ~ 1", data, cluster="userid").fit(seed=0)
@@ -122,7 +124,7 @@ def main(folder, output):
                 graphic = rf"\includegraphics[width=\linewidth]{{figure{number}}}"
                 parts.append(rf"\begin{{figure}}[htbp]{graphic}\end{{figure}}")
             else:
-                parts.append(item.as_latex() if isinstance(item, rexp.Summary) else item.to_latex())
+                parts.append(item.to_latex())
             parts += [r"\clearpage"] * (number % 9 == 8)  # LaTeX holds back only so many floats
     (output / "paper.tex").write_text("\n\n".join([*parts, r"\end{document}"]), "utf-8")
     if shutil.which("pdflatex"):

@@ -114,5 +114,48 @@ def contrasts(samples):
         row(label, *map(percent, runs))
 
 
+def equal_groups(samples):
+    """The size of the Wald test of equal mean gaps, and last its power."""
+
+    def frame(rng, law, sizes, bias=0):
+        group = np.tile(np.repeat(range(len(sizes)), sizes), 2)
+        source = np.repeat([1, 0], sum(sizes))
+        y = law(rng, len(group)) * (1 + bias * (group == 0) * (source == 0))
+        person = np.tile(np.arange(sum(sizes)), 2)
+        return pd.DataFrame({"y": y, "D": source, "g": group, "person": person})
+
+    def lognormal(rng, size):
+        return rng.lognormal(0, 0.8, size)
+
+    def real(rng, size):
+        return rng.choice(sce_earnings(), size)
+
+    def linked(rng, size):
+        return np.tile(real(rng, size // 2), 2) * rng.lognormal(0, 0.3, size)
+
+    overlapping = {"a": "g < 2", "b": "0 < g < 3", "c": "g > 1", "d": "person % 2 == 0"}
+    designs = {
+        "Lognormal: 60, 300 and 1,500 a side": (lognormal, [60, 300, 1500], {"by": "g"}, 0),
+        "Real earnings: 50, 100, 400 and 1,000": (real, [50, 100, 400, 1000], {"by": "g"}, 0),
+        "Real earnings: eight of 100": (real, [100] * 8, {"by": "g"}, 0),
+        "Four that overlap": (real, [100, 200, 400, 800], {"by": overlapping}, 0),
+        "Linked and clustered": (linked, [80, 300, 900], {"by": "g", "cluster": "person"}, 0),
+        "Linked, and one is 15% too high": (
+            linked,
+            [300] * 3,
+            {"by": "g", "cluster": "person"},
+            0.15,
+        ),
+    }
+
+    def once(law, sizes, options, bias, rng):
+        model = rexp.SubgroupTests.from_formula("y ~ 1", frame(rng, law, sizes, bias), **options)
+        return model.fit(1, 0, grid=2).wald_test().pvalue <= 0.05
+
+    header("Groups", "Rejects")
+    for name, design in designs.items():
+        row(name, percent(repeat(partial(once, *design), samples(1000))))
+
+
 if __name__ == "__main__":
-    main(__doc__, {"bound": bound, "contrasts": contrasts})
+    main(__doc__, {"bound": bound, "contrasts": contrasts, "equal_groups": equal_groups})

@@ -12,8 +12,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, TypeVar, cast
 
+import numpy as np
+
 from rexp._cautions import Caution, collected_warnings, warn, warning_afterwards
-from rexp._checks import check_options
+from rexp._checks import check_count, check_options
 from rexp._options import Options
 from rexp._typing import Inputs
 from rexp.base.remedies import upheld, with_pvalue
@@ -24,6 +26,7 @@ from rexp.diagnostics.checks import OF_REJECTIONS, OF_SAMPLES
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
 from rexp.frames.libraries import as_table
+from rexp.reporting.options import are_equal
 from rexp.reporting.results import Comparable, Fit
 from rexp.resampling.seeds import root_seed
 from rexp.samples.calendars import dates_among
@@ -31,7 +34,7 @@ from rexp.samples.calendars import dates_among
 Built = TypeVar("Built", bound="Model")
 Refitted = TypeVar("Refitted", bound="Refittable")
 #: What `from_formula` reads off the data, and no constructor takes.
-_READ_OFF = "dates", "notes", "periods"
+_READ_OFF = "dates", "notes", "of_columns", "periods"
 
 
 class Model:
@@ -171,16 +174,53 @@ class Model:
             traps, assumed = upheld([trap._within(options) for trap in traps], res, trial)
             cautions += traps
         all_cautions = (*(self._cautions or ()), *cautions)
-        return replace(res, _fit=Fit(self, settings, all_cautions, tuple(assumed)))
+        return replace(
+            res, _fit=Fit(self, settings, all_cautions, tuple(assumed), self._defaults())
+        )
+
+    @classmethod
+    def _defaults(cls) -> Inputs:
+        options = {name: option.default for name, option in cls._accepts.items()}
+        return options | cls._settings | {"formula": "y ~ 1", "source": "D", "leave_out": None}
+
+    def _chosen(self, settings: Inputs) -> Inputs:
+        """Return the options that differ from their defaults and bear on the results."""
+        defaults, seed = self._defaults(), settings.get("seed")
+        given = self._spec.written | settings | {"leave_out": self._spec.derived.get("left_out")}
+        # A seed that the user did not give is a very large number.
+        given["seed"] = (
+            own if isinstance(own := getattr(seed, "entropy", None), int) and own < 2**64 else None
+        )
+        unshown = "n_jobs", "progress", *(["source"] if self._spec.form != "formula" else [])
+        return {
+            name: value
+            for name, value in given.items()
+            if (name == "exog" or name in defaults)
+            and name not in unshown
+            and not are_equal(value, defaults.get(name))
+        }
 
     def _refit(self, settings: Inputs, changes: Inputs) -> Any:
         of_model, of_fit = self._split(changes)
+        left_out = self._checked_rows(of_model.pop("leave_out")) if "leave_out" in changes else None
         written = self._spec.written.keys() | self._spec.lost
         again = {name: of_model.pop(name) for name in written & of_model.keys()}
         model = copy.copy(self)
-        model._build(self._spec.changed(again | self._checked(of_model)))
+        model._build(self._spec.changed(again | self._checked(of_model), left_out))
         model._spec = model._spec.detached()
         return model._fit(**settings | of_fit)
+
+    @property
+    def _left_out(self) -> tuple[int, ...]:
+        return self._spec.derived.get("left_out", ())
+
+    def _checked_rows(self, positions: Any) -> tuple[int, ...]:
+        if "imputations" not in self._accepts:
+            raise ValueError(f"{type(self).__name__} takes no leave_out. Drop the rows yourself.")
+        rows = np.ravel(() if positions is None else positions).tolist()
+        return tuple(
+            dict.fromkeys(check_count("Each position in leave_out", row, 0) for row in rows)
+        )
 
     def _tried(self, settings: Inputs, changes: Inputs, left_out: tuple[int, ...]) -> Any:
         """Return the results with other options, and without some rows; None if refused."""
@@ -188,7 +228,9 @@ class Model:
         with collected_warnings():  # which nobody will read
             try:
                 if of_model or left_out:
-                    model._build(self._spec.changed(of_model, left_out), checks=False)
+                    model._build(
+                        self._spec.changed(of_model, (*self._left_out, *left_out)), checks=False
+                    )
                 return model._estimate(**settings | of_fit)
             except ValueError:
                 return None
@@ -231,7 +273,8 @@ class Refittable(Comparable):
         **options
             Any options of the model or of its ``fit``, written as when the model was built: after
             ``from_formula``, columns go by name and ``formula`` is an option too. None removes
-            an option.
+            an option. ``leave_out`` takes the positions of rows to do without, such as a caution's
+            ``positions``.
 
         Examples
         --------

@@ -22,7 +22,7 @@ class Spec:
     """
     A model's inputs and options, as they were ``written``.
 
-    ``derived`` holds what no user writes, and `Sampling` reads: the rows that a trial leaves out,
+    ``derived`` holds what no user writes, and `Sampling` reads: the rows that a refit leaves out,
     or a subgroup's part of the survey's design. ``variables`` are those of the user that formulas
     named, and ``used`` the names that they looked up in the data and in each of those variables.
     ``lost`` names the arguments that a pickle could not hold.
@@ -35,9 +35,12 @@ class Spec:
     used: Mapping[str | None, set[Any]] = field(default_factory=dict)
     lost: frozenset[str] = frozenset()
 
-    def changed(self, changes: Mapping[str, Any], left_out: tuple[int, ...] = ()) -> "Spec":
+    def changed(
+        self, changes: Mapping[str, Any], left_out: tuple[int, ...] | None = None
+    ) -> "Spec":
         """Return the same with other options, and without the rows at some positions."""
-        derived = self.derived | ({"left_out": left_out} if left_out else {})
+        derived = self.derived | ({} if left_out is None else {"left_out": left_out or None})
+        derived = {name: value for name, value in derived.items() if value is not None}
         if any(name in changes for name in UNIT_COLUMNS):
             derived.pop("inherited", None)
         written, lost = self.written | dict(changes), self.lost - changes.keys()

@@ -151,6 +151,8 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults):
         draws = self.bootstrap_distribution
         return [text for text, t in sentences.items() if bootstrap_pvalue(abs(t), draws) <= 0.05]
 
+    _test_name = "distribution"
+
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         gap, (_, _, error) = self.variance["gap"], self._variances
         names, facts = ["Statistic", "Implied less stated variance"], {"p-value": self.pvalue}

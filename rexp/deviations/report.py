@@ -11,7 +11,7 @@ from rexp._cautions import Caution, TrapWarning
 from rexp.base.info import SampleInfo
 from rexp.diagnostics.transformations import caveat
 from rexp.reporting import formats
-from rexp.reporting.paper import Paper
+from rexp.reporting.paper import Paper, footnote
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 
@@ -59,7 +59,7 @@ class Report:
         paper = Paper(
             f"The variable is {info.variable}. {' '.join(notes)}",
             self.cautions,
-            {caution.kind: places for caution in self.cautions},
+            {footnote(caution): places for caution in self.cautions},
         )
         notes = [*map(str, self.cautions), *notes, caveat(info.names, None).strip(), *info.notes()]
         facts = [*info.facts(), info.shock_fact(), _facts.draws(n_boot)]

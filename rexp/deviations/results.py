@@ -424,5 +424,8 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
             for name, row in self.table.iterrows()
             for key, label in _COLUMNS.items()
         }
+        for name, row in self._usual_share.iterrows() if self.n_boot > 1 else ():
+            cell = "" if self.cells is None else f", {name}"
+            values |= {f"Share{cell}": row["estimate"], f"Share, at least{cell}": row["lower"]}
         table = estimates(list(values), list(values.values()))
         return self.info.variable, table, self.info.counts()

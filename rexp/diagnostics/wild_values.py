@@ -26,16 +26,30 @@ _OF_PARETO, _HEAVIEST_TAIL = 0.5, 1.5
 _LEAST_ROWS, _WILDEST, _PROBES = 30, 10, 20_000
 
 
-def wild_values(case: Case) -> Caution | None:
-    """Report wild values that move a mean or a variance. The model then tries without them."""
+def wild_positions(case: Case) -> tuple[int, ...]:
+    """Return where the wild values are among the rows given, whether or not they matter."""
+    if not (found := _wild_rows(case)) or case.origin is None:
+        return ()
+    own = map(case.origin.locate, (True, False), map(np.flatnonzero, found[1]))
+    return tuple(sorted({int(at) for _, positions in own for at in positions}))
+
+
+def _wild_rows(case: Case) -> tuple[list[Floats], tuple[Bools, ...], tuple[float, ...]] | None:
+    """Return each sample's capped values, its wild ones, and what a smooth tail would weigh."""
     sides = [case.outcomes, case.beliefs]
     if levels := winsorizing_levels(case.options.get("winsorize")):
         sides = [np.clip(values, *np.quantile(values, levels)) for values in sides]
-    if case.origin is None or Claim.CHANCES in case.claims or min(map(len, sides)) < _LEAST_ROWS:
+    if Claim.CHANCES in case.claims or min(map(len, sides)) < _LEAST_ROWS:
         return None
     wild, usual = zip(*map(_beyond_fence, sides), strict=True)
-    if not any(rows.any() for rows in wild):
+    return (sides, wild, usual) if any(rows.any() for rows in wild) else None
+
+
+def wild_values(case: Case) -> Caution | None:
+    """Report wild values that move a mean or a variance. The model then tries without them."""
+    if case.origin is None or not (seen := _wild_rows(case)):
         return None
+    sides, wild, usual = seen
     others = [values[~rows] for values, rows in zip(sides, wild, strict=True)]
     error = math.sqrt(sum(values.var() / len(values) for values in others))
     if case.linked:

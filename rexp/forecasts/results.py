@@ -55,6 +55,7 @@ class HorizonResults(BootstrapTest, Refittable):
     _notes: tuple[str, ...]
     revisions: EfficiencyTestResults | None
 
+    _test_name = "order of horizons"
     null_hypothesis = (
         "Each horizon's forecasts are a mean-preserving spread of earlier ones, and outcomes are "
         "one of the last."
@@ -95,14 +96,16 @@ class HorizonResults(BootstrapTest, Refittable):
         """The table by horizon, the bounds, and the steps that fail."""
         facts: list[tuple[str, str]] = [*self._test.info.units, _facts.draws(self.n_boot)]
         facts += [
-            Fact("Statistic", formats.number(self.statistic), in_table="All steps: statistic"),
-            Fact("p-value", formats.pvalue(self.pvalue), in_table="All steps: p-value"),
+            Fact(
+                "Statistic", formats.number(self.statistic), in_table="Order of horizons: statistic"
+            ),
+            Fact("p-value", formats.pvalue(self.pvalue), in_table="Order of horizons: p-value"),
         ]
         if self.revisions:
             slope = self.revisions.params.iloc[-1], self.revisions.bse.iloc[-1]
             facts += [
                 ("Revisions: slope (s.e.)", "{:.3f} ({:.3f})".format(*slope)),
-                ("Revisions: p-value", formats.pvalue(self.revisions.pvalue)),
+                ("Revisions: joint p-value", formats.pvalue(self.revisions.pvalue)),
             ]
         show, table = formats.starred_pvalue, self.table
         main: dict[str, Any] = {"bias": "Bias", "rmse": "RMSE"}
@@ -112,22 +115,29 @@ class HorizonResults(BootstrapTest, Refittable):
         bounds: dict[str, Any] = {"mse": "Squared error", "p_mse": ("p-value", show)}
         bounds |= {"cov": "Covariance", "p_cov": ("p-value", show)}
         tables = [
-            Table.of(table, main | {"pvalue": ("Step", show)}, "Horizon"),
+            Table.of(table, main | {"pvalue": ("Order, p", show)}, "Horizon"),
             Table.of(table, bounds, "Bounds"),
         ]
         main |= {f"slope_{term}": "Slope" for term in slopes.values()} | {
             "pvalue": ("p-value", show)
         }
         groups = {name: [f"slope_{term}", f"bse_{term}"] for name, term in slopes.items()}
+        groups["Order"] = ["pvalue"]
+        of_bounds = {"Squared error": ["mse", "p_mse"], "Covariance": ["cov", "p_cov"]}
         paper = Paper(
-            "Rational slopes are one and zero. A row's p-value tests that the next row up, or the "
-            "outcome, is a mean-preserving spread of its forecasts, allowing for all rows. "
-            "Revisions are regressed on the previous ones. Below are Patton and Timmermann's "
-            "bounds.",
+            "Rational slopes are one and zero. Order: the test that the next row up, or the "
+            "outcome, is a mean-preserving spread of a row's forecasts, allowing for all rows. "
+            "Revisions are regressed on the previous ones, and all coefficients are tested "
+            "jointly. Below are Patton and Timmermann's bounds.",
             self.cautions,
             tables=[
                 Table.of(table, main, "Horizon", groups=groups),
-                Table.of(table, bounds, "Horizon"),
+                Table.of(
+                    table,
+                    bounds | dict.fromkeys(["mse", "cov"], "Estimate"),
+                    "Horizon",
+                    groups=of_bounds,
+                ),
             ],
         )
         lead = f"The null is {formats.decision(self.pvalue)} for the order of horizons"
@@ -148,9 +158,10 @@ class HorizonResults(BootstrapTest, Refittable):
             "overreaction, as a negative one, but not a bias that all horizons share."
         )
         notes.append(
-            "Step: the p-value of the step to the row above, allowing for all steps. Rational "
-            "slopes are one for outcomes on forecasts, and zero for errors on revisions. The "
-            "bounds' p-values are each for one step."
+            "Order: the p-value of the step to the row above, allowing for all steps; it is no "
+            "test of the slopes. Those are one for outcomes on forecasts, and zero for errors on "
+            "revisions, if rational. The bounds' p-values are each for one step. The joint test "
+            "of revisions is of their slope and their intercept."
         )
         title = "Tests of forecasts at every horizon"
         return Summary(title, facts, tables, [*notes, *self._notes], f"{lead}.", paper)

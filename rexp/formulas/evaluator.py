@@ -31,7 +31,7 @@ class Evaluator:
         parsed = parse(formula)
         if not parsed.lhs_termlist:
             raise ValueError(f"The formula {formula!r} names no outcome. Write it as 'y ~ 1'.")
-        return self._terms(parsed.lhs_termlist).variables, self._terms(parsed.rhs_termlist)
+        return self.of_terms(parsed.lhs_termlist).variables, self.of_terms(parsed.rhs_termlist)
 
     def sides(self, formula: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The variables on the left and on the right of ``~``."""
@@ -41,7 +41,7 @@ class Evaluator:
         return left, right.variables
 
     def terms(self, right_side: str) -> Terms:
-        return self._terms(parse(right_side).rhs_termlist)
+        return self.of_terms(parse(right_side).rhs_termlist)
 
     def factor(self, code: str) -> Factor:
         if code in self.data.columns:
@@ -141,7 +141,8 @@ class Evaluator:
         columns = {name: self.scope.column(self.data, name).array for name in spec}
         return pd.DataFrame(columns, self.data.index, copy=False)
 
-    def _terms(self, terms: list[patsy.Term]) -> Terms:
+    def of_terms(self, terms: list[patsy.Term]) -> Terms:
+        """Evaluate one side of a parsed formula."""
         codes = [tuple(factor.code for factor in term.factors) for term in terms]
         distinct = dict.fromkeys(code for term in codes for code in term)
         return Terms(codes, {code: self.factor(code) for code in distinct}, self.data.index)

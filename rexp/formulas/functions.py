@@ -12,7 +12,7 @@ import patsy.builtins
 CENTERING, SPLINES = ("center", "standardize", "scale"), ("bs", "cr", "cc")
 
 
-def _skipping_gaps(transform: Callable[..., Any], n_columns: int | None) -> Callable[..., Any]:
+def skipping_gaps(transform: Callable[..., Any], n_columns: int | None) -> Callable[..., Any]:
     """In patsy, one missing value spoils all of ``center(x)``. Here it stays in its row."""
 
     @wraps(transform)
@@ -34,8 +34,8 @@ def _skipping_gaps(transform: Callable[..., Any], n_columns: int | None) -> Call
 
 
 FUNCTIONS: dict[str, Any] = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
-FUNCTIONS |= {name: _skipping_gaps(FUNCTIONS[name], 1) for name in (*CENTERING, *SPLINES)}
-FUNCTIONS |= {"te": _skipping_gaps(FUNCTIONS["te"], None), "np": np}
+FUNCTIONS |= {name: skipping_gaps(FUNCTIONS[name], 1) for name in (*CENTERING, *SPLINES)}
+FUNCTIONS |= {"te": skipping_gaps(FUNCTIONS["te"], None), "np": np}
 # R's and Stata's names, where they can mean one thing only.
 FUNCTIONS |= {name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")}
 FUNCTIONS |= {"ln": np.log, "asinh": np.arcsinh, "factor": FUNCTIONS["C"]}

@@ -153,6 +153,7 @@ class CombinedTestResults(RETestResults):
     _slope_error: float
     _slope_score: float
 
+    _test_name = "combined"
     _title = "Combined test of rational expectations"
 
     @property

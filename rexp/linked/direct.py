@@ -29,7 +29,8 @@ from rexp.linked.null import (
     warn_of_errors,
 )
 from rexp.linked.pairs import INTERCEPT, Pairs
-from rexp.linked.regression import Regression, RegressionResults
+from rexp.linked.regression import Regression
+from rexp.linked.results import RegressionResults
 
 _SHOCK_AND_CAPS = {
     "shock": Option(
@@ -68,6 +69,7 @@ class DirectTestResults(RegressionResults):
 
     slope: float
 
+    _test_name = "direct, joint"
     _title = "Direct test of rational expectations"
     _meanings = "beliefs about {} are not rational", "beliefs about {} could be rational"
     _advice = "Each row's p-value is against its value under the null."

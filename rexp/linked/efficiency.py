@@ -26,7 +26,8 @@ from rexp.frames.columns import to_floats
 from rexp.linked.effects import absorbed, count_beyond_clusters, count_effects
 from rexp.linked.null import Null, checked_matrix
 from rexp.linked.pairs import INTERCEPT, Pairs
-from rexp.linked.regression import Regression, RegressionResults
+from rexp.linked.regression import Regression
+from rexp.linked.results import RegressionResults
 from rexp.resampling.blocks import block_for_overlap
 
 _HORIZON = Option(
@@ -54,6 +55,7 @@ class EfficiencyTestResults(RegressionResults):
     {'Intercept': 0.6, 'x': -0.2}
     """
 
+    _test_name = "efficiency, joint"
     _title = "Test of forecast efficiency"
     _meanings = "{} is predictable", "nothing here is shown to predict {}"
     _advice = "Noise in forecasts pushes the slope on a revision below zero."

@@ -1,7 +1,6 @@
 """A regression on linked rows and the test of its null, for the direct and efficiency tests."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,19 +10,11 @@ from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import check_choice, check_count
 from rexp._facts import Fact
 from rexp._typing import Floats, Ints
-from rexp.base.model import Refittable
 from rexp.linked.effects import FixestCounts
 from rexp.linked.null import Null
 from rexp.linked.pairs import Pairs
-from rexp.reporting import formats
-from rexp.reporting.coefficients import Coefficients, coefficient_frame
-from rexp.reporting.paper import Paper
-from rexp.reporting.plots import ACCENT, GREY, MAIN, finish, panels
-from rexp.reporting.summary import Summary
-from rexp.resampling.inference import hotelling, joint_df, wald
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from rexp.reporting.coefficients import coefficient_frame
+from rexp.resampling.inference import check_restrictions, hotelling, joint_df, wald
 
 #: Those of statsmodels. Its HC2 and HC3 need the dummies that absorbing leaves out.
 _COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
@@ -33,11 +24,26 @@ _LEAST_LEFT = 1e-9
 
 
 class Inference(NamedTuple):
+    """
+    The estimates, and how to test them: by t with ``df``, and by F with ``df_of_f``.
+
+    F statistics get Hotelling's correction for ``few`` degrees of freedom, if that is given.
+    """
+
     params: Floats
     covariance: Floats
     df: float
-    statistic: float
-    pvalue: float
+    df_of_f: float
+    few: float | None = None
+
+    def f_test(self, restrictions: Floats, values: Floats) -> tuple[float, float]:
+        """Return the F statistic of ``restrictions @ params = values``, and its p-value."""
+        gaps, size = restrictions @ self.params - values, len(restrictions)
+        statistic = (
+            wald(gaps, restrictions @ self.covariance @ restrictions.T, self.few or np.inf) / size
+        )
+        factor = hotelling(size, self.few) if self.few else 1
+        return statistic, float(fdtrc(size, self.df_of_f, max(statistic, 0) * factor))
 
 
 class Regression(NamedTuple):
@@ -50,6 +56,9 @@ class Regression(NamedTuple):
     absorbed: int = 0
     #: How many of those are not nested in the clusters.
     not_nested: int = 0
+
+    def residuals(self, params: Floats) -> pd.Series:
+        return pd.Series(self.endog - self.matrix.to_numpy() @ params, self.pairs.origin.labels)
 
     def fields(self, cov_type: str | None, maxlags: int | None, x: pd.Series) -> dict[str, Any]:
         """Those of `RegressionResults`. The plot has ``x`` on its axis."""
@@ -67,6 +76,8 @@ class Regression(NamedTuple):
         notes = pairs.dropped.notes()
         if cov_type == "HAC" and not (pairs.units and pairs.units.calendar):
             notes.append("With no time, HAC takes the rows to be in the order of their periods.")
+        restrictions = self.null.restrictions
+        statistic, pvalue = fit.f_test(restrictions, restrictions @ self.null.values)
         return {
             "nobs": pairs.nobs,
             "_name": pairs.name,
@@ -74,8 +85,9 @@ class Regression(NamedTuple):
             "df": fit.df,
             "_facts": (*pairs.facts(), method),
             "_notes": tuple(notes),
-            "statistic": fit.statistic,
-            "pvalue": fit.pvalue,
+            "statistic": statistic,
+            "pvalue": pvalue,
+            "_inference": fit,
             "_binned": self._binned(x, fit.params),
         }
 
@@ -96,16 +108,14 @@ class Regression(NamedTuple):
         # The jackknife needs no correction for the number of units, so the design's is undone.
         factor = self._for_effects(self.not_nested) / design.correction
         covariance = design.covariance(influence) * factor
-        gaps, tested = null.restrictions @ (params - null.values), influence @ null.restrictions.T
+        tested = influence @ null.restrictions.T
         # Satterthwaite's rule: when a few units drive a variance, it has few degrees of freedom.
         shifts = np.array([np.bincount(groups, column) for column in tested.T])
-        most, size = joint_df(tested, design), len(gaps)
+        most = joint_df(tested, design)
+        check_restrictions(len(null.restrictions), most)
         df = min(most, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max()))
-        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, most) / size
-        factor = 1 if pairs.units is None or pairs.units.are_clusters else hotelling(size, most)
-        return Inference(
-            params, covariance, df, statistic, float(fdtrc(size, df, statistic * factor))
-        )
+        few = None if pairs.units is None or pairs.units.are_clusters else most
+        return Inference(params, covariance, df, df, few)
 
     def _for_effects(self, count: int) -> float:
         """Return the factor by which a variance allows for so many estimated effects."""
@@ -115,7 +125,7 @@ class Regression(NamedTuple):
     def _like_statsmodels(self, cov_type: str, maxlags: int | None) -> Inference:
         from statsmodels.regression.linear_model import WLS
 
-        units, null, rows = self.pairs.units, self.null, np.arange(len(self.endog))
+        units, rows = self.pairs.units, np.arange(len(self.endog))
         options: dict[str, Any] = {}
         if units and not units.are_clusters and (units.n_imputations or not units.calendar):
             raise ValueError(
@@ -155,12 +165,7 @@ class Regression(NamedTuple):
         covariance = fit.cov_params() * factor
         if covariance.diagonal().min() <= 0:
             raise ValueError("Two-way clustering gives a negative variance. Leave out cov_type.")
-        gaps = null.restrictions @ (fit.params - null.values)
-        statistic = wald(gaps, null.restrictions @ covariance @ null.restrictions.T, np.inf) / len(
-            gaps
-        )
-        pvalue = fdtrc(len(gaps), df_of_f, max(statistic, 0))
-        return Inference(fit.params, covariance, df, statistic, float(pvalue))
+        return Inference(fit.params, covariance, df, df_of_f)
 
     def _binned(self, x: pd.Series, params: Floats) -> pd.DataFrame:
         values, matrix = x.to_numpy(), self.matrix.to_numpy()
@@ -212,56 +217,3 @@ def _checked_lags(maxlags: int | None, rows: int) -> int:
             raise ValueError(f"{finding} {advice}")
         warn(Caution("lags", finding, advice, DesignWarning))
     return lags
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class RegressionResults(Coefficients, Refittable):
-    statistic: float
-    pvalue: float
-    null_hypothesis: str
-    _binned: pd.DataFrame
-
-    _title: ClassVar[str]
-    _advice: ClassVar[str]
-    #: What a rejection means, and what none does, with a place for the variable's name.
-    _meanings: ClassVar[tuple[str, str]]
-
-    @property
-    def fvalue(self) -> float:
-        """The ``statistic``, under its name in statsmodels."""
-        return self.statistic
-
-    @property
-    def f_pvalue(self) -> float:
-        """The ``pvalue``, under its name in statsmodels."""
-        return self.pvalue
-
-    def summary(self) -> Summary:
-        """The regression and the joint test."""
-        facts = [*self._facts, ("F statistic", formats.number(self.statistic))]
-        facts.append(("p-value", formats.pvalue(self.pvalue)))
-        null = f"Null hypothesis: {self.null_hypothesis}"
-        lead = self._verdict(self.pvalue, *(words.format(self._name) for words in self._meanings))
-        note = f"Regression of {self._name}. {null} Each p-value tests that coefficient's null."
-        notes = [*self._warned, null, self._advice, *self._notes]
-        return Summary(self._title, facts, [self._table()], notes, lead, Paper(note, self.cautions))
-
-    def plot(self, ax: Any = None) -> "Figure":
-        """
-        Plot the means of the left-hand side in twenty equal bins, with the fit and the null.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-        """
-        figure, (axes,) = panels(ax)
-        binned = self._binned
-        axes.plot(binned["x"], binned["null"], color=GREY, linestyle="--", label="Rational")
-        axes.plot(binned["x"], binned["fit"], color=ACCENT, linewidth=1, label="Fit")
-        axes.plot(binned["x"], binned["y"], "o", color=MAIN, label="Mean in each bin")
-        finish(axes, self._title, str(binned.index.name), self._name)
-        return figure
-
-    def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
-        name, table, facts = super()._column()
-        return name, table, {"p-value": self.pvalue} | facts

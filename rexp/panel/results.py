@@ -18,7 +18,7 @@ from rexp.base.model import Refittable
 from rexp.panel.check import CHECKS, overall_pvalue
 from rexp.panel.entities import MOMENTS, NotIdentified
 from rexp.reporting import formats
-from rexp.reporting.paper import Paper
+from rexp.reporting.paper import Paper, footnote
 from rexp.reporting.plots import finish, panels
 from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
@@ -156,7 +156,8 @@ class RandomCoefficientsResults(BootstrapResults, Refittable):
             ]
 
         negative = self.params.index.str.startswith("var") & (self.params < 0)
-        places = {"negative variance": [(0, int(j) + 1, 1) for j in np.flatnonzero(negative)]}
+        cells = [(0, int(j) + 1, 1) for j in np.flatnonzero(negative)]
+        places = {footnote(c): cells for c in self.cautions if c.kind == "negative variance"}
         note = f"{notes[0]} The second panel varies the bandwidth."
         paper = Paper(note, self.cautions, places, tables(_IN_PAPER))
         notes = [*self._warned, *notes, *self._notes]

@@ -48,7 +48,7 @@ def draw_inequalities(ax: "Axes", rows: pd.DataFrame, alpha: float) -> str:
         ax.plot(failed["y"], failed["gap"], "v", color=ACCENT, label=kind.capitalize())
     others = [other for other in rows.loc[rows["fails"], "kind"].unique() if other != kind]
     if others:  # a line of the legend, with nothing drawn
-        ax.plot([], [], " ", label="Significant, not drawn:\n" + ",\n".join(others))
+        ax.plot([], [], " ", label="The test also finds:\n" + ",\n".join(others))
     return _MEASURES[kind]
 
 

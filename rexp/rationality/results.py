@@ -9,7 +9,7 @@ import pandas as pd
 from rexp import _facts
 from rexp._checks import check_alpha, check_choice
 from rexp._facts import Fact
-from rexp._typing import Floats
+from rexp._typing import Floats, Progress
 from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.diagnostics.transformations import caveat
@@ -18,6 +18,8 @@ from rexp.inequalities.interface import Tuning
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.plots import plot_draws, plot_gap, plot_inequalities
+from rexp.rationality.robustness import robustness_of
+from rexp.rationality.robustness_results import RobustnessResults
 from rexp.rationality.violations import answer, in_words, significant
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
@@ -72,7 +74,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
     _changes: Deferred[list[LeastChange]] | None
     _samples: Removable[dict[str, list[Values]]]
 
-    _title = "Test of rational expectations"
+    _title, _test_name = "Test of rational expectations", "full"
 
     @property
     def _eta(self) -> float:
@@ -152,6 +154,33 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         ]
         names = self.info.names if len(rows) > 1 else [self.info.variable]
         return pd.DataFrame(rows, list(names), ["estimate", "lower", "upper"])
+
+    def robustness(
+        self, *, n_jobs: int | None = 1, progress: Progress = "auto", **options: Any
+    ) -> RobustnessResults:
+        """
+        Fit the same data under other choices, to see which of them the verdict rests on.
+
+        Without options it changes one thing at a time, and only what bears on these data: the kind
+        of shock, the weights, any caps, heaps, censoring, wild values and the method.
+
+        Parameters
+        ----------
+        n_jobs, progress
+            As in `RETest.fit`.
+        **options
+            A list of values for each option of `refit` to vary. Every combination is fitted, with
+            this fit's seed. One that is refused keeps its row, with the reason.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> survey = rexp.datasets.simulate_survey(exaggeration=0.6, seed=0)
+        >>> model = rexp.RETest.from_formula("y ~ 1", survey, weights="weight")
+        >>> model.fit(seed=0, method="adaptive").robustness().table.index[:4].tolist()
+        ['As fitted', 'Shock: additive', 'Shock: multiplicative', 'Weights: none']
+        """
+        return robustness_of(self, options, n_jobs, progress)
 
     def violations(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -248,7 +277,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
             meanings = f"{about} are not rational", f"{about} could be rational{alone}"
             lead = self._verdict(self.pvalue, *meanings)
         levels = {f"critical_{level:.0%}": (f"{level:.0%}", self._show) for level in LEVELS}
-        frame_for_paper = frame.set_axis([self.info.variable.capitalize()])
+        frame_for_paper = frame.set_axis([self.info.variable])
         table = Table.of(
             frame_for_paper, columns | levels, groups={"Critical values": list(levels)}
         )
@@ -356,6 +385,10 @@ class RETestResults(BootstrapTest, TwoSampleResults):
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         method = find_method(self.tuning.method).label
-        facts = {"p-value": self.pvalue, "Method": method, "Shock": self.info.shock}
+        facts: dict[str, Any] = {"p-value": self.pvalue}
+        if self._changes and len(self.info.names) == 1:
+            estimate, lower, upper = self.least_change().iloc[0]
+            facts |= {"Least change": estimate, "At least": lower, "At most": upper}
+        facts |= {"Method": method, "Shock": self.info.shock}
         table = estimates(["Statistic"], self.statistic, p=self.pvalue)
         return self.info.variable, table, facts | self.info.counts()

@@ -113,6 +113,10 @@ class MomentTestResults(TwoSampleResults):
             Paper(f"The variable is {variable}. {null}", self.cautions),
         )
 
+    @property
+    def _test_name(self) -> str:  # type: ignore[override]
+        return "naive" if self.moment == "mean" else "variance"
+
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         table = estimates([f"Gap in {self.moment}s"], self.estimate, self.std_error, self.pvalue)
         return self.info.variable, table, {"p-value": self.pvalue} | self.info.counts()

@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 MISSING = "–"
 LIMITS = {"lower": "[2.5%", "upper": "97.5%]"}
@@ -37,16 +38,50 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "ĥ": r"$\hat{h}$",
 }
 _GREEK_CAPITALS = {"gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega"}
+#: Between these characters TeX would make one of two, as it makes a dash of two hyphens.
+_LIGATURES = re.compile(r"(?<=[-–])(?=[-–])|(?<=[`!?])(?=`)|(?<=')(?=')|(?<=,)(?=,)")
 _NUMBER = re.compile(r"(\(?<?-?[\d,]*\.?\d+(?:e[-+]\d+)?\)?)(\**)")
 
 
-def number(value: float) -> str:
+class Shown(str):
+    """A number as text, which keeps its ``value`` so that a paper can choose its own digits."""
+
+    value: float
+    is_pvalue: bool
+    #: The text around the number, with ``{}`` in its place.
+    form: str
+
+    @classmethod
+    def of(cls, text: str, value: float, is_pvalue: bool = False, form: str = "{}") -> "Shown":
+        shown = cls(form.format(text))
+        shown.value, shown.is_pvalue, shown.form = value, is_pvalue, form
+        return shown
+
+    def within(self, form: str) -> "Shown":
+        """Return the number with stars after it, or in parentheses."""
+        return self.of(self, self.value, self.is_pvalue, form)
+
+    def restyled(self, digits: int | None, stars: bool) -> "Shown":
+        """Return the number with so many decimals, and with or without its stars."""
+        text, form = self.strip("()*"), self.form if stars else self.form.rstrip("*")
+        if digits is not None and math.isfinite(self.value):
+            digits = max(digits, 2) if self.is_pvalue else digits
+            text = f"{round(self.value, digits) + 0.0:,.{digits}f}"
+            if self.is_pvalue and self.value < 10**-digits:
+                text = f"<{10**-digits:.{digits}f}"
+        return self.of(text, self.value, self.is_pvalue, form)
+
+
+def restyled(cell: str, digits: int | None, stars: bool) -> str:
+    """Return a cell in a paper's style. Counts and labels stay as they are."""
+    return cell.restyled(digits, stars) if isinstance(cell, Shown) else cell
+
+
+def number(value: float) -> Shown:
     """At least three significant digits, and whole numbers with separators from 100."""
-    if math.isnan(value):
-        return MISSING
-    if abs(value) >= 100:
-        return f"{value:,.0f}"
-    return f"{value + 0.0:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:#.3g}"
+    text = f"{value + 0.0:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:#.3g}"
+    text = f"{value:,.0f}" if abs(value) >= 100 else text
+    return Shown.of(MISSING if math.isnan(value) else text, value)
 
 
 def bound(value: float) -> str:
@@ -54,8 +89,17 @@ def bound(value: float) -> str:
     return "0" if value == 0 else number(value)
 
 
-def decimals(value: float) -> str:
-    return MISSING if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}"
+def for_bounds(upper: Any) -> Callable[[float], str]:
+    """Return one format for some estimates and their bounds: whole numbers, if those are large."""
+
+    def whole(value: float) -> str:
+        return Shown.of("<1" if 0 < value < 0.5 else count(value), value) if value else "0"
+
+    return whole if (upper > 1000).any() else bound
+
+
+def decimals(value: float) -> Shown:
+    return Shown.of(MISSING if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}", value)
 
 
 def count(value: float) -> str:
@@ -66,8 +110,8 @@ def percent(value: float) -> str:
     return MISSING if math.isnan(value) else f"{value:.1%}"
 
 
-def pvalue(value: float) -> str:
-    return "<0.001" if value < 0.001 else decimals(value)
+def pvalue(value: float) -> Shown:
+    return Shown.of("<0.001" if value < 0.001 else decimals(value), value, is_pvalue=True)
 
 
 def p_equals(value: float) -> str:
@@ -83,7 +127,7 @@ def stars(value: float) -> str:
 
 
 def starred_pvalue(value: float) -> str:
-    return pvalue(value) + stars(value)
+    return pvalue(value).within("{}" + stars(value))
 
 
 def decision(value: float) -> str:
@@ -131,7 +175,8 @@ def one_line(text: str) -> str:
 
 def latex_text(text: str) -> str:
     characters = unicodedata.normalize("NFC", one_line(text))
-    return "".join(_LATEX.get(c) or _latex_greek(c) for c in characters)
+    pieces = _LIGATURES.split(characters)
+    return "{}".join("".join(_LATEX.get(c) or _latex_greek(c) for c in own) for own in pieces)
 
 
 def latex_key(label: str) -> str:

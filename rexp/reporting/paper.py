@@ -1,5 +1,6 @@
 """What a table says to the reader of a paper: its columns, its design, and what to doubt."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from string import ascii_lowercase
@@ -61,8 +62,9 @@ class Paper:
     """
     How a summary goes into a paper.
 
-    ``note`` says what the columns are. Each caution marks the ``places`` of its kind, or by default
-    the p-values. ``tables`` and ``facts`` replace the summary's own.
+    ``note`` says what the columns are, and ``on_stars`` what any stars test. Each caution marks the
+    ``places`` of its `footnote`, or by default the p-values.
+    ``tables`` and ``facts`` replace the summary's own.
     """
 
     note: str = ""
@@ -70,31 +72,33 @@ class Paper:
     places: Mapping[str, Sequence[Place]] = field(default_factory=dict)
     tables: Sequence[Table] = ()
     facts: Facts = ()
+    on_stars: str = ""
 
-    def body(self, marked: bool) -> list[str]:
-        """Return the tables as lines of LaTeX, with the results among the facts under the first."""
+    def panels(self, marked: bool, digits: int | None, stars: bool) -> list[latex.Panel]:
+        """Return the tables, with the results among the facts under the first."""
         marks: list[dict[tuple[int, int], str]] = [{} for _ in self.tables]
-        for letter, caution in self._lettered.items() if marked else ():
-            for table, line, column in self.places.get(caution.kind) or self._pvalues():
+        for letter, text in self._lettered.items() if marked else ():
+            for table, line, column in self.places.get(text) or self._pvalues():
                 before = marks[table].get((line, column))
                 marks[table][line, column] = f"{before},{letter}" if before else letter
-        footers = [self._footer, *[()] * (len(self.tables) - 1)]
+        footer = [(label, formats.restyled(value, digits, stars)) for label, value in self._footer]
         return [
-            line
-            for own in zip(map(_with_named_ends, self.tables), marks, footers, strict=True)
-            for line in latex.tabulars(*own)
+            panel
+            for j, table in enumerate(map(_with_named_ends, self.tables))
+            for panel in latex.panels_of(
+                table.restyled(digits, stars), marks[j], [] if j else footer
+            )
         ]
 
-    def short_note(self) -> str:
+    def short_note(self, stars: bool) -> str:
         """Return the note as LaTeX: the columns, the design, the stars and the cautions."""
-        starred = any(
-            c.endswith("*") for t in self.tables for line in t.lines[1:] for c in line[1:]
-        )
+        cells = (cell for table in self.tables for line in table.lines for cell in line)
         sentences = [*map(formats.latex_text, [self.note, _design_in_words(self.facts)])]
-        sentences.append(_STARS if starred else "")
+        if stars and any(isinstance(c, formats.Shown) and c.endswith("*") for c in cells):
+            sentences += [_STARS, formats.latex_text(self.on_stars)]
         findings = [
-            rf"\textsuperscript{{{letter}}}" + formats.latex_text(_FOOTNOTES.get(c.kind, c.finding))
-            for letter, c in self._lettered.items()
+            rf"\textsuperscript{{{letter}}}{formats.latex_text(text)}"
+            for letter, text in self._lettered.items()
         ]
         return " ".join([*filter(None, sentences), *findings])
 
@@ -104,12 +108,10 @@ class Paper:
         return [(label, value) for label, value in rows if label and value != "no"]
 
     @property
-    def _lettered(self) -> dict[str, Caution]:
-        """The first caution of each kind, by the letter that marks it."""
-        first: dict[str, Caution] = {}
-        for caution in self.cautions:
-            first.setdefault(caution.kind, caution)
-        return dict(zip(ascii_lowercase, first.values(), strict=False))
+    def _lettered(self) -> dict[str, str]:
+        """Each footnote, by the letter that marks it."""
+        letters = (letter * count for count in itertools.count(1) for letter in ascii_lowercase)
+        return dict(zip(letters, dict.fromkeys(map(footnote, self.cautions)), strict=False))
 
     def _pvalues(self) -> Iterable[Place]:
         """Return the first table's overall p-value, or its column of them, or its first number."""
@@ -120,6 +122,11 @@ class Paper:
         if "p-value" in header:
             return [(0, line, header.index("p-value")) for line in range(1, len(body) + 1)]
         return [(0, 1, 1)]
+
+
+def footnote(caution: Caution) -> str:
+    """Return what a paper says of a caution. Cells share a letter only if they share this."""
+    return _FOOTNOTES.get(caution.kind, caution.finding)
 
 
 def _with_named_ends(table: Table) -> Table:

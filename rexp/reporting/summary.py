@@ -3,13 +3,17 @@
 import csv
 import html
 import io
+import os
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, zip_longest
+from pathlib import Path
 
 import pandas as pd
 
+from rexp._cautions import Caution, warn
+from rexp._checks import check_choice, check_count
 from rexp.reporting import formats, latex
 from rexp.reporting.exports import with_safe_labels
 from rexp.reporting.paper import Paper
@@ -107,9 +111,20 @@ class Summary:
         notes = "<br>".join(map(html.escape, self.notes))
         return "\n".join([*out, f'<p style="font-size:90%;max-width:50em">{notes}</p>', "</div>"])
 
-    def as_latex(self, label: str | None = None, *, notes: str | None = "short") -> str:
+    def as_latex(
+        self,
+        label: str | None = None,
+        *,
+        notes: str | None = "short",
+        caption: str | None = None,
+        stars: bool = True,
+        digits: int | None = None,
+        path: str | os.PathLike[str] | None = None,
+    ) -> str:
         """
         Return a LaTeX table for a paper, which needs only the booktabs package.
+
+        A wide table is cut into panels, and a long one runs over pages. ``to_latex`` is the same.
 
         Parameters
         ----------
@@ -119,25 +134,47 @@ class Summary:
             The short note tells a reader what the columns are, the design, the draws and the stars.
             Each caution is a letter on the cells that it bears on, and a sentence. "full" gives all
             that the summary prints. Other text is your own note, in which ``%`` and ``$`` are plain
-            characters. None gives no note.
+            characters. None or "none" gives no note.
+        caption : str, optional
+            Plain text, in place of the summary's title.
+        stars : bool
+            False leaves out the stars, and their note.
+        digits : int, optional
+            The decimals of every estimate, and of p-values if that is two or more.
+        path : path, optional
+            Also write the table to this file.
         """
         if not isinstance(notes, str | None):
             raise ValueError(
                 f"notes must be 'short', 'full', None or your own text; got {notes!r}."
             )
+        check_choice("stars", stars, (True, False))
+        digits = None if digits is None else check_count("digits", digits, 0)
+        if label and path is None and label.endswith(".tex"):
+            finding = f"{label!r} is taken for the table's label, and no file is written."
+            warn(Caution("label", finding, f"To write one, give path={label!r}."))
+        paper, lead = self.paper, ""
         if notes == "full":
             facts = pd.DataFrame(list(self.facts), columns=["", "Value"]).set_index("")
-            tables = [
-                *[Table.of(facts, {"Value": ("", str)}, "Sample")] * bool(self.facts),
-                *self.tables,
-            ]
-            body = [line for table in tables for line in latex.tabulars(table, {})]
-            note = formats.latex_text(" ".join(self.notes))
-            return latex.float_of(self.title, label, body, note, self.lead)
-        paper = self.paper
-        paper = replace(paper, tables=paper.tables or self.tables, facts=paper.facts or self.facts)
-        note = paper.short_note() if notes == "short" else formats.latex_text(notes or "")
-        return latex.float_of(self.title, label, paper.body(marked=notes == "short"), note)
+            of_sample = [Table.of(facts, {"Value": ("", str)}, "Sample")] if self.facts else []
+            paper, lead = Paper(tables=[*of_sample, *self.tables]), self.lead
+            kept = (own for own in self.notes if stars or not own.startswith(formats.STARS_NOTE))
+            note = formats.latex_text(" ".join(kept))
+        else:
+            paper = replace(
+                paper, tables=paper.tables or self.tables, facts=paper.facts or self.facts
+            )
+            own = "" if notes is None or notes.lower() == "none" else formats.latex_text(notes)
+            note = paper.short_note(stars) if notes == "short" else own
+        panels = paper.panels(notes == "short", digits, stars)
+        text = latex.floats_of(
+            self.title if caption is None else caption, label, panels, note, lead
+        )
+        if path is not None:
+            Path(path).expanduser().write_text(text + "\n", "utf-8")
+        return text
+
+    to_latex = as_latex
 
     def as_csv(self) -> str:
         """CSV. A label that a spreadsheet would run as a formula gets a leading apostrophe."""

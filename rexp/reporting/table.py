@@ -1,7 +1,7 @@
 """One table of a summary."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -43,6 +43,11 @@ class Table:
         lines = [header, *map(list, zip(map(str, frame.index), *cells, strict=True))]
         headings = {name: heading for heading, names in (groups or {}).items() for name in names}
         return cls(frame, lines, {j: headings[c] for j, c in enumerate(shown, 1) if c in headings})
+
+    def restyled(self, digits: int | None, stars: bool) -> "Table":
+        """Return the table with so many decimals in each estimate, and with or without stars."""
+        lines = [[formats.restyled(cell, digits, stars) for cell in line] for line in self.lines]
+        return replace(self, lines=lines)
 
     def group_of(self, column: int) -> str:
         """Return the heading that a column shares, or nothing."""

@@ -56,13 +56,17 @@ def require_draws(draws: Floats) -> None:
         raise ValueError("This needs bootstrap draws. Fit again with n_boot=200 or more.")
 
 
-def wald(estimates: Floats, covariance: Floats, df: float) -> float:
-    """Return the Wald statistic for the null that all the estimates are zero."""
-    if len(estimates) > df:
+def check_restrictions(count: int, df: float) -> None:
+    if count > df:
         raise ValueError(
-            f"{len(estimates)} restrictions cannot be tested with {df:.3g} degrees of "
+            f"{count} restrictions cannot be tested with {df:.3g} degrees of "
             "freedom. Use fewer terms, more clusters, or a shorter block_length."
         )
+
+
+def wald(estimates: Floats, covariance: Floats, df: float) -> float:
+    """Return the Wald statistic for the null that all the estimates are zero."""
+    check_restrictions(len(estimates), df)
     scale = np.sqrt(covariance.diagonal())
     ratios = estimates / scale
     return float(ratios @ np.linalg.solve(covariance / np.outer(scale, scale), ratios))

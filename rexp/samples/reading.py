@@ -49,7 +49,12 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
         excused = [own.to_frame() for own in map(sources.excused, columns, lacking[role])]
         required[role] = side_by_side(excused, labels[role].index)
     keep, dropped = usable_rows(frames | required, missing)
-    keep[list(sampling.left_out)] = False
+    if rows := list(sampling.left_out):
+        if max(rows) >= len(keep):
+            raise ValueError(
+                f"leave_out takes positions, from 0 to {len(keep) - 1:,}; got {max(rows):,}."
+            )
+        dropped, keep[rows] = replace(dropped, left_out=int(keep[rows].sum())), False
     kept, dates = keep_rows(frames | labels, keep), sampling.dates
     if dates is None and sampling.time is None:
         dates = dates_among(next(iter(frames.values())).iloc[:, :0])

@@ -28,10 +28,12 @@ class Dropped:
     remarks: tuple[str, ...] = ()
     #: The rows of periods that only one sample has.
     unmatched: int = 0
+    #: Those that ``leave_out`` named.
+    left_out: int = 0
 
     @property
     def total(self) -> int:
-        return self.missing + self.zero_weight + self.unmatched
+        return self.missing + self.zero_weight + self.unmatched + self.left_out
 
     def remarking(self, notes: Sequence[str]) -> "Dropped":
         return replace(self, remarks=(*self.remarks, *notes))
@@ -45,6 +47,8 @@ class Dropped:
             notes.append(f"{self.zero_weight:,} row(s) dropped for a weight of zero.")
         if self.unmatched:
             notes.append(f"{self.unmatched:,} row(s) dropped for a period that one sample lacks.")
+        if self.left_out:
+            notes.append(f"{self.left_out:,} row(s) left out on request.")
         return [*notes, *self.remarks]
 
 

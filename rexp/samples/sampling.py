@@ -40,7 +40,7 @@ class Sampling:
     dates: pd.DataFrame | None = None
     #: The units of these rows in a larger sample, from which they were taken.
     inherited: Units | None = None
-    #: While a fit is tried without some wild values, their positions among the rows given.
+    #: The positions, among the rows given, of those that a refit does without.
     left_out: tuple[int, ...] = ()
 
     @classmethod

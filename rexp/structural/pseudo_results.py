@@ -188,6 +188,8 @@ class PseudoBeliefsResults(BootstrapResults, Refittable):
         estimate = self._map(x)
         return np.array([np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
+    _test_name = "Kolmogorov-Smirnov"
+
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         pvalue = self.pvalue if self.n_boot > 1 else np.nan
         table = estimates(["KS distance"], self.statistic, p=pvalue)

@@ -1,10 +1,10 @@
-"""The difference between two groups in the mean gap, and in the distance."""
+"""The differences between groups in the mean gap, and in the distance."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import fdtrc, stdtr, stdtrit
 
 from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import Adjuster
@@ -12,9 +12,12 @@ from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, Linearized
 from rexp.deviations.results import MinimalDeviationResults
 from rexp.inequalities.adaptive.allowances import for_missing_tails
 from rexp.resampling.designs import Design
+from rexp.resampling.inference import hotelling, joint_df
 
 #: A mean below this share of the mean absolute value is too near zero to divide by.
 _NEAR_ZERO = 0.9
+#: A difference with this little variance of its own follows from the others.
+_IMPLIED = 0.01
 
 
 class Contrast(NamedTuple):
@@ -23,6 +26,15 @@ class Contrast(NamedTuple):
     estimate: float
     lower: float
     upper: float
+    pvalue: float
+
+
+class WaldTest(NamedTuple):
+    """A Wald ``statistic`` of ``df`` restrictions. The ``pvalue`` is from F, with ``df_denom``."""
+
+    statistic: float
+    df: int
+    df_denom: float
     pvalue: float
 
 
@@ -69,6 +81,49 @@ def gap_contrast(gaps: list[MeanGap], relative: bool, design: Design, alpha: flo
     margin = float(stdtrit(max(df, 1), 1 - alpha / 2)) * error
     pvalue = 2 * float(stdtr(max(df, 1), -abs(estimate) / error)) if error else float(not estimate)
     return Contrast(estimate, estimate - margin, estimate + margin, pvalue)
+
+
+def equal_gaps(gaps: list[MeanGap], relative: bool, design: Design) -> WaldTest:
+    """Test that some groups have one mean gap. With two, this is the test of `gap_contrast`."""
+    own = [gap.relative if relative else gap.plain for gap in gaps]
+    influence = np.zeros((design.n_rows, len(gaps)))
+    for column, gap, linearized in zip(influence.T, gaps, own, strict=True):
+        column[gap.rows] = linearized.influence
+    variances, sizes = (influence**2).sum(axis=0) + 1e-300, np.array([len(g.rows) for g in gaps])
+    # Each group is set against the most precise one, so that real differences stay distinct.
+    against = np.delete(
+        np.eye(len(gaps)) - np.eye(len(gaps))[variances.argmin()], variances.argmin(), 0
+    )
+    differences, influence = against @ [gap.estimate for gap in own], influence @ against.T
+
+    def wald(covariance: Floats) -> tuple[float, int]:
+        scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+        spreads, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
+        kept = spreads > _IMPLIED
+        return float(np.sum(((differences / scale) @ directions)[kept] ** 2 / spreads[kept])), int(
+            kept.sum()
+        )
+
+    statistic, count = wald(design.covariance(influence))
+    # A small group that lacks its tail has a low variance of its own, and pooling gives it one.
+    pooled = variances @ sizes**2 / sizes.sum() / sizes
+    apart, alike = (
+        wald(against * own @ against.T)[0]
+        for own in (variances, np.maximum(pooled, variances) if len(gaps) > 2 else pooled)
+    )
+    statistic *= min(alike / apart, 1) if apart else 1
+    df = max(
+        min(
+            joint_df(influence, design), *(_units_in(g.rows, design) - 2 + count - 1 for g in gaps)
+        ),
+        1,
+    )
+    if not 0 < count <= df:
+        raise ValueError(
+            f"These {len(gaps)} groups have too few clusters, or the same rows. Compare others."
+        )
+    pvalue = fdtrc(count, df - count + 1, statistic / count * hotelling(count, df))
+    return WaldTest(statistic, count, df - count + 1, float(pvalue))
 
 
 def distance_contrast(

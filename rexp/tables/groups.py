@@ -18,9 +18,10 @@ By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
 
 def make_groups(
     evaluator: Evaluator, by: By, labels: Mapping[str, str]
-) -> tuple[dict[str, Bools], list[str]]:
-    """Each group's label and rows, and notes on the rows that are missing."""
+) -> tuple[dict[str, Bools], dict[str, list[str]], list[str]]:
+    """Return each group's rows, the groups of each column, and notes on the missing rows."""
     groups: dict[str, Bools] = {}
+    of_columns: dict[str, list[str]] = {}
     notes: list[str] = []
     unused = dict(labels)
 
@@ -57,11 +58,12 @@ def make_groups(
                     )
                 for code, level in enumerate(levels):
                     add(_label(name, level, is_numeric(column)), known, codes == code)
+                of_columns[name] = list(groups)[len(groups) - len(levels) :]
             if not known.all():
                 notes.append(f"{name}: {(~known).sum():,} row(s) are left out as missing.")
     for label in unused:
         raise ValueError(f"labels names {label!r}, but the groups are {list(groups)}.")
-    return groups, notes
+    return groups, of_columns, notes
 
 
 def check_groups(count: int) -> None:

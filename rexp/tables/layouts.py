@@ -62,8 +62,9 @@ def marginal_layout(
     under_groups = {}
     if "change" in table:
         headings = {"change": "Change", "change_lower": "At least", "change_upper": "At most"}
-        sizes = {key: (heading, formats.bound) for key, heading in headings.items()}
-        groups["Least change"], under_groups["change"] = list(sizes), ("Estimate", formats.bound)
+        change = formats.for_bounds(table["change_upper"])
+        sizes = {key: (heading, change) for key, heading in headings.items()}
+        groups["Least change"], under_groups["change"] = list(sizes), ("Estimate", change)
         note += (
             f" Change: the least average move that makes beliefs rational, in units of {variable}. "
             "Each 95% bound is for its group alone, so the lower one is positive just where the "
@@ -71,7 +72,7 @@ def marginal_layout(
         )
         short += " Least change: average move that makes beliefs rational, with 95% bounds."
     if "distance" in table:
-        amount = formats.count if (table["distance_upper"] > 1000).any() else formats.number
+        amount = formats.for_bounds(table["distance_upper"])
         limits = {f"distance_{end}": (heading, amount) for end, heading in formats.LIMITS.items()}
         sizes |= {"distance": ("Distance", amount)} | limits
         groups["Distance"], under_groups["distance"] = ["distance", *limits], ("Estimate", amount)
@@ -107,6 +108,6 @@ def linked_layout(bounds: Sequence[float], show: Callable[[float], str]) -> Layo
         "a mean-preserving spread of beliefs "
         "(full); that, and a slope that a signal-to-noise ratio λ allows (combined)."
     )
-    columns = {"slope": ("Slope", formats.decimals)} | tests | counts
+    columns = {"slope": ("Slope, no intercept", formats.decimals)} | tests | counts
     groups = {"p-values": list(tests), "Observations": list(counts)}
     return Layout("Direct, full and combined tests by group", columns, note, short, groups, {})

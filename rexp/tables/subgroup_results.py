@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -25,7 +25,7 @@ from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import MomentTestResults
 from rexp.reporting import formats
 from rexp.reporting.exports import with_safe_labels
-from rexp.reporting.paper import Paper
+from rexp.reporting.paper import Paper, footnote
 from rexp.reporting.plots import GREY, MAIN, finish, panels
 from rexp.reporting.results import Removable, estimates, remove_data_from
 from rexp.reporting.summary import Summary
@@ -34,8 +34,10 @@ from rexp.resampling.designs import Design
 from rexp.tables.contrasts import (
     Contrast,
     MeanGap,
+    WaldTest,
     are_independent,
     distance_contrast,
+    equal_gaps,
     gap_contrast,
 )
 from rexp.tables.layouts import Layout, linked_layout, marginal_layout
@@ -158,6 +160,7 @@ class SubgroupResults(Refittable):
     n_boot: int
     _bounds: tuple[float, ...] | None
     _notes: tuple[str, ...]
+    _of_columns: dict[str, list[str]]
     _distance: bool
     _is_adaptive: bool
     _design: Removable[Design]
@@ -266,12 +269,8 @@ class SubgroupResults(Refittable):
         alpha, relative = check_alpha(alpha), self._gaps_are_relative
         if a == b:
             raise ValueError(f"contrast compares two groups, but both are {a!r}.")
-        gaps, deviations = [], []
-        for label, fits in (a, self[a]), (b, self[b]):
-            if fits._gap is None or (self._distance and fits.deviation is None):
-                raise ValueError(f"The group {label!r} has no estimates. {' '.join(fits.notes)}")
-            gaps.append(fits._gap.get())
-            deviations += [fits.deviation] if fits.deviation else []
+        gaps = [self._gap_of(a), self._gap_of(b)]
+        deviations = [fits.deviation for fits in (self[a], self[b]) if fits.deviation]
         rows = {"mean_gap": gap_contrast(gaps, relative, self._design.get(), alpha)}
         if deviations and (self[a]._has_intervals or self[b]._has_intervals):
             warn(Caution("no distance", _NO_DISTANCE))
@@ -281,6 +280,49 @@ class SubgroupResults(Refittable):
             rows["distance"] = distance_contrast(deviations, independent, alpha)
         name = "gap over the mean outcome" if relative else "gap in the outcome's units"
         return pd.DataFrame(list(rows.values()), pd.Index(rows, name=name))
+
+    def wald_test(self, groups: str | Sequence[str] | None = None) -> WaldTest:
+        """
+        Test whether several groups have the same mean gap, as `contrast` does for two.
+
+        Parameters
+        ----------
+        groups : str or list of str, optional
+            A column that was given as ``by``, or labels of groups, which may overlap. By default,
+            all but the whole sample.
+
+        Returns
+        -------
+        NamedTuple
+            The Wald ``statistic``, its ``df`` restrictions, and a ``pvalue`` from the F
+            distribution with ``df_denom``.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> survey = rexp.datasets.simulate_survey(seed=0)
+        >>> model = rexp.SubgroupTests.from_formula("y ~ 1", survey, by="female", cluster="userid")
+        >>> model.fit(99, seed=0).wald_test("female").df
+        1
+        """
+        if isinstance(groups, str):
+            if groups not in self._of_columns:
+                raise ValueError(
+                    f"{groups!r} is not among the columns given as by: {list(self._of_columns)}. "
+                    "Give one of those, or a list of the groups' labels."
+                )
+            groups = self._of_columns[groups]
+        labels = list(self._groups)[1:] if groups is None else list(dict.fromkeys(groups))
+        if len(labels) < 2:
+            raise ValueError(f"wald_test compares two groups or more; got {labels}.")
+        return equal_gaps(
+            list(map(self._gap_of, labels)), self._gaps_are_relative, self._design.get()
+        )
+
+    def _gap_of(self, label: str) -> MeanGap:
+        if (fits := self[label])._gap is None or (self._distance and fits.deviation is None):
+            raise ValueError(f"The group {label!r} has no estimates. {' '.join(fits.notes)}")
+        return fits._gap.get()
 
     def _adjusted(self, pvalues: Any) -> Any:
         if self.adjust in ("holm", None):  # statsmodels collects garbage here, which is slow
@@ -396,7 +438,7 @@ class SubgroupResults(Refittable):
                 for caution in fit.cautions if fit and key in keys else ():
                     if caution.category is TrapWarning or key == "p_full":
                         cautions.append(caution)
-                        places[caution.kind].append((0, line, keys.index(key) + 1))
+                        places[footnote(caution)].append((0, line, keys.index(key) + 1))
         facts = [*self.info.design_facts(), _facts.shock(self.info.shock)]
         if full := self._groups["All"].full:
             facts += [*full.info.recording, _facts.method(find_method(full.tuning.method).label)]

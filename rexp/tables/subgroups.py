@@ -131,9 +131,12 @@ class SubgroupTests(Model):
 
     def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
         endog, exog = evaluator.sides(given.pop("formula"))
-        groups, notes = make_groups(evaluator, given.pop("by"), given.pop("labels") or {})
+        groups, of_columns, notes = make_groups(
+            evaluator, given.pop("by"), given.pop("labels") or {}
+        )
         columns = {"endog": endog, "source": evaluator.source(given["source"]), "exog": exog}
-        return evaluator.options(given) | columns | {"groups": groups, "notes": notes}
+        columns |= {"groups": groups, "of_columns": of_columns, "notes": notes}
+        return evaluator.options(given) | columns
 
     def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
         return with_terms_evaluated(given, scope)
@@ -160,7 +163,7 @@ class SubgroupTests(Model):
         plain = {name: value for name, value in written.items() if name not in ("bounds", "codes")}
         whole = RETest if given["id"] is None else CombinedTest
         self._whole = whole._of(Spec("columns", plain, vars(sampling)))
-        self._notes = tuple(given.get("notes", ()))
+        self._notes, self._of_columns = tuple(given.get("notes", ())), given.get("of_columns", {})
         self._shared["unheap"] = given["unheap"]
         if recording or given["unheap"] is not None:
             with collected_warnings():  # they were given just above
@@ -235,6 +238,7 @@ class SubgroupTests(Model):
             n_boot=n_boot,
             _bounds=tuple(self._bounds) if "id" in self._frames else None,
             _notes=self._notes,
+            _of_columns=self._of_columns,
             _distance=bool(distance),
             _is_adaptive=settings["method"] == "adaptive",
             _design=Removable(self._whole._adjusters[0].design),

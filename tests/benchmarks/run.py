@@ -151,8 +151,8 @@ def unheap():
     table(("Job", "Seconds", "Plain", "Ratio"), *lines)
 
 
-def sce_table():
-    """The SCE's table of groups through its summary, from the folder that REXP_DATA names."""
+def sce():
+    """The SCE's stacked earnings and weights, from the folder that REXP_DATA names."""
     pairs, weights = (
         pd.read_csv(Path(os.environ["REXP_DATA"], f"sce_{name}.csv"))
         for name in ("linked", "weights")
@@ -160,7 +160,31 @@ def sce_table():
     outcomes, beliefs = (
         pairs.assign(w=weights[f"weight_{side}"]) for side in ("outcome", "belief")
     )
-    data = rexp.stack(outcomes, beliefs, "earnings", "belief")
+    return rexp.stack(outcomes, beliefs, "earnings", "belief")
+
+
+def robustness():
+    """Thirty-six specifications on the SCE, against the loop that gives the same numbers."""
+    data, lists = sce(), {"shock": [None, "additive", "multiplicative"], "weights": [None, "w"]}
+    lists |= {"winsorize": [None, 0.99, 0.95], "method": ["adaptive", "published"]}
+    warnings.simplefilter("ignore", rexp.RexpWarning)
+
+    def separately():
+        for values in itertools.product(*lists.values()):
+            res = fit("y ~ 1", data, cluster="userid", **dict(zip(lists, values, strict=True)))
+            if res.tuning.method == "adaptive":
+                res.least_change()
+
+    together = partial(fit("y ~ 1", data, cluster="userid").robustness, progress=False, **lists)
+    table(
+        ("Job", "Seconds", "Separate fits", "Ratio"),
+        against("36 specifications", together, separately, 5),
+    )
+
+
+def sce_table():
+    """The SCE's table of groups, through its summary."""
+    data = sce()
     options = {"weights": "w", "cluster": "userid", "shock": "multiplicative"}
     warnings.simplefilter("ignore", rexp.RexpWarning)
 
@@ -535,6 +559,7 @@ if __name__ == "__main__":
         for f in (
             floors,
             sce_table,
+            robustness,
             unheap,
             designs,
             two_way,

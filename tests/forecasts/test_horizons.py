@@ -79,7 +79,9 @@ def test_revisions_are_one_regression_over_all_horizons():
     panel = simulate_forecasts(stickiness=0.6, seed=0)
     res, ols = HorizonTests(panel).fit(99, 0), smf.ols("revision ~ previous_revision", panel.frame)
     np.testing.assert_allclose(res.revisions.params, ols.fit().params)
-    assert res.revisions.pvalue < 0.001 and res.pvalue > 0.1 and "Revisions: p-value" in str(res)
+    assert (
+        res.revisions.pvalue < 0.001 and res.pvalue > 0.1 and "Revisions: joint p-value" in str(res)
+    )
     res = HorizonTests(panel, [4]).fit(9, 0)
     assert res.revisions is None and "Revisions are not tested" in str(res)
 

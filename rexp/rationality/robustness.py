@@ -1,0 +1,74 @@
+"""Refit one test under other reasonable choices."""
+
+import copy
+import itertools
+import math
+import re
+from functools import partial
+from typing import Any
+
+from rexp._caller import users_variables
+from rexp._cautions import collected_warnings
+from rexp._checks import check_limit
+from rexp._typing import Inputs, Progress
+from rexp.base.spec import Spec
+from rexp.rationality.alternatives import alternatives
+from rexp.rationality.robustness_results import RobustnessResults, Row
+from rexp.resampling.parallel import run_tasks
+
+_MOST_SPECIFICATIONS = 10_000
+
+
+def robustness_of(
+    res: Any, lists: Inputs, n_jobs: int | None, progress: Progress
+) -> RobustnessResults:
+    """Refit a result with every combination of the ``lists``, or else with each alternative."""
+    if (model := res.model) is None:
+        raise ValueError("robustness needs the rows that remove_data() took. Fit the model again.")
+    settings, choices = res._fit.settings, None
+    if lists:
+        options = _combinations(lists)
+    else:
+        choices, options = map(list, zip(("", {}), *alternatives(model, settings), strict=True))
+    # A worker sees neither the caller's variables nor the columns that a pickle leaves out.
+    words = re.findall(
+        r"\w+", " ".join(v for own in options for v in own.values() if isinstance(v, str))
+    )
+    known, spec = users_variables(), model._spec
+    fields = vars(spec) | {"variables": {w: known[w] for w in words if w in known} | spec.variables}
+    fit = partial(_fitted, model, fields, settings | {"n_jobs": 1, "progress": False})
+    found = iter(run_tasks(fit, list(filter(None, options)), n_jobs, progress, "Specifications"))
+    rows = [next(found) if own else Row.of(res) for own in options]
+    if all(row.refusal for row in rows):
+        raise ValueError(f"Every specification is refused. {rows[0].refusal}")
+    fitted = res._fit.defaults | res._fit.options
+    names = dict.fromkeys(name for own in options for name in own)
+    values = {name: [own.get(name, fitted.get(name)) for own in options] for name in names}
+    if "method" in values and not lists:
+        values["method"] = ["published" if own == "dgm" else own for own in values["method"]]
+    shared = {"method": res.tuning.method.replace("dgm", "published"), "n_boot": res.n_boot}
+    shared = {
+        k: v
+        for k, v in (res._fit.options | shared).items()
+        if k != "seed" and (choices or k not in names)
+    }
+    return RobustnessResults(options, rows, values, choices, res.info.variable, shared)
+
+
+def _combinations(lists: Inputs) -> list[Inputs]:
+    lists = {name: own if isinstance(own, list | range) else [own] for name, own in lists.items()}
+    for name in (name for name, own in lists.items() if not own):
+        raise ValueError(f"{name} is an empty list. Give the values to try, with None for none.")
+    count = math.prod(map(len, lists.values()))
+    check_limit(count, _MOST_SPECIFICATIONS, "specifications", "Give shorter lists.")
+    return [dict(zip(lists, own, strict=True)) for own in itertools.product(*lists.values())]
+
+
+def _fitted(model: Any, fields: Inputs, settings: Inputs, options: Inputs) -> Row:
+    model = copy.copy(model)
+    model._spec = Spec(**fields)
+    with collected_warnings():  # the row keeps them
+        try:
+            return Row.of(model._refit(settings, options))
+        except ValueError as refusal:
+            return Row(refusal=str(refusal))
