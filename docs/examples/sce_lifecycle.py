@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import rexp
-from rexp.lifecycle import Economy, LifeCycleModel
+from rexp.lifecycle import Economy, LifeCycleModel, kaplan_violante
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("path", help="a CSV file with columns userid, wave, age, belief and earnings")
@@ -29,11 +29,13 @@ psid = pd.read_csv(arguments.quantiles or Path(arguments.path).with_name("psid_q
 
 # Appendix E.2 takes household income from the PSID. This age profile, in 2015 dollars, and the
 # quantiles stand in for the paper's. The bliss point is its 200,000, read as dollars of 1982-84.
-default = Economy()
+default = Economy(**kaplan_violante())
 age = default.ages[: default.working_years] - 45
 profile = np.exp(11.38915 + 0.0058001 * age - 0.00102888 * age**2)
 mean_income = np.mean(profile * np.exp((default.permanent_variance + default.var_transitory) / 2))
-economy = {"earnings_profile": profile, "mean_income": mean_income, "bliss": 474_000}
+# Survival, the pension and the wealth target are those of Kaplan and Violante.
+economy = kaplan_violante()
+economy |= {"earnings_profile": profile, "mean_income": mean_income, "bliss": 474_000}
 rational = LifeCycleModel(**economy).rational_expectations()
 to_income = {"equivalence": (psid["earnings"], psid["income"])}
 

@@ -4,7 +4,7 @@ import numpy as np
 from common import header, main, percent, repeat, row
 
 import rexp
-from rexp.lifecycle import LifeCycleModel
+from rexp.lifecycle import LifeCycleModel, kaplan_violante
 
 LIMITS = ("zero", "natural")
 COEFFICIENTS = [f"{limit}: {name}" for limit in LIMITS for name in ("φ^η", "φ^ε")]
@@ -16,22 +16,23 @@ def cells(res):
 
 
 def table(samples):
-    header(
-        "Inputs",
-        *(f"{limit}: {name}" for limit in LIMITS for name in ("φ^η", "φ^ε", "β")),
-        "At the zero limit",
+    header("Inputs", *(f"{limit}: {name}" for limit in LIMITS for name in ("φ^η", "φ^ε", "β")))
+    row("IZA Table 3", 0.223, 0.757, 0.971, "0.100", 0.938, 0.973)
+    rows = [(f"`kaplan_violante()`, seed {seed}", kaplan_violante(), seed) for seed in range(3)]
+    rows.append(
+        ("With a wealth target of 2.5", kaplan_violante() | {"wealth_income_ratio": 2.5}, 0)
     )
-    row("IZA Table 3", 0.223, 0.757, 0.971, "0.100", 0.938, 0.973, "")
-    flat, proportional = {"peak_ratio": 1.4}, {"pension_rates": (1.0,), "pension_bends": ()}
-    for label, parameters in [
-        ("The defaults", {}),
-        ("Earnings peak at 1.4 times their start", flat),
-        ("A pension proportional to earnings", proportional),
-        ("Both", flat | proportional),
-        ("Mean income of 30,000", {"mean_income": 30_000}),
-    ]:
-        fits = [LifeCycleModel(limit, **parameters).fit(samples(10_000), 0) for limit in LIMITS]
-        row(label, *cells(fits[0]), *cells(fits[1]), f"{np.mean(fits[0].assets[:, 1:35] == 0):.0%}")
+    for label, parameters, seed in [*rows, ("The defaults", {}, 0)]:
+        fits = [LifeCycleModel(limit, **parameters).fit(samples(10_000), seed) for limit in LIMITS]
+        row(label, *cells(fits[0]), *cells(fits[1]))
+
+
+def limits(samples):
+    header("Limit", "φ^η", "φ^ε", "β", "Least assets", "Mean Euler error", "Largest")
+    for limit in "zero", 0, -5000, -20_000, -100_000, -1e6, -1e7, -1e8, "natural":
+        res = LifeCycleModel(limit, **kaplan_violante()).fit(samples(10_000), 0)
+        errors = (f"{error:.5f}" for error in res.euler_errors)
+        row(limit, *cells(res), f"{res.assets.min():,.0f}", *errors)
 
 
 def accuracy(samples):
@@ -109,4 +110,4 @@ def coverage(samples):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"table": table, "accuracy": accuracy, "placebo": placebo, "coverage": coverage})
+    main(__doc__, {own.__name__: own for own in (table, limits, accuracy, placebo, coverage)})

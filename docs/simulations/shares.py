@@ -150,7 +150,7 @@ def equal_groups(samples):
 
     def once(law, sizes, options, bias, rng):
         model = rexp.SubgroupTests.from_formula("y ~ 1", frame(rng, law, sizes, bias), **options)
-        return model.fit(1, 0, grid=2).wald_test().pvalue <= 0.05
+        return model.fit(1, 0, grid=3).wald_test().pvalue <= 0.05
 
     header("Groups", "Rejects")
     for name, design in designs.items():

@@ -1,7 +1,8 @@
 """The life-cycle consumption model of IZA section 6.3."""
 
 from rexp.lifecycle.economy import Economy
+from rexp.lifecycle.inputs import kaplan_violante
 from rexp.lifecycle.model import LifeCycleModel
 from rexp.lifecycle.results import LifeCycleResults
 
-__all__ = ["Economy", "LifeCycleModel", "LifeCycleResults"]
+__all__ = ["Economy", "LifeCycleModel", "LifeCycleResults", "kaplan_violante"]

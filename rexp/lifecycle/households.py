@@ -48,7 +48,7 @@ class Households:
     def believing(self, beliefs: BeliefMap) -> "Households":
         """The same households with other beliefs, which leave the grids as they are."""
         others, solver = copy.copy(self), self.solver
-        others.solver = Solver(solver.economy, solver.borrowing, beliefs, solver.refine)
+        others.solver = Solver(solver.economy, solver.limit, beliefs, solver.refine)
         return others
 
     def simulate(self, policies: list[Floats]) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The life-cycle model, and the calibration of its discount factor."""
 
 import math
+import numbers
 from dataclasses import replace
 from functools import cache, lru_cache, partial
 from itertools import chain
@@ -20,6 +21,7 @@ from rexp.resampling.parallel import run_tasks
 from rexp.resampling.seeds import generator
 
 _BATCHES = 32
+_LIMITS = {"zero": 0.0, "natural": -math.inf}
 
 
 class LifeCycleModel:
@@ -31,13 +33,14 @@ class LifeCycleModel:
 
     Parameters
     ----------
-    borrowing : {"zero", "natural"}
-        No debt, or any debt that is repaid by the end of life.
+    borrowing : {"zero", "natural"} or float
+        No debt; any debt that is repaid by the end of life; or the least assets that a household
+        may hold, in dollars, such as -10_000. That is the limit of IZA (11).
     beliefs : callable, optional
         Maps an array of rational expectations of next year's earnings, in dollars, to the
         subjective ones. A fit of `rexp.PseudoBeliefs` is such a map. By default, rational.
     **parameters
-        Any parameter of `Economy`.
+        Any parameter of `Economy`. `kaplan_violante` gives those that the paper follows.
 
     References
     ----------
@@ -52,9 +55,9 @@ class LifeCycleModel:
     """
 
     def __init__(
-        self, borrowing: str = "zero", beliefs: BeliefMap | None = None, **parameters: Any
+        self, borrowing: str | float = "zero", beliefs: BeliefMap | None = None, **parameters: Any
     ) -> None:
-        check_choice("borrowing", borrowing, ("zero", "natural"))
+        _limit_of(borrowing)
         if beliefs is not None and not callable(beliefs):
             raise ValueError(
                 "beliefs must be a function, or what PseudoBeliefs(...).fit() returns."
@@ -113,7 +116,7 @@ class LifeCycleModel:
         )
         maps = self._drawn_beliefs(n_boot)
         incomes = draw_incomes(economy, n, generator(seed))
-        solver = Solver(economy, self.borrowing, self.beliefs, refine)
+        solver = Solver(economy, _limit_of(self.borrowing), self.beliefs, refine)
         households = Households(solver, incomes)
         trials = _Trials(households)
         chosen = calibrate(trials.ratio, economy) if beta is None else beta
@@ -138,6 +141,19 @@ class LifeCycleModel:
         return list(self.beliefs.bootstrap_maps(n_boot))  # type: ignore[union-attr]
 
 
+def _limit_of(borrowing: str | float) -> float:
+    """Return the least assets that a household may hold."""
+    if not isinstance(borrowing, numbers.Real) or isinstance(borrowing, bool):
+        check_choice("borrowing", borrowing, tuple(_LIMITS))
+        return _LIMITS[str(borrowing)]
+    if not float(borrowing) <= 0:
+        raise ValueError(
+            f"borrowing is the least assets that a household may hold, and it starts with none; "
+            f"got {borrowing!r}. For debts of up to 10,000, give borrowing=-10_000."
+        )
+    return float(borrowing)
+
+
 class _Trials:
     """The same households at each β that a search tries."""
 
@@ -160,10 +176,10 @@ class _Trials:
         return LifeCycleResults(
             beta=beta,
             wealth_income_ratio=self.ratio(beta),
-            borrowing=solver.borrowing,
+            borrowing=next((k for k, v in _LIMITS.items() if v == solver.limit), solver.limit),
             economy=solver.economy,
             consumption=consumption.T * dollars,
-            assets=assets.T * dollars,
+            assets=np.maximum(assets.T * dollars, solver.limit),  # despite rounding
             income=incomes.income.T * dollars,
             permanent_shocks=incomes.permanent.T,
             transitory_shocks=incomes.transitory.T,

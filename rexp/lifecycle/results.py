@@ -12,6 +12,7 @@ from rexp._typing import Bools, Floats
 from rexp.frames.columns import to_floats
 from rexp.lifecycle.economy import Economy
 from rexp.reporting import formats
+from rexp.reporting.options import listed
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import GREY, finish, panels
 from rexp.reporting.results import Comparable, estimates
@@ -55,7 +56,7 @@ class LifeCycleResults(Comparable):
 
     beta: float
     wealth_income_ratio: float
-    borrowing: str
+    borrowing: str | float
     economy: Economy
     consumption: Floats
     assets: Floats
@@ -123,7 +124,7 @@ class LifeCycleResults(Comparable):
         """The calibration, the insurance coefficients and the accuracy."""
         errors, shown = self.euler_errors, self.insurance_by_age.iloc[3::10]
         facts = [
-            ("Borrowing limit", self.borrowing),
+            ("Borrowing limit", listed(self.borrowing)),
             ("Beliefs", "rational" if self._rational else "subjective"),
             ("Households", f"{len(self.assets):,}"),
             ("β", f"{self.beta:.4f}"),
@@ -226,6 +227,6 @@ class LifeCycleResults(Comparable):
 
     def _column(self) -> tuple[str, pd.DataFrame, dict[str, Any]]:
         names = [*(f"Insurance, {name}" for name in self.insurance.index), "β"]
-        facts = {"Borrowing limit": self.borrowing, "N": len(self.assets)}
+        facts = {"Borrowing limit": listed(self.borrowing), "N": len(self.assets)}
         errors = self.bootstrap_distribution.std().to_numpy()
         return "Consumption", estimates(names, [*self.insurance, self.beta], errors), facts

@@ -18,6 +18,8 @@ from rexp.lifecycle.economy import Economy
 from rexp.lifecycle.interpolation import blend, invert_rows
 
 BeliefMap = Callable[[Floats], Floats]
+#: A lower limit than this is taken for none, since a grid down to it would lose its digits.
+_NEVER_REACHED = -1000
 
 
 class Outlook(NamedTuple):
@@ -29,18 +31,23 @@ class Outlook(NamedTuple):
 
 
 class Solver:
+    """Households may hold no less than ``limit``, in dollars."""
+
     def __init__(
-        self, economy: Economy, borrowing: str, beliefs: BeliefMap | None, refine: int
+        self, economy: Economy, limit: float, beliefs: BeliefMap | None, refine: int
     ) -> None:
         self.economy, self.beliefs, self.n_shocks = economy, beliefs, 5 * refine
-        self.borrowing, self.refine = borrowing, refine
+        self.limit, self.refine = limit, refine
         self.gross = 1 + economy.interest
         #: What a unit of next period's assets costs, with fair annuities.
         self.price = economy.survival[1:] / economy.survival[:-1]
-        if borrowing == "zero":
-            self.floor, self.assets = 0.0, 0.1 * np.expm1(np.linspace(0, np.log(1000), 28 * refine))
-        else:  # consumption is then linear in cash
+        self.floor = limit / economy.mean_income
+        if self.floor < _NEVER_REACHED:  # consumption is then linear in cash
             self.floor, self.assets = -np.inf, np.array([-1.0, 1.0])
+        else:  # from the limit, where policies bend most, to 100 times the mean income
+            reach = np.log(1000 - 10 * self.floor)
+            size = round(28 * reach / np.log(1000)) * refine
+            self.assets = self.floor + 0.1 * np.expm1(np.linspace(0, reach, size))
         self.grids = [self._grids(t, refine) for t in range(economy.years)]
         self.outlooks = []
         for t, grids in enumerate(self.grids[:-1]):

@@ -5,7 +5,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy import optimize
 
 import rexp
-from rexp.lifecycle import Economy, LifeCycleModel
+from rexp.lifecycle import Economy, LifeCycleModel, kaplan_violante
 
 FLAT_PENSION = {"pension_rates": (1.0,), "pension_bends": ()}
 
@@ -140,6 +140,8 @@ def test_rational_expectations_are_those_of_the_simulation():
         ({"beliefs": lambda x: 1.0}, "same shape"),
         ({"wealth_income_ratio": 1e4}, "No β from 0.8 to 1.1"),
         ({"borrowing": "none"}, "borrowing must be"),
+        ({"borrowing": 5000}, "give borrowing=-10_000"),
+        ({"borrowing": np.nan}, "least assets"),
         ({"var_permanent": -1}, "var_permanent must be"),
         ({"years": 80}, "leave someone alive"),
     ],
@@ -206,3 +208,50 @@ def test_death_rates_or_shares_alive_in_place_of_survival_rates_get_a_warning(ra
 def test_incomes_near_the_bliss_point_are_named_first():
     with pytest.raises(ValueError, match="^Incomes are too near the bliss point"):
         rexp.lifecycle.LifeCycleModel(mean_income=150_000).fit(100, seed=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("limit", "in_paper"), [("zero", (0.223, 0.757, 0.971)), ("natural", (0.100, 0.938, 0.973))]
+)
+def test_kaplan_and_violantes_inputs_give_the_papers_rational_row(limit, in_paper):
+    res = LifeCycleModel(limit, **kaplan_violante()).fit(10_000, 0)
+    assert res.insurance.tolist() == pytest.approx(in_paper[:2], abs=0.04)
+    assert res.beta == pytest.approx(in_paper[2], abs=0.003)
+
+
+def test_their_pension_is_that_of_a_steady_earner_after_tax():
+    economy, rng = Economy(**kaplan_violante()), np.random.default_rng(0)
+    spreads = np.sqrt(economy.permanent_variance + economy.var_transitory)
+    net = economy.profile * np.exp(spreads * rng.normal(size=(20_000, 35)))
+    grid = np.geomspace(1e-3, 1e3, 5000)
+
+    def tax(gross, s):
+        return 0.258 * (gross - (gross**-0.768 + s) ** (-1 / 0.768))
+
+    def mean_gross(s):
+        return np.interp(net, grid - tax(grid, s), grid).mean()
+
+    s = optimize.brentq(lambda s: 1 - net.mean() / mean_gross(s) - 0.2, 0.01, 100, rtol=1e-4)
+    gross = mean_gross(s) * np.array([0.1, 0.5, 1, 2, 4])
+    pension = mean_gross(s) * Economy().pension(np.minimum(gross / mean_gross(s), 2.2))
+    after_tax = pension - tax(0.85 * pension, s)
+    np.testing.assert_allclose(economy.pension(gross - tax(gross, s)), after_tax, rtol=0.02)
+    assert economy.survival[35] == 1 and economy.survival[37] == pytest.approx(0.977**2)
+
+
+def test_a_numeric_limit_runs_from_zero_to_natural():
+    def fit(limit):
+        return LifeCycleModel(limit).fit(300, 0, beta=0.967)
+
+    zero, between, natural = map(fit, ("zero", -15_000, "natural"))
+    np.testing.assert_array_equal(fit(0).consumption, zero.consumption)
+    for low in -1e7, -1e8:  # the first is solved on a grid, and the second is the paper's
+        np.testing.assert_allclose(fit(low).assets, natural.assets, atol=5)
+    assert between.assets.min() == -15_000 and "-15,000" in str(between)
+    price = np.append(between.economy.survival[1:] / between.economy.survival[:-1], 0)
+    spent = between.consumption + price * np.roll(between.assets, -1, axis=1)
+    np.testing.assert_allclose(spent, 1.03 * between.assets + between.income, atol=1e-6)
+    assert between.euler_errors["mean"] < 1.5 * zero.euler_errors["mean"]
+    insured = [own.insurance["transitory"] for own in (zero, between, natural)]
+    assert insured == sorted(insured)
