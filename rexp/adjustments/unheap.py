@@ -43,6 +43,8 @@ class Steps(NamedTuple):
             if unheap != "auto":
                 raise ValueError(f"unheap must be 'auto' or a list of steps; got {unheap!r}.")
             stated = Rounding.of(beliefs, scale / 2 if scale else math.inf).steps
+            if scale and len(stated) > 1:  # those who answer only 0, 50 or 100 leave too few heaps
+                stated = tuple(sorted({*stated, scale / 2}))
             # A step that chance hides in one sample would otherwise make the two differ.
             both = tuple(sorted({*found, *stated}))
             return cls(both, both) if found and stated else cls(found, stated)

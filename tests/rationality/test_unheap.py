@@ -151,3 +151,12 @@ def test_the_sces_heaps_do_no_harm(shared_data):
     pairs = pd.read_csv(shared_data("sce_linked.csv"))
     data = rexp.stack(pairs, pairs, "earnings", "belief")
     assert fit(data, unheap="auto", cluster="userid").pvalue > 0.1
+
+
+def test_those_who_answer_only_zero_or_fifty_leave_no_bias():
+    def mean_belief(seed, **options):
+        data = moderate.job_loss(np.random.default_rng(seed), exact=not options)
+        return rexp.NaiveTest.from_formula("y ~ 1", data, **options).fit().beliefs
+
+    errors = [mean_belief(seed, unheap="auto") - mean_belief(seed) for seed in range(40)]
+    assert abs(np.mean(errors)) < 0.15  # it is -0.33 without the step of 50
