@@ -185,12 +185,10 @@ class Model:
 
     def _chosen(self, settings: Inputs) -> Inputs:
         """Return the options that differ from their defaults and bear on the results."""
-        defaults, seed = self._defaults(), settings.get("seed")
-        given = self._spec.written | settings | {"leave_out": self._spec.derived.get("left_out")}
+        defaults, seed = self._defaults(), getattr(settings.get("seed"), "entropy", None)
+        given = self._spec.written | settings | {"leave_out": self._left_out or None}
         # A seed that the user did not give is a very large number.
-        given["seed"] = (
-            own if isinstance(own := getattr(seed, "entropy", None), int) and own < 2**64 else None
-        )
+        given["seed"] = seed if isinstance(seed, int) and seed < 2**64 else None
         unshown = "n_jobs", "progress", *(["source"] if self._spec.form != "formula" else [])
         return {
             name: value

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._options import Reads, reading_of
+
 #: A longer list of columns shows its ends, and a longer list of numbers its length.
 _SHORT = 4
 
@@ -21,7 +23,7 @@ def heading(name: str) -> str:
     return own.get(name, name.replace("_", " ").capitalize())
 
 
-def listed(value: Any) -> str:
+def listed(value: Any, names_columns: bool = False) -> str:
     """Return an option's value in a few characters, with none of the data in them."""
     if value is None or isinstance(value, bool):
         return "yes" if value else "none"
@@ -32,10 +34,10 @@ def listed(value: Any) -> str:
     if isinstance(value, pd.Series) and isinstance(value.name, str):
         return value.name
     if isinstance(value, pd.DataFrame):
-        return listed(list(map(str, value.columns)))
+        return listed(list(map(str, value.columns)), names_columns=True)
     if isinstance(value, list | tuple) and len(value) <= _SHORT:
-        return ", ".join(map(listed, value))
-    if isinstance(value, list | tuple | pd.Index) and isinstance(value[0], str):
+        return ", ".join(listed(own, names_columns) for own in value)
+    if names_columns and isinstance(value, list | tuple | pd.Index) and isinstance(value[0], str):
         return f"{value[0]} to {value[-1]}"
     return getattr(value, "__name__", "given").strip("<>")
 
@@ -44,13 +46,15 @@ def told_apart(name: str, values: Sequence[Any]) -> list[str]:
     """Return `listed` for each value, and number those that differ but read alike."""
     if name == "leave_out":
         texts = [own if isinstance(own, Unlisted) else f"{len(own or ()):,}" for own in values]
+    elif name == "cov_type":
+        texts = [own or "jackknife" for own in values]
     else:
-        texts = list(map(listed, values))
+        texts = [listed(own, reading_of(name) is Reads.TABLE) for own in values]
     firsts = [
         next(j for j, other in enumerate(values) if texts[j] == text and are_equal(own, other))
         for own, text in zip(values, texts, strict=True)
     ]
-    alike = {text: sorted({j for j in firsts if texts[j] == text}) for text in texts}
+    alike = {text: sorted({j for j in firsts if texts[j] == text}) for text in set(texts)}
     return [
         f"{text} ({alike[text].index(j) + 1})" if len(alike[text]) > 1 else text
         for text, j in zip(texts, firsts, strict=True)

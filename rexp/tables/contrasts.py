@@ -91,39 +91,32 @@ def equal_gaps(gaps: list[MeanGap], relative: bool, design: Design) -> WaldTest:
         column[gap.rows] = linearized.influence
     variances, sizes = (influence**2).sum(axis=0) + 1e-300, np.array([len(g.rows) for g in gaps])
     # Each group is set against the most precise one, so that real differences stay distinct.
-    against = np.delete(
-        np.eye(len(gaps)) - np.eye(len(gaps))[variances.argmin()], variances.argmin(), 0
-    )
+    identity, base = np.eye(len(gaps)), variances.argmin()
+    against = np.delete(identity - identity[base], base, axis=0)
     differences, influence = against @ [gap.estimate for gap in own], influence @ against.T
-
-    def wald(covariance: Floats) -> tuple[float, int]:
-        scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-        spreads, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
-        kept = spreads > _IMPLIED
-        return float(np.sum(((differences / scale) @ directions)[kept] ** 2 / spreads[kept])), int(
-            kept.sum()
-        )
-
-    statistic, count = wald(design.covariance(influence))
+    statistic, count = _wald(differences, design.covariance(influence))
     # A small group that lacks its tail has a low variance of its own, and pooling gives it one.
     pooled = variances @ sizes**2 / sizes.sum() / sizes
-    apart, alike = (
-        wald(against * own @ against.T)[0]
-        for own in (variances, np.maximum(pooled, variances) if len(gaps) > 2 else pooled)
-    )
+    floors = np.maximum(pooled, variances) if len(gaps) > 2 else pooled
+    apart, alike = (_wald(differences, against * v @ against.T)[0] for v in (variances, floors))
     statistic *= min(alike / apart, 1) if apart else 1
-    df = max(
-        min(
-            joint_df(influence, design), *(_units_in(g.rows, design) - 2 + count - 1 for g in gaps)
-        ),
-        1,
-    )
+    fewest = min(_units_in(gap.rows, design) for gap in gaps)
+    df = max(min(joint_df(influence, design), fewest + count - 3), 1)
     if not 0 < count <= df:
         raise ValueError(
             f"These {len(gaps)} groups have too few clusters, or the same rows. Compare others."
         )
     pvalue = fdtrc(count, df - count + 1, statistic / count * hotelling(count, df))
     return WaldTest(statistic, count, df - count + 1, float(pvalue))
+
+
+def _wald(differences: Floats, covariance: Floats) -> tuple[float, int]:
+    """Return the Wald statistic, and the number of differences that others do not imply."""
+    scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    spreads, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
+    kept = spreads > _IMPLIED
+    ratios = (differences / scale) @ directions[:, kept] / np.sqrt(spreads[kept])
+    return float(ratios @ ratios), len(ratios)
 
 
 def distance_contrast(
