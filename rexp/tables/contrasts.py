@@ -97,8 +97,7 @@ def equal_gaps(gaps: list[MeanGap], relative: bool, design: Design) -> WaldTest:
     statistic, count = _wald(differences, design.covariance(influence))
     # A small group that lacks its tail has a low variance of its own, and pooling gives it one.
     pooled = variances @ sizes**2 / sizes.sum() / sizes
-    floors = np.maximum(pooled, variances) if len(gaps) > 2 else pooled
-    apart, alike = (_wald(differences, against * v @ against.T)[0] for v in (variances, floors))
+    apart, alike = (_wald(differences, against * v @ against.T)[0] for v in (variances, pooled))
     statistic *= min(alike / apart, 1) if apart else 1
     fewest = min(_units_in(gap.rows, design) for gap in gaps)
     df = max(min(joint_df(influence, design), fewest + count - 3), 1)
