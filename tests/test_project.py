@@ -97,7 +97,9 @@ def test_the_tutorial_holds_its_real_outputs():
             ["spf/Individual_CPI.xlsx", "spf/cpiQvMd.xlsx"],
             r"From 2 to 1, the earlier forecasts fail",
         ),
-        ("india_plants.py", ["india_plants.csv"], r"Units +9,395"),
+        pytest.param(
+            "india_plants.py", ["india_plants.csv"], r"Units +9,395", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_examples_on_real_data(

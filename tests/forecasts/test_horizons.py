@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 import rexp
 from rexp import ForecastPanel, HorizonTests
 from rexp.datasets import simulate_forecasts
+from rexp.forecasts.model import Chain
 
 
 def test_the_table_against_pandas_and_statsmodels():
@@ -64,7 +65,8 @@ def test_a_trend_and_uneven_turnout_do_not_reject():
 @pytest.mark.slow
 def test_size():
     chains = (HorizonTests(simulate_forecasts(seed=seed))._chain for seed in range(60))
-    assert sum(chain.test(99, 0, 1, False).pvalue <= 0.05 for chain in chains) <= 6
+    settings = Chain._settings | {"n_boot": 99, "seed": 0}
+    assert sum(chain._estimate(**settings).pvalue <= 0.05 for chain in chains) <= 6
 
 
 def test_refusals():

@@ -28,6 +28,7 @@ def assert_rows_are_refits(res, checks):
             assert row[NUMBERS[1:]].isna().all() and "adaptive method" in row["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in every_option.VALUES if name != "id"])
 def test_each_default_row_is_its_own_refit(name):
     res = fit(every_option.survey(stretch=1.3), **every_option.VALUES[name])

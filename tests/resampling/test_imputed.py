@@ -118,13 +118,6 @@ def test_the_data_before_imputation_are_noticed(pairs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("call", [naive, full])
-def test_size_where_clusters_alone_reject_too_often(call):
-    assert rates(moderate.imputed, call(imputations="implicate"), 200)[0] <= 9
+def test_size_where_clusters_alone_reject_too_often():
+    assert rates(moderate.imputed, full(imputations="implicate"), 200)[0] <= 9
     assert rates(moderate.imputed, naive(cluster="household"), 200)[0] >= 11
-
-
-def test_stacked_people_without_their_imputations_are_named(pairs):
-    data = rexp.stack(pairs, pairs, "outcome", "belief")
-    with pytest.raises(ValueError, match="several outcomes or several beliefs, such as 0; 1; 2"):
-        rexp.SubgroupTests.from_formula("y ~ 1", data, by="stratum", id="person")

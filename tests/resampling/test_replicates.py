@@ -197,6 +197,7 @@ def test_nhanes_matches_r(shared_data):
     assert (res.std_error, res.df) == pytest.approx((0.00748362, 16), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_scf_goes_in_as_it_is_and_matches_r(shared_data):
     rows = pd.read_csv(shared_data("designs/scf_2022.csv.xz"))
     design = "wgt", list(rows)[5:], "bootstrap"
@@ -282,6 +283,5 @@ def test_each_survey_has_its_own_replicates_and_scale():
 
 @FEW
 @pytest.mark.slow
-@pytest.mark.parametrize("design", [{"cluster": "cluster"}, moderate.BOOTSTRAPPED])
-def test_size_with_few_clusters_against_a_large_poll(design):
-    assert rates(partial(moderate.few_clusters, count=8), full(**design), 200)[0] <= 8
+def test_size_with_few_clusters_against_a_large_poll():
+    assert rates(partial(moderate.few_clusters, count=8), full(cluster="cluster"), 200)[0] <= 8

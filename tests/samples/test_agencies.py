@@ -55,6 +55,7 @@ def test_recs():
     assert error**2 == pytest.approx(variance(rows, "NWEIGHT", "NWEIGHT", 59 / 60), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_scf():
     rng = np.random.default_rng(0)
     mm = rng.poisson(1, (SIZE, 999))
