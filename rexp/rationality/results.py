@@ -268,7 +268,8 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         if self._changes:
             changes, intervals = self.least_change(), self._evidence.intervals
             lead = answer(self.pvalue, self._unless, changes, self.info, intervals)
-            sizes = [Table.of(changes, _CHANGE_COLUMNS, "Least change", formats.bound)]
+            amount = formats.for_bounds(changes["upper"]) if len(changes) == 1 else formats.bound
+            sizes = [Table.of(changes, _CHANGE_COLUMNS, "Least change", amount)]
             notes.insert(len(self._warned), _ON_LEAST_CHANGE)
             note += f" {_ON_LEAST_CHANGE}"
         else:
