@@ -42,7 +42,7 @@ class Steps(NamedTuple):
         if isinstance(unheap, str | bool):
             if unheap != "auto":
                 raise ValueError(f"unheap must be 'auto' or a list of steps; got {unheap!r}.")
-            stated = Rounding.of(beliefs, scale / 2 if scale else math.inf).steps
+            stated = Rounding.of(beliefs, scale).steps
             if scale and len(stated) > 1:  # those who answer only 0, 50 or 100 leave too few heaps
                 stated = tuple(sorted({*stated, scale / 2}))
             # A step that chance hides in one sample would otherwise make the two differ.

@@ -28,7 +28,7 @@ def heaps(case: Case) -> Caution | None:
     if given or case.claims & (Claim.CHANCES | Claim.UNPREDICTABLE):
         return None
     scale = scale_of_chances(case.outcomes, case.beliefs)
-    own = Rounding.of(case.beliefs, scale / 2 if scale else math.inf)
+    own = Rounding.of(case.beliefs, scale)
     if not own.steps:
         return None
     effect = _effect(case, own, bool(scale))

@@ -1,6 +1,5 @@
 """The other choices that an analyst could have made, on the data of one fit."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -57,4 +56,4 @@ def _shocks(cases: list[Case]) -> list[str | None]:
 
 def _is_heaped(case: Case) -> bool:
     scale = scale_of_chances(case.outcomes, case.beliefs)
-    return bool(Rounding.of(case.beliefs, scale / 2 if scale else math.inf).steps)
+    return bool(Rounding.of(case.beliefs, scale).steps)

@@ -302,7 +302,7 @@ def _with_steps(rounding: Any, answers: Floats, scale: float | None) -> Recordin
             raise ValueError(
                 f"rounding must be a step, a list of them or 'auto'; got {rounding!r}."
             )
-        steps = Rounding.of(answers, scale / 2 if scale else np.inf).steps
+        steps = Rounding.of(answers, scale).steps
     elif np.ndim(rounding) == 0:
         step = check_number("rounding", rounding, 0)
         return Recording(rounding=step, facts=(_rounded_to(f"{step:,.10g}"),))

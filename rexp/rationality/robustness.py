@@ -12,6 +12,7 @@ from rexp._cautions import collected_warnings
 from rexp._checks import check_limit
 from rexp._typing import Inputs, Progress
 from rexp.base.spec import Spec
+from rexp.inequalities.registry import find_method
 from rexp.rationality.alternatives import alternatives
 from rexp.rationality.robustness_results import RobustnessResults, Row
 from rexp.resampling.parallel import run_tasks
@@ -45,8 +46,8 @@ def robustness_of(
     names = dict.fromkeys(name for own in options for name in own)
     values = {name: [own.get(name, fitted.get(name)) for own in options] for name in names}
     if "method" in values and not lists:
-        values["method"] = ["published" if own == "dgm" else own for own in values["method"]]
-    shared = {"method": res.tuning.method.replace("dgm", "published"), "n_boot": res.n_boot}
+        values["method"] = [find_method(own).label for own in values["method"]]
+    shared = {"method": find_method(res.tuning.method).label, "n_boot": res.n_boot}
     shared = {
         k: v
         for k, v in (res._fit.options | shared).items()

@@ -46,8 +46,13 @@ class Rounding(NamedTuple):
     variance: float = 0.0
 
     @classmethod
-    def of(cls, answers: Floats, widest: float = math.inf) -> "Rounding":
-        """Find the step of which all answers are multiples, and the coarser ones with heaps."""
+    def of(cls, answers: Floats, scale: float | None = None) -> "Rounding":
+        """
+        Find the step of which all answers are multiples, and the coarser ones with heaps.
+
+        Chances on a ``scale`` have no step above half of it.
+        """
+        widest = scale / 2 if scale else math.inf
         tally = Tallied.of(answers)
         rows, spread = tally.counts.sum(), float(answers[:: len(answers) // _PROBES + 1].std())
         if not 1 < len(tally.values) <= 0.98 * rows:
