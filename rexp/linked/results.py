@@ -166,6 +166,11 @@ class RegressionResults(Coefficients, Refittable):
             raise ValueError(
                 f"exog needs a column for each of {list(params.index)}; got {matrix.shape[1]}."
             )
+        if not np.isin(matrix[:, params.index == "Intercept"], [0, 1]).all():
+            raise ValueError(
+                f"An array needs a column for each of {list(params.index)}, with ones for the "
+                "intercept. To give values of the variables, pass a DataFrame."
+            )
         return matrix @ params.to_numpy()
 
     @property

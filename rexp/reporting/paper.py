@@ -27,7 +27,7 @@ _FOOTNOTES = {
     "heaps": "Beliefs are heaped on round numbers.",
     "ids": "Some identifiers may be misspelt or rounded.",
     "ignored dates": "Errors move together over time, which the inference does not allow for.",
-    "imputations": "The imputations differ much in their number of observations.",
+    "imputations": "The imputations differ in their number of observations.",
     "missing code": "Some values may be codes for a missing answer.",
     "missing year": "The periods may lack their year.",
     "negative variance": "The estimated variance is negative.",

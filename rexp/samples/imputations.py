@@ -29,7 +29,8 @@ def read_imputations(frame: pd.DataFrame, samples: list[Bools]) -> Ints:
                 f"The two samples have different values of {name!r}. Number their imputations "
                 "alike, and keep as many of each. In a sample that has none, leave it missing."
             )
-        if sizes.min() < _WHOLE * sizes.max():
+        one_is_short = count > 2 and np.count_nonzero(sizes < sizes.max()) == 1
+        if one_is_short or sizes.min() < _WHOLE * sizes.max():
             finding = (
                 f"The imputations in {name!r} have from {sizes.min():,} to {sizes.max():,} rows, "
                 "though each should be a whole copy of the survey."

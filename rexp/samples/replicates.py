@@ -24,6 +24,8 @@ SCALES: dict[str, Callable[[int], float]] = {
 }
 #: Two totals of weights, or two scales, agree if they are within this factor of each other.
 _AGREE = 1.5
+#: A true negative weight is not below this multiple of its row's main weight.
+_MOST_NEGATIVE = -10
 _PROBES = 1000
 
 
@@ -56,6 +58,7 @@ def read_replicates(
         total += values
     changes *= np.float32(1 / _factor(total / count, main, names, weights.name))
     changes -= 1
+    _warn_of_strays(frame.columns, changes, weights.name)
     if not any(np.ptp(line) > 1e-6 for line in changes):
         raise ValueError(
             f"The replicates from {first!r} are all in proportion to {weights.name!r}, so they "
@@ -92,6 +95,16 @@ def _check_column(values: Floats, name: object) -> None:
             f"The replicate weight {name!r} {state}. Check the column, or use a larger part of "
             "the survey."
         )
+
+
+def _warn_of_strays(names: pd.Index, changes: NDArray[np.float32], weight: object) -> None:
+    """Warn of the main weight among the replicates, and of negative values that look like codes."""
+    if weight in names:
+        finding = f"The main weight {weight!r} is among the replicates, which changes their scale."
+        warn(Caution("replicate scale", finding, "Leave it out of them.", DesignWarning))
+    for name in names[changes.min(axis=1) + 1 < _MOST_NEGATIVE][:1]:
+        finding = f"The replicate weight {name!r} is far below zero, for its row's main weight."
+        warn(Caution("missing code", finding, "If that is a code for no value, correct it."))
 
 
 def _factor(means: Floats, main: Floats, names: str, weight: object) -> float:

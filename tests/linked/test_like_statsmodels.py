@@ -95,6 +95,7 @@ def test_gaps_arrays_and_pickles():
         ("y ~ belief + g", lambda r: r.predict({"belief": 1, "g": "z"}), r"levels.*g\[T.z\]"),
         ("y ~ belief + x", lambda r: r.predict({"belief": 1}), "'x' is in the formula"),
         ("y ~ belief + I(x - x.mean())", lambda r: r.predict(generated(1)), "whole column"),
+        ("y ~ belief", lambda r: r.predict([10, 20]), "ones for the intercept"),
         ("y ~ belief", lambda r: r.t_test("beleif = 1"), "The terms are"),
         ("y ~ belief", lambda r: r.wald_test("belief = 1, belief = 2"), "contradict"),
     ],

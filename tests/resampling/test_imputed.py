@@ -111,9 +111,10 @@ def test_columns_that_number_no_imputations_are_refused(pairs, column, message):
         rexp.NaiveTest.from_formula("y ~ 1", data, imputations="bad")
 
 
-def test_the_data_before_imputation_are_noticed(pairs):
-    rows = pairs[(pairs.m > 0) | (pairs.person < 360)]
-    with pytest.warns(rexp.DesignWarning, match="from 360 to 600 rows"):
+@pytest.mark.parametrize("complete", [360, 570])
+def test_the_data_before_imputation_are_noticed(pairs, complete):
+    rows = pairs[(pairs.m > 0) | (pairs.person < complete)]
+    with pytest.warns(rexp.DesignWarning, match=f"from {complete} to 600 rows"):
         rexp.DirectTest.from_formula("outcome ~ belief", rows, imputations="m")
 
 

@@ -245,6 +245,16 @@ def test_negative_weights_and_a_constant_factor_are_read():
     assert res.std_error == pytest.approx(literal_error(rows, names, 4 / 80), rel=1e-5)
 
 
+def test_a_code_or_the_main_weight_among_the_replicates_is_noticed(stacked):
+    with pytest.warns(rexp.DesignWarning, match="'w' is among the replicates"):
+        rexp.NaiveTest.from_formula(
+            "y ~ 1", stacked, **OPTIONS | {"replicates": ["w", *REPLICATES]}
+        )
+    stacked.loc[5, "w3"] = -20 * stacked.w[5]
+    with pytest.warns(rexp.DataWarning, match="'w3' is far below zero"):
+        rexp.NaiveTest.from_formula("y ~ 1", stacked, **OPTIONS)
+
+
 def test_padding_adds_no_degrees_of_freedom():
     rng, factors = np.random.default_rng(0), np.ones((500, 62))
     factors[np.arange(500), np.arange(500) % 5] = np.where(np.arange(500) % 10 < 5, 0, 2)
