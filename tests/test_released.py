@@ -5,10 +5,14 @@ import json
 import pytest
 
 import rexp
-from tests.reference import release
+from tests.base import every_option
+from tests.reference import attributes, option_pairs, release
 
 NAMES, RESULTS = (json.loads(path.read_text()) for path in (release.NAMES, release.RESULTS))
 CASES = dict(release.cases())
+PAIRS, PAIR_CASES = json.loads(option_pairs.RESULTS.read_text()), dict(option_pairs.cases())
+ATTRIBUTES = json.loads(attributes.NAMES.read_text())
+RESULT_CALLS = dict(attributes.results())
 
 
 #: Signatures once offered these, though a model refused any value but the default.
@@ -37,3 +41,23 @@ def test_options_that_are_no_longer_shown_still_take_their_defaults(data):
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_seed_gives_the_released_results(name):
     assert release.numbers(CASES[name]) == pytest.approx(RESULTS[name], rel=1e-7, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "pairs", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["alone", "in pairs"]
+)
+@pytest.mark.parametrize("model", every_option.MODELS)
+def test_options_give_the_released_results(model, pairs):
+    """A call that was refused may come to work, but none that ran may change."""
+    names = [name for name in PAIRS if name.startswith(f"{model}: ") and (" and " in name) == pairs]
+    ran = {name: pytest.approx(PAIRS[name], rel=1e-6, abs=1e-9) for name in names if PAIRS[name]}
+    assert ran and [name for name in ran if PAIR_CASES[name]() != ran[name]] == []
+
+
+@pytest.mark.parametrize(("name", "call"), RESULT_CALLS.items(), ids=list(RESULT_CALLS))
+def test_results_and_what_they_hold_keep_their_attributes(name, call):
+    now = attributes.found(name, call)
+    before = {path: own for path, own in ATTRIBUTES.items() if path.split(".")[0] == name}
+    assert before and {path: set(own) - set(now[path]) for path, own in before.items()} == {
+        path: set() for path in before
+    }

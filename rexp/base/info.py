@@ -141,6 +141,11 @@ class SampleInfo:
         remove_data_from(self)
 
     @property
+    def weighted(self) -> bool:
+        """Whether either sample has weights."""
+        return bool(self.weights)
+
+    @property
     def variable(self) -> str:
         """The name by which reports call the variable, or the variables."""
         return self.name_of_y if self.name_of_y and self.names == ("y",) else ", ".join(self.names)
@@ -180,6 +185,10 @@ class SampleInfo:
             return _facts.shock(self.shock)
         noise = self.shock == "additive" and abs(estimate) < 1e-10 * self.compared[0].outcomes[1]
         return _facts.shock(self.shock, f"{0 if noise else estimate:.4g}")
+
+    def describe_shock(self) -> str:
+        """Return the kind of shock, and its estimate if that is one number."""
+        return self.shock_fact()[1]
 
     def notes(self) -> list[str]:
         notes = [own.absorbed(name) for name, own in self._named() if self.shock != "none"]

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import itertools
+import json
 import re
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import rexp
 from rexp._options import OPTIONS
 from tests.base.every_option import ESTIMATORS, VALUES, fit, survey
+from tests.reference import option_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
 ROOT = Path(__file__).parents[2]
@@ -18,6 +20,8 @@ LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest
 OTHERS = rexp.PseudoBeliefs, rexp.HorizonTests, rexp.panel.RandomCoefficients
 MODELS = *ESTIMATORS, *LINKED, *OTHERS
 DATA = survey()
+SHARED = [name for name, options in VALUES.items() if options.keys() <= OPTIONS.keys() - {"absorb"}]
+RECORDED = json.loads(option_pairs.RESULTS.read_text())
 
 
 def shown(function):
@@ -94,10 +98,12 @@ def as_advised(cls, options, message):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("cls", ESTIMATORS)
-@pytest.mark.parametrize("first", VALUES)
+@pytest.mark.parametrize("first", SHARED)
 def test_each_pair_of_options_runs_or_is_refused_with_a_call_that_works(cls, first):
-    for second in itertools.dropwhile(first.__ne__, VALUES):
+    for second in itertools.dropwhile(first.__ne__, SHARED):
         estimator, options = cls, VALUES[first] | VALUES[second]
+        if RECORDED.get(f"{cls.__name__}: {first} and {second}"):  # test_released.py runs those
+            continue
         for _ in range(5):  # each of the two, and what it needs, may be refused in turn
             try:
                 res = fit(estimator, DATA, options)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import rexp
-from tests.base.every_option import VALUES, fit, survey
+from tests.base.every_option import OF_RETEST, VALUES, fit, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
 ROWS = st.lists(st.tuples(st.integers(-4, 6), st.integers(1, 4)), min_size=2, max_size=7)
@@ -77,7 +77,7 @@ def test_the_lower_bound_is_the_best_sum_of_the_tests_own_bounds(bias):
     assert res.least_change().lower.item() == pytest.approx(best) and best > 0
 
 
-OPTIONS = {name: own for name, own in VALUES.items() if name != "id"} | {
+OPTIONS = OF_RETEST | {
     "cells": {"formula": "y ~ C(g)"},
     "a covariate and a shock": {"formula": "y ~ x + C(g)", "shock": "additive", "shock_by": "1"},
     "two variables": {"formula": "y + high ~ 1"},

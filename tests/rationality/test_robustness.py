@@ -29,7 +29,7 @@ def assert_rows_are_refits(res, checks):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in every_option.VALUES if name != "id"])
+@pytest.mark.parametrize("name", every_option.OF_RETEST)
 def test_each_default_row_is_its_own_refit(name):
     res = fit(every_option.survey(stretch=1.3), **every_option.VALUES[name])
     checks = res.robustness()

@@ -90,7 +90,7 @@ def test_no_page_overflows(fifty, res, tmp_path):
     assert run.returncode == 0 and not re.search(b"Overfull|too large", run.stdout)
 
 
-@pytest.mark.parametrize("name", [name for name in every_option.VALUES if name != "id"])
+@pytest.mark.parametrize("name", every_option.OF_RETEST)
 def test_compare_shows_each_option_that_differs(name):
     options = every_option.VALUES[name]
     fits = [every_option.fit(rexp.RETest, DATA, own) for own in ({}, options)]
