@@ -2,6 +2,7 @@
 
 from rexp import compat, datasets, lifecycle, panel
 from rexp._cautions import Caution, DataWarning, DesignWarning, RexpWarning, TrapWarning
+from rexp._checks import Refusal
 from rexp._version import __version__
 from rexp.beliefs.model import DistributionTest
 from rexp.beliefs.moments import BinMoments, fit_bins
@@ -61,6 +62,7 @@ __all__ = [
     "PseudoBeliefsResults",
     "RETest",
     "RETestResults",
+    "Refusal",
     "RexpWarning",
     "RobustnessResults",
     "SensitivityResults",

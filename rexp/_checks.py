@@ -1,4 +1,4 @@
-"""Checks of options and of the size of a request."""
+"""Refusals, and the checks of options and of the size of a request that raise them."""
 
 import difflib
 import math
@@ -17,6 +17,24 @@ from rexp._options import OPTIONS, Options
 MEMORY_LIMIT = 4 * 2**30
 #: The most that a regression's rows times its squared terms may be.
 REGRESSION_WORK = 2e10
+
+
+class Refusal(ValueError):
+    """
+    The error that rexp raises on purpose, when it cannot do what was asked with these data.
+
+    Its message names the cause and the fix. Catch it to skip such samples in a loop, without hiding
+    any other error.
+
+    Examples
+    --------
+    >>> import rexp
+    >>> try:
+    ...     rexp.RETest.from_samples([1, 2, 3], [2])
+    ... except rexp.Refusal as refusal:
+    ...     print(refusal)
+    The sample of beliefs ('source' equal to 0) has one row. Each side needs two or more.
+    """
 
 
 def suggest(word: object, known: Iterable[object]) -> str:
@@ -44,19 +62,19 @@ def check_options(
         if name not in OPTIONS:
             raise TypeError(f"{owner} has no option {name!r}.{suggest(name, [*accepts, *others])}")
         if value is not None and value is not False:
-            raise ValueError(f"{owner} takes no {name}: {refuses.get(name, OPTIONS[name].refusal)}")
+            raise Refusal(f"{owner} takes no {name}: {refuses.get(name, OPTIONS[name].refusal)}")
     return {name: value for name, value in given.items() if name in accepts}
 
 
 def check_choice(name: str, value: Any, allowed: Sequence[Any]) -> None:
     if not any(isinstance(value, type(item)) and value == item for item in allowed):
         listed = ", ".join(map(repr, allowed))
-        raise ValueError(f"{name} must be one of {listed}; got {value!r}.{suggest(value, allowed)}")
+        raise Refusal(f"{name} must be one of {listed}; got {value!r}.{suggest(value, allowed)}")
 
 
 def check_count(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+        raise Refusal(f"{name} must be a whole number of at least {least}; got {value!r}.")
     return int(value)
 
 
@@ -69,7 +87,7 @@ def check_number(
         if math.isfinite(number) and (low < number < high if strict else low <= number <= high):
             return number
     left, right = "()" if strict else "[]"
-    raise ValueError(
+    raise Refusal(
         f"{name} must be a finite number in {left}{low:g}, {high:g}{right}; got {value!r}."
     )
 
@@ -86,7 +104,7 @@ def check_alpha(alpha: Any) -> float:
 def check_memory(floats: float, request: str, fix: str) -> None:
     """Refuse a request for more than `MEMORY_LIMIT`, before anything is allocated."""
     if 8 * floats > MEMORY_LIMIT:
-        raise ValueError(
+        raise Refusal(
             f"{request} would need about {8 * floats / 2**30:,.0f} GiB of memory, and the limit "
             f"is {MEMORY_LIMIT // 2**30} GiB. {fix}"
         )
@@ -95,9 +113,7 @@ def check_memory(floats: float, request: str, fix: str) -> None:
 def check_limit(count: float, limit: float, things: str, fix: str) -> None:
     """Refuse a request that would take minutes, before it starts."""
     if count > limit:
-        raise ValueError(
-            f"This asks for {count:,.0f} {things}, and the limit is {limit:,.0f}. {fix}"
-        )
+        raise Refusal(f"This asks for {count:,.0f} {things}, and the limit is {limit:,.0f}. {fix}")
 
 
 def check_regression(rows: int, terms: int, work: float = REGRESSION_WORK) -> None:

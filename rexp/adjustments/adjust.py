@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._typing import Bools, Floats, Ints, ShockForm, Winsorize
 from rexp.adjustments.propensity import Propensity
 from rexp.adjustments.shocks import Shock
@@ -48,7 +48,7 @@ def winsorizing_levels(winsorize: Winsorize) -> tuple[float, float] | None:
     pair = winsorize if isinstance(winsorize, tuple | list) else (0.0, winsorize)
     levels = [check_number("winsorize", level, 0, 1) for level in pair]
     if len(levels) != 2 or not levels[0] < 0.5 < levels[1]:
-        raise ValueError(
+        raise Refusal(
             "winsorize is the upper quantile, such as 0.95, or the lower and upper ones, such as "
             f"(0.01, 0.99); got {winsorize!r}."
         )
@@ -140,7 +140,7 @@ class Adjuster:
 
     def check(self) -> None:
         if self.winsorize and self.sample.is_census and self.sample.n_outcomes < _ROWS_FOR_CAPS:
-            raise ValueError(
+            raise Refusal(
                 f"A census of {self.sample.n_outcomes} rows is a table of shares, which has no "
                 "quantiles to winsorize at. Leave out winsorize."
             )

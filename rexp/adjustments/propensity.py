@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from rexp._cautions import Caution, DesignWarning, warn
+from rexp._checks import Refusal
 from rexp._typing import Floats
 from rexp.adjustments.newton import solve_series
 
@@ -19,7 +20,7 @@ class Propensity:
         self.theta = np.zeros(basis.shape[1])
         theta, converged = solve_series(basis, mass, self.theta, self._residual, largest_step=2)
         if not converged[0]:
-            raise ValueError(
+            raise Refusal(
                 "The propensity formula separates outcomes from beliefs: some rows have no "
                 "counterpart in the other sample. Drop those rows, or give a simpler formula."
             )

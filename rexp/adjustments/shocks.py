@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rexp._checks import Refusal
 from rexp._typing import Bools, Floats, Ints, ShockForm
 from rexp.adjustments.newton import solve_series
 from rexp.samples.covariates import Covariates
@@ -51,7 +52,7 @@ class Shock:
             return
         for label, side in zip(SIDE_NAMES, self.sides, strict=True):
             if np.linalg.matrix_rank(self.basis[side]) < self.basis.shape[1]:
-                raise ValueError(
+                raise Refusal(
                     f"The {label} vary too little in {', '.join(terms.names)} to estimate the "
                     "shock. Give a simpler shock_by formula, or merge rare categories."
                 )
@@ -59,7 +60,7 @@ class Shock:
         self.theta = self.basis.mean(axis=0) * (np.log(common) if self._is_log else common)
         theta, converged = self._solve(values, mass)
         if not converged[0]:
-            raise ValueError(
+            raise Refusal(
                 f"No shock that varies with {', '.join(terms.names)} equates the means of "
                 f"{name!r}. Give a simpler shock_by formula, such as shock_by='1'."
             )
@@ -139,7 +140,7 @@ class Shock:
             # A mean of values that all have one sign may be noisy, but it cannot cross zero.
             crosses = sum_by_cell((values[:, side] * own < 0).astype(float), cells, size) > 0
             for cell in np.flatnonzero(total <= LEAST_T_RATIO * noise * crosses):
-                raise ValueError(
+                raise Refusal(
                     f"A multiplicative shock divides by a mean, but that of the {label} in "
                     f"{self._place(cell)} is near zero ({mean[0, cell]:.3g}, within "
                     f"{LEAST_T_RATIO:g} standard errors). Use shock='additive'"
@@ -147,7 +148,7 @@ class Shock:
                 )
         (outcomes,), (beliefs,) = means
         for cell in np.flatnonzero(outcomes * beliefs < 0):
-            raise ValueError(
+            raise Refusal(
                 f"A multiplicative shock must be positive, but in {self._place(cell)} the means "
                 f"have opposite signs: {outcomes[cell]:.3g} for outcomes and "
                 f"{beliefs[cell]:.3g} for beliefs. Use shock='additive'."
@@ -181,7 +182,7 @@ class Shock:
             root = brentq(gap, points[j], points[j + 1], xtol=1e-15)
             if abs(gap(root)) <= 1e-6 * values.std():  # not a pole
                 return float(root)
-        raise ValueError(
+        raise Refusal(
             f"No c gives shock(y, c) the mean of the beliefs in {self.name!r} ({target:.4g}). "
             "The function must take arrays y and c, and its mean must cross that value."
         )

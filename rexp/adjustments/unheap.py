@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._facts import Fact
 from rexp._typing import Bools, Floats, Ints
 from rexp.samples.coarsening import Coarsening, Heaps, is_heap
@@ -34,14 +34,14 @@ class Steps(NamedTuple):
         if isinstance(unheap, cls):
             return unheap
         if len(sample.names) > 1:
-            raise ValueError("unheap takes one variable. Fit the variables one at a time.")
+            raise Refusal("unheap takes one variable. Fit the variables one at a time.")
         outcomes, beliefs = (sample.values[0, side] for side in sample.sides)
         scale = scale_of_chances(outcomes, beliefs)
         found = () if scale or sample.is_census else Rounding.of(outcomes).steps
         found = () if found and divides(found[-1], outcomes).all() else found
         if isinstance(unheap, str | bool):
             if unheap != "auto":
-                raise ValueError(f"unheap must be 'auto' or a list of steps; got {unheap!r}.")
+                raise Refusal(f"unheap must be 'auto' or a list of steps; got {unheap!r}.")
             stated = Rounding.of(beliefs, scale).steps
             if scale and len(stated) > 1:  # those who answer only 0, 50 or 100 leave too few heaps
                 stated = tuple(sorted({*stated, scale / 2}))
@@ -109,7 +109,7 @@ def unheaped(sample: Sample, unheap: Any) -> Unheaped:
         answers = values[side]
         if not own or (lattice := Lattice.of(answers, own, scale)) is None:
             if own and name == "beliefs":
-                raise ValueError(_too_few(sample.names[0], own))
+                raise Refusal(_too_few(sample.names[0], own))
             left_heaped |= bool(own)
             continue
         if not lattice.coarse and lattice.unit < _NEGLIGIBLE * answers.std():

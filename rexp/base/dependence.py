@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
+from rexp._checks import Refusal
 from rexp._typing import Floats
 from rexp.adjustments.probes import gap_terms
 from rexp.diagnostics.dates import ignored_dates
@@ -53,7 +54,7 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
         check_clusters(min(fewest, spare), units.name)
         return units, []
     if fewest < 3:
-        raise ValueError(
+        raise Refusal(
             f"Column {units.name!r} gives a sample {fewest} period(s), and time needs three or "
             "more. With so few waves, leave out time and keep the people as cluster. RETest can "
             "then allow a shock for each wave."
@@ -68,7 +69,7 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
         sums = np.column_stack([np.bincount(units.codes, probe) for probe in probes.T])
         length = choose_block_length(sums.astype(float), calendar.months if interviews else None)
     elif length > max(units.size // 2, 1):
-        raise ValueError(
+        raise Refusal(
             f"block_length={length} is over half of the {units.size:,} periods in "
             f"{units.name!r}. Lower it, or leave it out to have it chosen."
         )

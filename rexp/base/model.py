@@ -15,7 +15,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 
 from rexp._cautions import Caution, collected_warnings, warn, warning_afterwards
-from rexp._checks import check_count, check_options
+from rexp._checks import Refusal, check_count, check_options
 from rexp._options import Options
 from rexp._typing import Inputs
 from rexp.base.remedies import upheld, with_pvalue
@@ -108,7 +108,7 @@ class Model:
 
     def _build(self, spec: Spec, checks: bool = True) -> None:
         for name in spec.lost:
-            raise ValueError(f"{name} could not be pickled with this result. Give it to refit.")
+            raise Refusal(f"{name} could not be pickled with this result. Give it to refit.")
         defaults = {name: option.default for name, option in self._accepts.items()}
         self._options = defaults | spec.written
         for name in (name for name, value in self._options.items() if value is REQUIRED):
@@ -214,7 +214,7 @@ class Model:
 
     def _checked_rows(self, positions: Any) -> tuple[int, ...]:
         if "imputations" not in self._accepts:
-            raise ValueError(f"{type(self).__name__} takes no leave_out. Drop the rows yourself.")
+            raise Refusal(f"{type(self).__name__} takes no leave_out. Drop the rows yourself.")
         rows = np.ravel(() if positions is None else positions).tolist()
         return tuple(
             dict.fromkeys(check_count("Each position in leave_out", row, 0) for row in rows)
@@ -230,7 +230,7 @@ class Model:
                         self._spec.changed(of_model, (*self._left_out, *left_out)), checks=False
                     )
                 return model._estimate(**settings | of_fit)
-            except ValueError:
+            except Refusal:
                 return None
 
     def _split(self, changes: Inputs) -> tuple[Inputs, Inputs]:
@@ -283,7 +283,7 @@ class Refittable(Comparable):
         'adaptive'
         """
         if self._fit.model is None:
-            raise ValueError("refit needs the rows that remove_data() took. Fit the model again.")
+            raise Refusal("refit needs the rows that remove_data() took. Fit the model again.")
         return cast(Refitted, self._fit.model._refit(self._fit.settings, options))
 
     @property

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp._typing import Columns, Floats
 from rexp.frames.columns import computable
 from rexp.frames.libraries import to_pandas
@@ -22,7 +23,7 @@ class Points:
                 t = computable(t).astype("Float64").to_numpy(float, na_value=np.nan)
             array = as_written(np.asarray(t))
         except (TypeError, ValueError) as error:
-            raise ValueError(f"The points to evaluate must be numbers: {error}") from error
+            raise Refusal(f"The points to evaluate must be numbers: {error}") from error
         self.shape, self.given = array.shape, array.ravel()
         self.absent = np.isnan(self.given)
         self.values = np.nan_to_num(self.given)

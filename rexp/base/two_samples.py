@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from rexp._checks import check_choice
+from rexp._checks import Refusal, check_choice
 from rexp._options import Reads, reading_of
 from rexp._typing import Columns, Inputs
 from rexp.adjustments.adjust import Adjustments, winsorizing_levels
@@ -118,7 +118,7 @@ class TwoSampleModel(Model):
         if not callable(shock):
             check_choice("shock", shock, (None, "additive", "multiplicative"))
         if shock is None and given.get("shock_by") is not None:
-            raise ValueError("shock_by needs a shock. Give shock='additive' or 'multiplicative'.")
+            raise Refusal("shock_by needs a shock. Give shock='additive' or 'multiplicative'.")
         levels = winsorizing_levels(given["winsorize"])
         self._name_of_y = getattr(given["endog"], "attrs", {}).get(NAME_OF_Y)
         inputs, sampling = self._inputs(given)
@@ -146,7 +146,7 @@ class TwoSampleModel(Model):
     def _check(self) -> None:
         """Refuse what the model cannot handle. Subclasses add their own refusals."""
         if len(self._sample.names) != 1:
-            raise ValueError(
+            raise Refusal(
                 f"{type(self).__name__} takes one variable on the left of the formula; got "
                 f"{', '.join(self._sample.names)}. Fit them one at a time."
             )

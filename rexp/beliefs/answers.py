@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
-from rexp._checks import check_limit, check_memory, check_number
+from rexp._checks import Refusal, check_limit, check_memory, check_number
 from rexp._typing import Bools, Columns, Floats
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_frame, to_pandas
@@ -44,18 +44,18 @@ class Layout:
     def of(cls, given: Columns, n_bins: int, limits: Any) -> "Layout":
         edges = as_written(np.array(to_pandas(given)))
         if edges.shape != (n_bins + 1,):
-            raise ValueError(
+            raise Refusal(
                 f"{n_bins} bins need {n_bins + 1} edges; got {edges.size}. For an open bin, give "
                 "-np.inf or np.inf as its edge."
             )
         falling = bool(edges[0] > edges[-1])
         edges = edges[::-1] if falling else edges
         if n_bins < 2 or not (edges[1:] > edges[:-1]).all():
-            raise ValueError(
+            raise Refusal(
                 f"edges must rise or fall throughout, over two bins or more; got {given}."
             )
         if limits is not None and (np.ndim(limits) != 1 or len(limits) != 2):
-            raise ValueError(f"limits must be a pair, the lowest and the highest; got {limits!r}.")
+            raise Refusal(f"limits must be a pair, the lowest and the highest; got {limits!r}.")
         widest, usual = edges.copy(), edges.copy()
         for end, inward, limit in zip(
             (0, -1), (1, -1), (None, None) if limits is None else limits, strict=True
@@ -75,10 +75,10 @@ class Layout:
                 continue
             default = inner + OPEN_WIDTH * (inner - beyond)
             if limit is None and not np.isfinite(default):
-                raise ValueError("No bin is closed, so the open ones need limits=(low, high).")
+                raise Refusal("No bin is closed, so the open ones need limits=(low, high).")
             widest[end] = default if limit is None else check_number("limits", limit)
             if inward * (inner - widest[end]) <= 0:
-                raise ValueError(f"limits must lie beyond the edge {inner:g}; got {limits!r}.")
+                raise Refusal(f"limits must lie beyond the edge {inner:g}; got {limits!r}.")
             usual[end] = min(default, widest[end], key=lambda value: abs(value - inner))
         return cls(edges, widest, usual, falling)
 
@@ -177,6 +177,6 @@ def _check_order(names: list[str]) -> None:
         "They are matched with the edges by position, so list them in the order of the bins.",
     )
     if alike and by_alphabet:
-        raise ValueError(caution.message)
+        raise Refusal(caution.message)
     if alike or by_alphabet:
         warn(caution)

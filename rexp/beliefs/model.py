@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice
+from rexp._checks import Refusal, check_choice
 from rexp._options import (
     CAPS,
     DESIGN,
@@ -178,7 +178,7 @@ class DistributionTest(Model):
         inputs = {name: given[name] for name in ("endog", "source", "weights", "propensity")}
         frames, sampling = Sampling.of(given).aligned(inputs | {"stated": given["probabilities"]})
         if frames["endog"].shape[1] != 1:
-            raise ValueError("DistributionTest takes one outcome. Fit them one at a time.")
+            raise Refusal("DistributionTest takes one outcome. Fit them one at a time.")
         outcomes, is_answer = frames["endog"].iloc[:, 0], belief_rows(frames["source"].iloc[:, 0])
         check_size(*frames["stated"].shape)
         answers = Answers.of(frames["stated"].loc[is_answer], given["edges"], given["limits"])
@@ -277,7 +277,7 @@ def _indicators(outcomes: Floats, layout: Layout, closed: str, name: object) -> 
     for nearest in edges[np.searchsorted(edges[1:-1], outcomes) + np.arange(2)[:, None]]:
         outcomes = np.where(nearly_equal(outcomes, nearest, width), nearest, outcomes)
     if outside := np.count_nonzero((outcomes < edges[0]) | (outcomes > edges[-1])):
-        raise ValueError(
+        raise Refusal(
             f"Column {name!r} has {outside:,} outcome(s) outside the bins, which run from "
             f"{edges[0]:g} to {edges[-1]:g}. Check its units, or open the ends with np.inf."
         )

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rexp._cautions import Caution, warn
+from rexp._checks import Refusal
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 
@@ -54,7 +55,7 @@ def split(name: str, text: str, separator: str) -> Iterator[list[str]]:
             done = reader.line_num
             yield record
     except csv.Error as error:
-        raise ValueError(f"{name} is not a workbook, a Stata file or valid CSV: {error}") from error
+        raise Refusal(f"{name} is not a workbook, a Stata file or valid CSV: {error}") from error
 
 
 def check_quotes(record: Spanning, place: str, separator: str, width: int) -> None:
@@ -63,7 +64,7 @@ def check_quotes(record: Spanning, place: str, separator: str, width: int) -> No
     try:
         list(csv.reader(record.lines, delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:
-        raise ValueError(
+        raise Refusal(
             f"{start} that is not closed, which would hide the rows below. Close or remove it."
         ) from None
     whole = [line.count(separator) >= width - 1 for line in record.lines]

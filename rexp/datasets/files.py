@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from rexp._cautions import Caution, warn
+from rexp._checks import Refusal
 from rexp.datasets.delimited import SEPARATORS, Spanning, check_quotes, decode, long_fields, split
 from rexp.datasets.workbooks import UNCALCULATED, read_sheets
 from rexp.frames.columns import computable
@@ -45,7 +46,7 @@ def read_table(
     """
     content = path.read_bytes()
     if not content:
-        raise ValueError(f"{path.name} is empty. Download or save it again.")
+        raise Refusal(f"{path.name} is empty. Download or save it again.")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         candidates = _sheets(path.name, content)
     elif content.startswith(b"<stata_dta>") or re.match(rb"[\x69-\x73][\x01\x02]\x01", content):
@@ -69,16 +70,16 @@ def read_table(
                 break
     if not tables:
         lacking = ", ".join(name for name in required if name not in closest)
-        raise ValueError(
+        raise Refusal(
             f"{path.name} has no header with the columns {', '.join(required)}; the closest "
             f"lacks {lacking}. Check that it is the right file, with its original column names."
         )
     filled = [table for table in tables if len(table.cells)]
     if len(filled) > 1:
         places = " and ".join(table.place for table in filled[:3]) + " and more" * (len(filled) > 3)
-        raise ValueError(f"The data could be in {places}. {to_choose}")
+        raise Refusal(f"The data could be in {places}. {to_choose}")
     if not filled:
-        raise ValueError(f"{tables[0].place} has a header but no rows.")
+        raise Refusal(f"{tables[0].place} has a header but no rows.")
     return filled[0]
 
 
@@ -95,7 +96,7 @@ def _body(
 ) -> RawTable:
     for name in wanted:
         if names.count(name) > 1:
-            raise ValueError(f"{place} has {names.count(name)} columns named {name}. Keep one.")
+            raise Refusal(f"{place} has {names.count(name)} columns named {name}. Keep one.")
     columns = {name: j for j, name in enumerate(names) if name in wanted}
     width = max(j for j, name in enumerate(names) if name) + 1
     if separator:
@@ -111,7 +112,7 @@ def _body(
         if isinstance(record[0], str) and list(map(normal_name, record)) == list(columns):
             continue  # the header again, as when files are joined end to end
         if separator and (len(row) < width or not all(map(_is_blank, row[width:]))):
-            raise ValueError(
+            raise Refusal(
                 f"Row {number} of {place} has {len(row)} fields, but the header has {width}. "
                 "Quote values that contain the separator, and remove notes below the table."
             )
@@ -163,7 +164,7 @@ def _stata(name: str, content: bytes) -> Candidates:
         for column in (c for c in frame if normal_name(c) == "num_cat"):
             frame[column] = pd.read_stata(io.BytesIO(content), columns=[column])[column]
     except (ValueError, struct.error) as error:
-        raise ValueError(f"{name} is not a whole Stata file: {error}") from error
+        raise Refusal(f"{name} is not a whole Stata file: {error}") from error
     for column in (c for c in frame if normal_name(c) in ("userid", "id")):
         check_digits(frame[column], strict=True)
     frame = frame.apply(lambda column: computable(column) if column.dtype.kind == "f" else column)

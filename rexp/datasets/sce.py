@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
-from rexp._checks import check_choice
+from rexp._checks import Refusal, check_choice
 from rexp._typing import Progress
 from rexp.datasets.files import read_table
 from rexp.datasets.spellings import as_month, clean, read_numbers, refuse
@@ -104,7 +104,7 @@ def read_sce(
     )
     chosen = available if waves is None else np.atleast_1d(waves).tolist()
     if not chosen or set(chosen) - set(available):
-        raise ValueError(
+        raise Refusal(
             f"waves={waves!r} asks for months that lack beliefs, or earnings four months later. "
             f"The labor module has both for: {', '.join(map(str, available)) or 'none'}."
         )
@@ -112,7 +112,7 @@ def read_sce(
     data = data[data["wave"].isin(chosen)]
     for date, found in (data["_merge"] == "both").groupby(data["date"]).any().items():
         if not found:
-            raise ValueError(
+            raise Refusal(
                 f"The core files have none of the respondents of {date}. Add that year's file."
             )
     working = (data["q10_1"] == 1) | (data["q10_2"] == 1)
@@ -178,14 +178,14 @@ def _read_all(
 def _paths(files: Files, role: str) -> list[Path]:
     listed = [files] if isinstance(files, str | os.PathLike) else list(files)
     if not listed:
-        raise ValueError(f"{role} names no file. Give a path, or a list of them.")
+        raise Refusal(f"{role} names no file. Give a path, or a list of them.")
     return [Path(file).expanduser() for file in listed]
 
 
 def _joined(frames: list[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
     frame = pd.concat(frames).drop_duplicates().sort_values(_KEYS, ignore_index=True)
     for user, date in frame.loc[frame.duplicated(_KEYS), _KEYS].to_numpy():
-        raise ValueError(
+        raise Refusal(
             f"Respondent {user} has rows that differ for {date} in "
             f"{', '.join(path.name for path in paths)}. Keep one of them."
         )

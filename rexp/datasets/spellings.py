@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp.datasets.files import RawTable
 from rexp.samples.dates import from_text
 
@@ -50,7 +51,7 @@ def refuse(table: RawTable, column: str, bad: pd.Series, problem: str) -> None:
     if bad.any():
         row = bad.idxmax()
         cell = table.cells.at[row, column]
-        raise ValueError(f"Row {row} of {table.place} has {cell!r} in {column}, {problem}")
+        raise Refusal(f"Row {row} of {table.place} has {cell!r} in {column}, {problem}")
 
 
 def read_numbers(

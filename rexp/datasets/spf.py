@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import warn
-from rexp._checks import check_choice, check_count
+from rexp._checks import Refusal, check_choice, check_count
 from rexp.datasets.files import RawTable, read_table
 from rexp.datasets.spellings import read_numbers, refuse
 from rexp.datasets.spf_outcomes import (
@@ -99,7 +99,7 @@ def read_spf(
     )
     variable, keys, answers = _read_answers(Path(forecasts).expanduser(), variable, decimal)
     if (kind := kind or _KINDS.get(variable)) is None:
-        raise ValueError(
+        raise Refusal(
             f"It is not known what the answers on {variable} are. Pass kind='level' to take their "
             "growth, 'rate' if they are annualized growth, or 'value' to use them as they are."
         )
@@ -117,7 +117,7 @@ def read_spf(
     if empty := int(figures.isna().all(axis=1).sum()):
         notes.append(f"{empty:,} row(s) of the file give no forecast.")
     if long.empty:
-        raise ValueError(f"{Path(forecasts).name} has no forecast of {variable}.")
+        raise Refusal(f"{Path(forecasts).name} has no forecast of {variable}.")
     if outcomes is not None:
         doubt = None
         if isinstance(outcomes, str | os.PathLike):
@@ -153,7 +153,7 @@ def _read_answers(
     complete = [stem for stem, layout in layouts.items() if set(layout) <= set(table.cells)]
     binned = [stem for stem in complete if f"{stem}7" in table.cells]
     if binned and binned == complete:
-        raise ValueError(
+        raise Refusal(
             f"{table.place} holds the chances of bins of {binned[0].upper()}, and not forecasts at "
             "several horizons. Read it with pandas, and use fit_bins or DistributionTest."
         )
@@ -163,7 +163,7 @@ def _read_answers(
             if complete
             else "has none"
         )
-        raise ValueError(
+        raise Refusal(
             f"Forecasts take six columns, such as PGDP1 to PGDP6, and {table.place} {found}."
         )
     columns = list(layout := layouts[complete[0]])

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rexp._cautions import Caution
+from rexp._checks import Refusal
 from rexp.datasets.vintages import Vintages, by_quarter, without_codes
 from rexp.frames.columns import to_floats
 
@@ -28,7 +29,7 @@ def figures_of(values: pd.DataFrame, kind: str, quarters: int, name: str) -> pd.
     if kind in ("value", "decline") or (kind, quarters) == ("rate", 1):
         return values
     if (values <= (0 if kind == "level" else -100)).any(axis=None):
-        raise ValueError(
+        raise Refusal(
             f"{name} falls to {values.min(axis=None):g}, so it has no growth. If that is a code "
             "for a gap, empty those cells; otherwise pass kind='value'."
         )
@@ -42,7 +43,7 @@ def check_variable(vintages: Vintages, variable: str) -> Caution | None:
     if (found := _FORECAST_OF.get(vintages.name, vintages.name)) == variable:
         return None
     if vintages.name in _FORECAST_OF:
-        raise ValueError(
+        raise Refusal(
             f"The vintages of {vintages.name} are outcomes of {found}, but the forecasts are of "
             f"{variable}. Give that variable's file, or your own Series."
         )
@@ -78,10 +79,10 @@ def from_series(
     found = {words: long["target"].map(own[0]) for words, own in readings.items()}
     misses = pd.Series({w: (own - long["forecast"]).abs().median() for w, own in found.items()})
     if misses.isna().all():
-        raise ValueError("The index of outcomes has none of the targets. Check its dates.")
+        raise Refusal("The index of outcomes has none of the targets. Check its dates.")
     misses = misses.dropna().sort_values()
     if len(misses) > 1 and misses.iloc[1] < _TIMES_SMALLER * misses.iloc[0]:
-        raise ValueError(
+        raise Refusal(
             "The outcomes are near the forecasts neither as they are nor as growth. Give the level "
             "of the variable, or its growth in percent."
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp.datasets.files import read_table
 from rexp.datasets.spellings import clean, read_numbers, refuse
 from rexp.samples.calendars import read_calendar
@@ -28,7 +29,7 @@ class Vintages(NamedTuple):
         table = read_table(path, ["date"], _VINTAGE)
         found = {name: match for name in table.cells if (match := re.fullmatch(_VINTAGE, name))}
         if len(names := {match[1].upper() for match in found.values()}) != 1:
-            raise ValueError(
+            raise Refusal(
                 f"{table.place} must have a column for each vintage of one variable, such as "
                 "P65Q4. Pass outcomes of your own as a Series."
             )
@@ -65,11 +66,11 @@ def by_quarter(values: pd.DataFrame, dates: pd.Series) -> pd.DataFrame:
     """Every quarter from the first to the last. One that lacks any of its months is missing."""
     codes, calendar = read_calendar(dates.to_frame())
     if calendar.unit != "M" or calendar.step not in (1, 3):
-        raise ValueError(
+        raise Refusal(
             f"{dates.name} must hold months or quarters, not {calendar}. Write 2015Q1 or 2015-01."
         )
     for row in np.flatnonzero(pd.Series(codes).duplicated()):
-        raise ValueError(f"{dates.name} holds {dates.iloc[row]} twice. Keep one row.")
+        raise Refusal(f"{dates.name} holds {dates.iloc[row]} twice. Keep one row.")
     groups = values.groupby(calendar.ticks[codes] // 3)
     quarters = groups.mean().where(groups.count() == 3 // calendar.step)
     return quarters.reindex(range(quarters.index[0], quarters.index[-1] + 1))

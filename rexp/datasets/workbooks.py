@@ -9,6 +9,8 @@ from functools import reduce
 from typing import Any
 from xml.etree import ElementTree
 
+from rexp._checks import Refusal
+
 Sheets = Iterator[tuple[str, Iterable[Sequence[Any]]]]
 #: As `Sheets`, with the number of empty columns that the rows leave out at their start.
 _Values = Iterator[tuple[str, Iterable[Sequence[Any]], int]]
@@ -41,7 +43,7 @@ def _read_values(name: str, content: bytes) -> _Values:
                     (cells.start or (0, 0))[1],
                 )
     except calamine.CalamineError as error:
-        raise ValueError(
+        raise Refusal(
             f"{name} is not a whole .xlsx workbook, or is protected. Save it as .xlsx or CSV."
         ) from error
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rexp._cautions import Caution, DesignWarning, warn
-from rexp._checks import MEMORY_LIMIT, check_count, check_limit, check_memory
+from rexp._checks import MEMORY_LIMIT, Refusal, check_count, check_limit, check_memory
 from rexp._options import (
     CAPS,
     DESIGN,
@@ -69,7 +69,7 @@ class MinimalDeviation(TwoSampleModel):
         super()._check()
         covariates = self._sample.covariates
         for name in covariates.continuous_names:
-            raise ValueError(
+            raise Refusal(
                 f"MinimalDeviation fits one map for each cell, but {name!r} is continuous. Write "
                 f"C({name}) if it holds codes, or cut it into groups with pandas.qcut."
             )

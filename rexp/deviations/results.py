@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_alpha, check_choice
+from rexp._checks import Refusal, check_alpha, check_choice
 from rexp._typing import Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.bootstrap import BootstrapResults
@@ -392,21 +392,17 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
     def _codes(self, cell: Any, size: int) -> Ints | None:
         if self.cells is None:
             if cell is not None:
-                raise ValueError(
-                    "This model has no covariates, so it has no cells. Leave out cell."
-                )
+                raise Refusal("This model has no covariates, so it has no cells. Leave out cell.")
             return None
         cell = to_pandas(cell)
         if isinstance(cell, pd.DataFrame):
             cell = cell.iloc[:, 0] if cell.shape[1] == 1 else pd.MultiIndex.from_frame(cell)
         labels = [cell] if isinstance(cell, tuple) or np.isscalar(cell) else list(cell)
         if len(labels) not in (1, size):
-            raise ValueError(
-                f"cell must be one label, or one for each of the {size:,} values of t."
-            )
+            raise Refusal(f"cell must be one label, or one for each of the {size:,} values of t.")
         known = {label: code for code, label in enumerate(self.cells)}
         for label in set(labels) - set(known):
-            raise ValueError(f"There is no cell {label!r}. The cells are {list(known)}.")
+            raise Refusal(f"There is no cell {label!r}. The cells are {list(known)}.")
         return np.broadcast_to([known[label] for label in labels], size)
 
     @staticmethod

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
+from rexp._checks import Refusal
 from rexp._typing import Ints
 from rexp.forecasts.periods import Periods, read_together
 from rexp.samples.calendars import Calendar, calendar_of
@@ -102,8 +103,8 @@ def _of_numbers(made: Periods, about: Periods) -> list[Ints]:
     return np.split(np.rint(joined).astype(np.int64), [len(made.moments)])
 
 
-def _mismatch(made: Periods, about: Periods, cause: str) -> ValueError:
-    return ValueError(
+def _mismatch(made: Periods, about: Periods, cause: str) -> Refusal:
+    return Refusal(
         f"The calendars of {made} and {about} do not match: {cause}. Write both in the same "
         "periods, as with .dt.to_period('Q'), and date a year's target by its last period."
     )

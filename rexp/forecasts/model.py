@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import stdtr
 
 from rexp._cautions import collected_warnings, warn
-from rexp._checks import check_limit
+from rexp._checks import Refusal, check_limit
 from rexp._options import (
     OPTIONS,
     Option,
@@ -122,12 +122,12 @@ class HorizonTests(Model):
     def _prepare(self, given: Inputs) -> None:
         panel, horizons, block_length = given["panel"], given["horizons"], given["block_length"]
         if not isinstance(panel, ForecastPanel):
-            raise ValueError("HorizonTests takes a ForecastPanel. Build one from your frame.")
+            raise Refusal("HorizonTests takes a ForecastPanel. Build one from your frame.")
         frame = panel.frame.assign(period=panel._targets)
         present = sorted(frame["horizon"].unique().tolist())
         chosen = present if horizons is None else sorted(set(np.atleast_1d(horizons).tolist()))
         if not chosen or set(chosen) - set(present):
-            raise ValueError(f"horizons must be among the panel's, {present}; got {horizons!r}.")
+            raise Refusal(f"horizons must be among the panel's, {present}; got {horizons!r}.")
         if horizons is None:
             fix = "Choose some, as with horizons=[1, 7, 30, 90]."
             check_limit(len(present), _MOST_HORIZONS, "horizons", fix)
@@ -137,7 +137,7 @@ class HorizonTests(Model):
         whole = frame.groupby(targets, observed=True)["horizon"].transform("nunique") == len(chosen)
         rows = frame[whole & frame["outcome"].notna()].copy()
         if (count := rows["period"].nunique()) < _FEWEST_TARGETS:
-            raise ValueError(
+            raise Refusal(
                 f"Only {count} target(s) have an outcome and forecasts at all of the horizons "
                 f"{chosen}, and the test needs {_FEWEST_TARGETS}. Give fewer as horizons=. To test "
                 "revisions alone, use EfficiencyTest on 'revision ~ previous_revision'."
@@ -223,7 +223,7 @@ class HorizonTests(Model):
                     {"time": "survey", "block_length": 2},
                 )
                 res = _regression(formula, self._revised, design)._fit()
-        except ValueError as refusal:
+        except Refusal as refusal:
             notes.append(f"Revisions are not tested: {refusal}")
             return None
         for caution in cautions:
@@ -258,7 +258,7 @@ class HorizonTests(Model):
                         fit = _regression(f"error ~ {term}", rows, design)._estimate(None, None)
                     # That of the outcome on the forecast is one more than that of the error.
                     slope, error = fit.params[term] + (term == "forecast"), fit.bse[term]
-                except ValueError as refusal:
+                except Refusal as refusal:
                     notes.append(f"No slope on the {term} at horizon {horizon}: {refusal}")
             found |= {f"slope_{term}": slope, f"bse_{term}": error}
         return found

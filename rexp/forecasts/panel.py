@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp._typing import Floats, Ints
 from rexp.forecasts.horizons import Timing
 from rexp.forecasts.labels import comparing_as_dates
@@ -146,7 +147,7 @@ class ForecastPanel:
         frame = self._frame.assign(**{c: comparing_as_dates(self._frame[c]) for c in compared})
         rows = to_flags(Evaluator(frame).column(condition), "true for the rows to keep")
         if not rows.any():
-            raise ValueError(f"No forecast meets {condition!r}.")
+            raise Refusal(f"No forecast meets {condition!r}.")
         panel = copy.copy(self)
         panel._frame, panel._targets = self._frame[rows].reset_index(drop=True), self._targets[rows]
         panel._reasons = self._reasons[rows]
@@ -164,10 +165,10 @@ class ForecastPanel:
         return "\n".join([f"<ForecastPanel of {sizes}>", *self.notes])
 
 
-def _repeated(rows: dict[str, pd.Series], row: int) -> ValueError:
+def _repeated(rows: dict[str, pd.Series], row: int) -> Refusal:
     who = f"Forecaster {rows['id'][row]} has" if "id" in rows else "There is"
     fixes = {"id": ", or give the forecasters as id=", "series": _SEVERAL}
-    return ValueError(
+    return Refusal(
         f"{who} more than one forecast of {_target(rows, row)} in the survey of "
         f"{rows['survey'][row]}. Keep one{''.join(f for r, f in fixes.items() if r not in rows)}."
     )
@@ -185,7 +186,7 @@ def _by_target(rows: dict[str, pd.Series], targets: Ints) -> Floats:
     np.fmax.at(high, targets, values)
     scale = float(np.nanmax(np.abs(np.r_[low, high, 0])))
     for target in np.flatnonzero((low < high) & ~nearly_equal(low, high, scale)):
-        raise ValueError(
+        raise Refusal(
             f"The target {_target(rows, int(np.argmax(targets == target)))} has two outcomes in "
             f"{rows['outcome'].name!r}: {low[target]:g} and {high[target]:g}. Take one release for "
             f"all its forecasts{_SEVERAL * ('series' not in rows)}."

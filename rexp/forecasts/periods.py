@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import warn
+from rexp._checks import Refusal
 from rexp._typing import Ints
 from rexp.frames.columns import to_codes
 from rexp.samples import dates as spelled
@@ -99,9 +100,7 @@ def in_one_column(frame: pd.DataFrame) -> pd.Series:
         ]
     else:
         if not read_calendar(frame)[1].unit:
-            raise ValueError(
-                f"The columns {name} must be a year, a month and a day, in that order."
-            )
+            raise Refusal(f"The columns {name} must be a year, a month and a day, in that order.")
         text = ["-".join(f"{n:02d}" for n in date) for date in zip(*levels, strict=True)]
     return pd.Series(pd.Index(text).take(codes), frame.index, name=name)
 
@@ -127,7 +126,7 @@ def _are_dates(values: list[pd.Index], parts: list[Parts | None]) -> bool:
 
 def _moments(column: Periods, given: pd.Series) -> np.ndarray:
     if (moments := moments_of(column.values, column.name, is_ordered(given))) is None:
-        raise ValueError(
+        raise Refusal(
             f"The calendars do not match: the labels of {column.name!r} are only listed in order, "
             "so they have no distance. Write them as 2015-03, 2015Q1 or 2015-03-31."
         )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from rexp._checks import Refusal
 from rexp._options import Reads, reading_of
 from rexp._typing import Bools, Columns
 from rexp.formulas.factors import Evaluation, Scope
@@ -30,7 +31,7 @@ class Evaluator:
         """The variables on the left of ``~``, and the terms on its right."""
         parsed = parse(formula)
         if not parsed.lhs_termlist:
-            raise ValueError(f"The formula {formula!r} names no outcome. Write it as 'y ~ 1'.")
+            raise Refusal(f"The formula {formula!r} names no outcome. Write it as 'y ~ 1'.")
         return self.of_terms(parsed.lhs_termlist).variables, self.of_terms(parsed.rhs_termlist)
 
     def sides(self, formula: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -75,7 +76,7 @@ class Evaluator:
     def source(self, spec: Columns) -> Columns:
         """As `column`, but a row of unknown source is missing: false would make it a belief."""
         if isinstance(spec, str) and spec == "D" and "D" not in self.data.columns:
-            raise ValueError(
+            raise Refusal(
                 "Column 'D' is not in the data. This test takes a row for each outcome and each "
                 "belief, with D = 1 for outcomes; rexp.stack builds that frame, and source= names "
                 "another such column. To regress outcomes on the beliefs in the same row, use "
@@ -137,7 +138,7 @@ class Evaluator:
             return spec
         for name in (name for name in spec if name not in self.data.columns):
             self.column(str(name))  # which says why it is absent
-            raise ValueError(f"Column {name!r} is not in the data. List the columns by name.")
+            raise Refusal(f"Column {name!r} is not in the data. List the columns by name.")
         columns = {name: self.scope.column(self.data, name).array for name in spec}
         return pd.DataFrame(columns, self.data.index, copy=False)
 

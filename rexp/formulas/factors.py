@@ -18,7 +18,7 @@ import pandas as pd
 from pandas.api import types
 
 from rexp._caller import users_variables
-from rexp._checks import suggest
+from rexp._checks import Refusal, suggest
 from rexp._typing import Bools
 from rexp.formulas import habits
 from rexp.formulas.expressions import Expression, function_name
@@ -69,7 +69,7 @@ class Evaluation:
         except SyntaxError as error:
             raise self._failure(error.msg) from error
         except (RecursionError, MemoryError):
-            raise ValueError(f"{text[:40]!r}… is too long to read. Make it a column.") from None
+            raise Refusal(f"{text[:40]!r}… is too long to read. Make it a column.") from None
         # Wider floats keep the digits of x**3, but would make x == 0.1 false.
         compares = any(
             isinstance(node, ast.Compare) or function_name(node) in ("isin", "eq", "ne", "between")
@@ -88,7 +88,7 @@ class Evaluation:
             ):
                 self.outer[alias] = to_pandas(scope.variable(name, expression.words))
             elif alias in expression.outer:
-                raise ValueError(f"{text!r} uses @{name}, but you have no variable of that name.")
+                raise Refusal(f"{text!r} uses @{name}, but you have no variable of that name.")
         habits.check_expression(expression, self.outer | self.columns)
 
     @cached_property
@@ -197,33 +197,33 @@ class Evaluation:
             for column in self.columns.values():
                 warn_of_missing_codes(column[known], unless=spelled)
 
-    def _explain(self, error: Exception) -> ValueError:
+    def _explain(self, error: Exception) -> Refusal:
         if isinstance(error, _Refusal):
-            return ValueError(*error.args)
+            return Refusal(*error.args)
         unknown = re.search(r"name '([^']*)' is not defined|\"(\w+)\" is not a supp", str(error))
         if unknown and not habits.spelling_hint(self.text):
             name = unknown[1] or unknown[2]
             if name in self.expression.called:
                 name = self.expression.outer.get(name, name)
                 hint = f" Write np.{name}." if hasattr(np, name) else " Define or import it."
-                return ValueError(f"{self.text!r} calls {name!r}, which is no function here.{hint}")
+                return Refusal(f"{self.text!r} calls {name!r}, which is no function here.{hint}")
             name = self.expression.quoted.get(name, name)
             if name in self.data.attrs.get(LEFT_BEHIND, "").split("\n"):
-                return ValueError(
+                return Refusal(
                     f"Column {name!r} is not in the data: only one survey has it, so stack left it "
                     f"behind. Pass keep=[{name!r}] to stack."
                 )
             hint = suggest(self.text, self.data.columns) or suggest(name, self.data.columns)
-            return ValueError(f"Column {name!r} is not in the data.{hint}")
+            return Refusal(f"Column {name!r} is not in the data.{hint}")
         for column in self.columns.values():
             refuse_numbers_as_text(column)
         if "truth value" in str(error):
             return self._failure("in a formula, join comparisons as in I((a > 0) & (b == 1))")
         return self._failure(str(error).partition("\n")[0])
 
-    def _failure(self, reason: str) -> ValueError:
+    def _failure(self, reason: str) -> Refusal:
         hint = habits.spelling_hint(self.text) or suggest(self.text, self.data.columns)
-        return ValueError(f"Could not evaluate {self.text!r}: {reason.rstrip('.')}.{hint}")
+        return Refusal(f"Could not evaluate {self.text!r}: {reason.rstrip('.')}.{hint}")
 
 
 class _Refusal(Exception):

@@ -12,6 +12,7 @@ import pandas as pd
 from pandas.api import types
 
 from rexp._cautions import Caution, warn
+from rexp._checks import Refusal
 from rexp.formulas.expressions import Expression, function_name, without_quotes
 from rexp.frames.columns import holds_labels, is_numeric
 
@@ -63,7 +64,7 @@ def check_comment(text: str) -> None:
     finding = f"In {text!r}, all that follows # is a comment to Python, and is ignored."
     advice = "For an interaction, write a:b, or a*b with both main effects."
     if not re.match(r"[^#]*\s#", bare):
-        raise ValueError(f"{finding} {advice}")
+        raise Refusal(f"{finding} {advice}")
     warn(Caution("comment", finding, advice))
 
 
@@ -84,7 +85,7 @@ def check_formula(formula: str) -> None:
         power = (node.type == "**" and names) or (product and two and names[0] == names[1])
         if power or (on_left and (product or node.type == "/" or (node.type == "-" and two))):
             text = node.origin.relevant_code()
-            raise ValueError(
+            raise Refusal(
                 f"In a formula, {text!r} combines terms and does no arithmetic. Write "
                 f"I({text.replace(':', '*')})."
             )
@@ -95,14 +96,14 @@ def check_expression(expression: Expression, values: Mapping[str, Any]) -> None:
     body = expression.tree.body
     bar = isinstance(body, ast.BinOp) and isinstance(body.op, ast.BitOr)
     if bar and not _is_logical(body, values):
-        raise ValueError(
+        raise Refusal(
             f"In {expression.text!r}, | acts on the bits of numbers. For fixed effects, add terms "
             "such as C(state)."
         )
     for node in expression.nodes():
         xor = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
         if xor and not _is_logical(node, values):
-            raise ValueError(
+            raise Refusal(
                 f"In {expression.text!r}, ^ is exclusive or. For a power, write **, as in "
                 "I(age**2)."
             )
@@ -137,7 +138,7 @@ def check_combination(expression: Expression, columns: Mapping[str, Any], role: 
             "cluster": "For people and waves, give cluster= the one and time= the other. Give "
             f"cluster={names} if the ids are nested.",
         }
-        raise ValueError(
+        raise Refusal(
             f"{role}={expression.text!r} computes with the columns' codes, which merges "
             f"unrelated rows. {fixes.get(role, f'Give {role}={names}.')}"
         )
@@ -146,7 +147,7 @@ def check_combination(expression: Expression, columns: Mapping[str, Any], role: 
 def _check_negation(expression: Expression, node: ast.AST, values: Mapping[str, Any]) -> None:
     column = values.get(node.id) if isinstance(node, ast.Name) else None
     if isinstance(column, pd.Series) and is_numeric(column):
-        raise ValueError(
+        raise Refusal(
             f"In {expression.text!r}, column {column.name!r} holds numbers, whose bits would be "
             f'flipped. To negate it, write "{expression.show(node)} == 0"; to name it, leave out ~.'
         )
@@ -190,7 +191,7 @@ def _check_comparison(
 ) -> None:
     name, start = expression.show(node), f"In {expression.text!r}, column {column.name!r} holds"
     if len(constants) == 1 and constants[0] is np.nan and equality:
-        raise ValueError(
+        raise Refusal(
             f"In {expression.text!r}, nothing equals a gap. Write {name}.isna(), or {name}.notna()."
         )
     if not constants or not (is_numeric(column) or holds_labels(column)):
@@ -200,10 +201,10 @@ def _check_comparison(
     listed = ", ".join(map(repr, labels[:10])) + ", ..." * (len(labels) > 10)
     for constant in constants:
         if isinstance(constant, str) and not labels and _all_numbers(column, levels):
-            raise ValueError(f"{start} numbers, not text such as {constant!r}. Give the number.")
+            raise Refusal(f"{start} numbers, not text such as {constant!r}. Give the number.")
         if isinstance(constant, numbers.Real) and labels and not pd.isna(constant):
             if constant not in levels or not equality:
-                raise ValueError(
+                raise Refusal(
                     f"{start} the labels {listed}, but is compared with the number {constant!r}. "
                     f'Write a label, as in "{name} == {labels[0]!r}", or read the file without '
                     "its value labels."
@@ -211,7 +212,7 @@ def _check_comparison(
         elif isinstance(constant, str) and equality and constant not in labels:
             for label in labels:
                 if label.strip().casefold() == constant.strip().casefold() != "":
-                    raise ValueError(f"{start} no {constant!r}. Did you mean {label!r}?")
+                    raise Refusal(f"{start} no {constant!r}. Did you mean {label!r}?")
 
 
 def _levels(column: pd.Series) -> list[Any]:

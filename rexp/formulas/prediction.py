@@ -9,6 +9,7 @@ import pandas as pd
 import patsy.builtins
 
 from rexp._cautions import collected_warnings
+from rexp._checks import Refusal
 from rexp._typing import Bools, Columns
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
@@ -32,7 +33,7 @@ def matrix_for(
     with collected_warnings():  # the fit gave them
         before = Evaluator(data, scope).of_terms(right).matrix(used)
         for name in scope.used[None] - {*new.columns, *new.index.names}:
-            raise ValueError(f"Column {name!r} is in the formula, but not in the new rows. Add it.")
+            raise Refusal(f"Column {name!r} is in the formula, but not in the new rows. Add it.")
         both = {name: _joined(lookup(data, name), lookup(new, name)) for name in scope.used[None]}
         remembering = {name: _as_fitted(name, len(data)) for name in (*CENTERING, *SPLINES, "te")}
         frame = pd.DataFrame(both, pd.RangeIndex(len(data) + len(new)))
@@ -41,11 +42,9 @@ def matrix_for(
     after = terms.matrix(rows)
     if list(after) != list(before):
         unknown = ", ".join(name for name in after if name not in before)
-        raise ValueError(
-            f"The new rows have levels that the fit did not: {unknown}. Leave them out."
-        )
+        raise Refusal(f"The new rows have levels that the fit did not: {unknown}. Leave them out.")
     if not np.allclose(after[: len(before)], before, rtol=1e-6, atol=0):
-        raise ValueError(
+        raise Refusal(
             f"A term of {formula!r} depends on its whole column, so new rows would change it. Use "
             "center() or standardize(), or make that term a column."
         )

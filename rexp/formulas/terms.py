@@ -11,7 +11,7 @@ import pandas as pd
 import patsy
 from patsy.parse_formula import parse_formula
 
-from rexp._checks import check_limit, check_regression
+from rexp._checks import Refusal, check_limit, check_regression
 from rexp._typing import Bools, Floats
 from rexp.formulas.expressions import quote_with_q
 from rexp.formulas.habits import check_formula, spelling_hint
@@ -72,7 +72,7 @@ class Terms:
         try:
             matrix = patsy.dmatrix(patsy.ModelDesc([], terms), values | dict(replaced or {}))
         except patsy.PatsyError as error:
-            raise ValueError(f"Could not code {', '.join(values)}: {error.message}") from error
+            raise Refusal(f"Could not code {', '.join(values)}: {error.message}") from error
         return pd.DataFrame(np.asarray(matrix), self.index[rows], matrix.design_info.column_names)
 
     def regressors(self) -> pd.DataFrame:
@@ -119,7 +119,7 @@ def _count_terms(node: Any) -> float:
 
 def parse(formula: str) -> patsy.ModelDesc:
     if not isinstance(formula, str):
-        raise ValueError(f"A formula is text such as 'y ~ 1'; got {type(formula).__name__}.")
+        raise Refusal(f"A formula is text such as 'y ~ 1'; got {type(formula).__name__}.")
     return _parsed(formula)
 
 
@@ -131,12 +131,12 @@ def _parsed(formula: str) -> patsy.ModelDesc:
         check_limit(_count_terms(tree), MOST_TERMS, "terms in a formula", fix)
         parsed = patsy.ModelDesc.from_formula(spelled)
     except RecursionError:
-        raise ValueError(
+        raise Refusal(
             "The formula is too long to read: a few hundred terms are the most. Pass the columns "
             "to the constructor instead."
         ) from None
     except patsy.PatsyError as error:
-        raise ValueError(
+        raise Refusal(
             f"Could not read the formula {formula!r}: {error.message}.{spelling_hint(formula)}"
         ) from error
     check_formula(spelled)

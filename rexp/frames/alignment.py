@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp._typing import Columns
 from rexp.frames.libraries import as_frame, as_series
 
@@ -34,7 +35,7 @@ def align(inputs: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:
                 index = frame.index
             elif not frame.index.equals(index):
                 if not (frame.index.is_unique and index.isin(frame.index).all()):
-                    raise ValueError(
+                    raise Refusal(
                         f"The index of {role} does not match that of the data. Reindex it, or "
                         "pass .to_numpy() to match the rows by position."
                     )
@@ -43,7 +44,7 @@ def align(inputs: Mapping[str, Columns]) -> dict[str, pd.DataFrame]:
     first, *others = frames
     for role in others:
         if len(frames[role]) != len(frames[first]):
-            raise ValueError(
+            raise Refusal(
                 f"{role} has {len(frames[role]):,} rows and {first} has {len(frames[first]):,}. "
                 "Give one value for each row."
             )

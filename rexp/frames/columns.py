@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from rexp._checks import Refusal
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.libraries import EXACT_IN_FLOATS, as_series
 from rexp.frames.precision import as_written
@@ -97,7 +98,7 @@ def refuse_numbers_as_text(column: pd.Series, fix: str = "") -> None:
     spelled = values.astype(str).str.fullmatch(_NUMBER_AS_TEXT).to_numpy(bool)
     if max(spelled.mean(), np.average(spelled, weights=counts.to_numpy(float))) > 0.8:
         example = next(iter(values[is_text & ~spelled]), values[is_text].iloc[0])
-        raise ValueError(_text_message(column.name, example) + fix)
+        raise Refusal(_text_message(column.name, example) + fix)
 
 
 def _text_message(name: object, example: object) -> str:
@@ -114,14 +115,14 @@ def _text_message(name: object, example: object) -> str:
 def to_floats(column: pd.Series) -> Floats:
     """The column as floats, with NaN where it is missing. Text and infinities are errors."""
     if column.dtype.kind in "mMc":
-        raise ValueError(
+        raise Refusal(
             f"Column {column.name!r} has dtype {column.dtype}; convert it to real numbers."
         )
     if not types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
         column = column.astype(object).mask(is_missing(column))
         for item in column.dropna().unique():
             if not isinstance(item, numbers.Real | decimal.Decimal | np.bool_):
-                raise ValueError(_text_message(column.name, item))
+                raise Refusal(_text_message(column.name, item))
     if column.dtype.kind == "f":
         column = computable(column)
     if isinstance(column.dtype, np.dtype):
@@ -129,7 +130,7 @@ def to_floats(column: pd.Series) -> Floats:
     else:
         values = column.to_numpy(dtype=float, na_value=np.nan)
     if infinite := np.count_nonzero(np.isinf(values)):
-        raise ValueError(
+        raise Refusal(
             f"Column {column.name!r} has {infinite:,} infinite value(s), as the log of zero gives. "
             "Remove those rows, or set them to NaN to have them dropped."
         )
@@ -140,7 +141,7 @@ def to_finite(data: Columns, name: str) -> Floats:
     """One column of floats in which nothing may be missing."""
     values = to_floats(as_series(data, name))
     if not values.size or np.isnan(values).any():
-        raise ValueError(f"{name} must hold at least one number and no missing value.")
+        raise Refusal(f"{name} must hold at least one number and no missing value.")
     return values
 
 
@@ -151,7 +152,7 @@ def to_flags(column: pd.Series, meaning: str = "1 for an outcome, 0 for a belief
     flags = np.asarray(values == 1, bool)
     if values.dtype != bool and not (flags | (values == 0)).all():
         found = column.drop_duplicates().head(6).tolist()
-        raise ValueError(
+        raise Refusal(
             f"Column {column.name!r} must be 0/1 or boolean ({meaning}), but it holds "
             f"{', '.join(map(repr, found))}. Recode it, or give an expression such as "
             f'"{column.name} == {found[0]!r}".'
@@ -169,7 +170,7 @@ def belief_rows(source: pd.Series) -> Bools:
 def to_weights(column: pd.Series) -> Floats:
     weights = to_floats(column)
     if negative := np.count_nonzero(weights < 0):
-        raise ValueError(
+        raise Refusal(
             f"Column {column.name!r} has {negative:,} negative weight(s). Weights must be zero "
             "or positive; if these are codes for a missing value, set them to NaN."
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp._typing import Columns
 
 _FAMILIAR = ("builtins", "numpy", "pandas")
@@ -56,7 +57,7 @@ def as_table(data: Any, role: str = "data", fix: str = "") -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame | dict):
         library, kind = type(data).__module__.partition(".")[0], type(data).__name__
         kind = kind if library in _FAMILIAR else f"{library}'s {kind}"
-        raise ValueError(f"{role} must be a DataFrame of pandas, Polars or Arrow; got {kind}.{fix}")
+        raise Refusal(f"{role} must be a DataFrame of pandas, Polars or Arrow; got {kind}.{fix}")
     frame = as_frame(frame, role)
     levels = {name: j for j, name in enumerate(frame.index.names) if name is not None}
     if levels := {name: j for name, j in levels.items() if name not in frame.columns}:
@@ -76,7 +77,7 @@ def as_frame(data: Columns, name: str) -> pd.DataFrame:
     if isinstance(data, Mapping):
         return pd.DataFrame({key: to_pandas(column) for key, column in data.items()})
     if isinstance(data, str):
-        raise ValueError(
+        raise Refusal(
             f"{name}={data!r} is text, but there is no data frame to look it up in. "
             "Pass the values, or use from_formula."
         )
@@ -85,7 +86,7 @@ def as_frame(data: Columns, name: str) -> pd.DataFrame:
     if np.ndim(data) == 1:
         return pd.Series(data, name=name, copy=False).to_frame()
     if np.ndim(data) != 2:
-        raise ValueError(f"{name} must be a column or a table; it has {np.ndim(data)} dimensions.")
+        raise Refusal(f"{name} must be a column or a table; it has {np.ndim(data)} dimensions.")
     frame = pd.DataFrame(data)
     width = frame.shape[1]
     return frame.set_axis(
@@ -96,12 +97,12 @@ def as_frame(data: Columns, name: str) -> pd.DataFrame:
 def as_series(data: Columns, name: str) -> pd.Series:
     frame = as_frame(data, name)
     if frame.shape[1] != 1:
-        raise ValueError(f"{name} must be one column; it has {frame.shape[1]}.")
+        raise Refusal(f"{name} must be one column; it has {frame.shape[1]}.")
     return frame.iloc[:, 0]
 
 
 def lookup(data: pd.DataFrame, name: str) -> pd.Series:
     column = data[name]
     if isinstance(column, pd.DataFrame):
-        raise ValueError(f"The data has {column.shape[1]} columns named {name!r}. Rename them.")
+        raise Refusal(f"The data has {column.shape[1]} columns named {name!r}. Rename them.")
     return column

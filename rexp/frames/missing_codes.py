@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
+from rexp._checks import Refusal
 from rexp._typing import Floats
 from rexp.frames.columns import is_numeric
 
@@ -47,7 +48,7 @@ def warn_of_missing_codes(
         probes = np.append(probes, [np.fmin.reduce(values), np.fmax.reduce(values)])
     probes = probes[~np.isnan(probes)]
     if any(low <= probes.max(initial=0) < high for low, high in _STATA):
-        raise ValueError(
+        raise Refusal(
             f"Column {column.name!r} holds {probes.max():.4g}, which is how Stata stores a missing "
             "value. Set such values to NaN, or read the file with pandas.read_stata."
         )

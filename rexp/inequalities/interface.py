@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from rexp._cautions import Caution
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.resampling.inference import ETA
@@ -174,5 +174,5 @@ class Method(ABC):
         return []
 
 
-def refuse_gaussian(what: str, fix: str = "") -> ValueError:
-    return ValueError(f"bootstrap='gaussian' does not cover {what}. Use bootstrap='resample'{fix}.")
+def refuse_gaussian(what: str, fix: str = "") -> Refusal:
+    return Refusal(f"bootstrap='gaussian' does not cover {what}. Use bootstrap='resample'{fix}.")

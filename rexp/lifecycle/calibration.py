@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rexp._checks import Refusal
 from rexp.lifecycle.economy import Economy
 
 #: The discount factors among which the calibration searches.
@@ -59,14 +60,14 @@ def calibrate(ratio: Callable[[float], float], economy: Economy) -> float:
     return near
 
 
-def _no_beta(economy: Economy, beta: float, ratio: float) -> ValueError:
+def _no_beta(economy: Economy, beta: float, ratio: float) -> Refusal:
     failure = (
         f"No β from {BETA_RANGE[0]} to {BETA_RANGE[1]} gives a wealth-income ratio of "
         f"{economy.wealth_income_ratio:g}: at β = {beta} it is {ratio:.3g}."
     )
     if economy.mean_income < _NEAR_BLISS * economy.bliss:
-        return ValueError(f"{failure} Change wealth_income_ratio or the beliefs.")
-    return ValueError(
+        return Refusal(f"{failure} Change wealth_income_ratio or the beliefs.")
+    return Refusal(
         f"Incomes are too near the bliss point: mean_income is {economy.mean_income:,.0f}, and "
         f"bliss {economy.bliss:,.0f}. Raise bliss, or put both in the same dollars. {failure}"
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
-from rexp._checks import check_count, check_number
+from rexp._checks import Refusal, check_count, check_number
 from rexp._typing import Columns, Floats
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_series
@@ -120,16 +120,14 @@ class Economy:
         if len(rates) != len(edges) or not (
             (rates >= 0).all() and rates[0] > 0 and (np.diff(edges) > 0).all()
         ):
-            raise ValueError(
-                "pension_bends must rise, and pension_rates be positive and one longer."
-            )
+            raise Refusal("pension_bends must rise, and pension_rates be positive and one longer.")
         ages, alive = np.transpose(self.survival_table)
         if self.survival_rates is None and not (
             (np.diff(ages) > 0).all()
             and (np.diff(alive) <= 0).all()
             and np.interp(self.ages[-1], ages, alive) > 0
         ):
-            raise ValueError(
+            raise Refusal(
                 f"survival_table must fall with age, and leave someone alive at {self.ages[-1]}."
             )
         if self.survival_rates and (retiring := self.survival[self.working_years]) < 0.5:
@@ -195,7 +193,7 @@ def _by_age(name: str, given: Columns, ages: np.ndarray, most: float) -> tuple[f
     values = to_floats(series)
     if not ((values > 0) & (values <= most)).all():
         bound = "" if np.isinf(most) else f" of at most {most:g}"
-        raise ValueError(
+        raise Refusal(
             f"{name} needs a positive value{bound} for each of the {len(ages)} ages from "
             f"{ages[0]} to {ages[-1]}. Give them in order, or as a Series indexed by age."
         )

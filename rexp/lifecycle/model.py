@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rexp._checks import check_choice, check_count, check_memory, check_number
+from rexp._checks import Refusal, check_choice, check_count, check_memory, check_number
 from rexp._typing import Floats, Progress, Seed
 from rexp.lifecycle.calibration import Start, calibrate, recalibrate
 from rexp.lifecycle.economy import Economy
@@ -59,9 +59,7 @@ class LifeCycleModel:
     ) -> None:
         _limit_of(borrowing)
         if beliefs is not None and not callable(beliefs):
-            raise ValueError(
-                "beliefs must be a function, or what PseudoBeliefs(...).fit() returns."
-            )
+            raise Refusal("beliefs must be a function, or what PseudoBeliefs(...).fit() returns.")
         self.borrowing, self.beliefs, self.economy = borrowing, beliefs, Economy(**parameters)
 
     def rational_expectations(self) -> dict[int, Any]:
@@ -137,7 +135,7 @@ class LifeCycleModel:
         if not check_count("n_boot", n_boot, 0):
             return []
         if not hasattr(self.beliefs, "bootstrap_maps"):
-            raise ValueError("n_boot needs beliefs from PseudoBeliefs(...).fit(), with its draws.")
+            raise Refusal("n_boot needs beliefs from PseudoBeliefs(...).fit(), with its draws.")
         return list(self.beliefs.bootstrap_maps(n_boot))  # type: ignore[union-attr]
 
 
@@ -147,7 +145,7 @@ def _limit_of(borrowing: str | float) -> float:
         check_choice("borrowing", borrowing, tuple(_LIMITS))
         return _LIMITS[str(borrowing)]
     if not float(borrowing) <= 0:
-        raise ValueError(
+        raise Refusal(
             f"borrowing is the least assets that a household may hold, and it starts with none; "
             f"got {borrowing!r}. For debts of up to 10,000, give borrowing=-10_000."
         )

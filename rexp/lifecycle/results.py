@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_alpha
+from rexp._checks import Refusal, check_alpha
 from rexp._typing import Bools, Floats
 from rexp.frames.columns import to_floats
 from rexp.lifecycle.economy import Economy
@@ -170,9 +170,7 @@ class LifeCycleResults(Comparable):
         label = label or ("Rational expectations" if self._rational else "Subjective beliefs")
         if observed is not None:
             if not isinstance(observed, pd.Series | Mapping):
-                raise ValueError(
-                    "observed must be a Series or a dict of net worth, indexed by age."
-                )
+                raise Refusal("observed must be a Series or a dict of net worth, indexed by age.")
             wealth = pd.Series(observed, name="observed").sort_index()
             axes[-1].plot(wealth.index, to_floats(wealth), ":", color=GREY, label="Observed")
         bands = self.bands() if len(self._draws) > 1 else None
@@ -212,7 +210,7 @@ class LifeCycleResults(Comparable):
     def _insurance(self, years: slice) -> dict[str, float]:
         growth, usable = self._growth(years)
         if len(growth) < 3:
-            raise ValueError(
+            raise Refusal(
                 "At some age nearly all consumption is below consumption_floor, so insurance "
                 "coefficients are not defined. Check beta, and the units of the beliefs."
             )

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy import sparse
 
+from rexp._checks import Refusal
 from rexp._typing import Floats
 from rexp.lifecycle.economy import Economy
 from rexp.lifecycle.interpolation import blend, invert_rows
@@ -91,9 +92,9 @@ class Solver:
         with np.errstate(all="ignore"):
             subjective = np.asarray(self.beliefs(rational.copy()), float)
         if subjective.shape != rational.shape:
-            raise ValueError("beliefs must take an array, and return one of the same shape.")
+            raise Refusal("beliefs must take an array, and return one of the same shape.")
         for j in np.flatnonzero(~(np.isfinite(subjective) & (subjective >= 0))):
-            raise ValueError(
+            raise Refusal(
                 f"beliefs gives {subjective[j]:g} at an expected income of {rational[j]:,.0f}. "
                 "It must be finite and not negative at every positive income."
             )

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from rexp._cautions import Caution, warn
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._options import (
     CAPS,
     DESIGN,
@@ -230,7 +230,7 @@ class CentralTendencyTest(Model):
         influence = shares[:, None] * (terms - means)
         covariance, df = design.covariance(influence), joint_df(influence, design)
         if np.linalg.eigvalsh(covariance)[0] <= 1e-13 * np.sum((shares[:, None] * terms) ** 2):
-            raise ValueError(
+            raise Refusal(
                 f"The {target} cannot be tested: its score does not vary among the rows that some "
                 f"instrument picks out. Check {pairs.belief_name!r}, or use fewer instruments."
             )

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._options import (
     CAPS,
     DESIGN,
@@ -52,7 +52,7 @@ def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, 
     if _repeats(links, sample):
         again = np.concatenate([pd.Index(links[side]).duplicated() for side in sample.sides])
         rows = [] if ids is None else ids[again].drop_duplicates().head(3).astype(str).to_numpy()
-        raise ValueError(
+        raise Refusal(
             "Some values of id belong to several outcomes or several beliefs, such as "
             f"{'; '.join(map(', '.join, rows))}. An id marks one pair: if people answer in several "
             "waves, give id=[person, wave] and cluster=person, or id=person and time=wave."
@@ -165,7 +165,7 @@ class CombinedTestResults(RETestResults):
 
     def least_change(self, alpha: float = 0.05) -> pd.DataFrame:
         """Refuse: the slope can fail where the two distributions need no change."""
-        raise ValueError(
+        raise Refusal(
             "The least change measures the two distributions alone, and the combined test also "
             "rests on a slope. Use RETest, with the people as cluster, and method='adaptive'."
         )
@@ -238,23 +238,23 @@ class CombinedTest(RETest):
     def _check(self) -> None:
         sample = self._sample
         if len(sample.names) > 1:
-            raise ValueError("CombinedTest takes one variable. Fit the variables one at a time.")
+            raise Refusal("CombinedTest takes one variable. Fit the variables one at a time.")
         if sample.links is None or sample.units is None:
-            raise ValueError("CombinedTest needs an id that links beliefs to outcomes.")
+            raise Refusal("CombinedTest needs an id that links beliefs to outcomes.")
         outcomes, beliefs = linked_rows(sample, self._ids.iloc[self._origin.positions])
         if len(beliefs) < LEAST_PAIRS or np.ptp(sample.values[0, beliefs]) == 0:
-            raise ValueError(
+            raise Refusal(
                 f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "
                 "beliefs that differ. Check the column, or use RETest."
             )
         if isinstance(sample.units, TwoSurveys):
-            raise ValueError(
+            raise Refusal(
                 "CombinedTest needs one design for both samples, since they share people. Give "
                 "both the same cluster, strata or replicates, or use RETest."
             )
         ways = [] if isinstance(sample.units, Replicates) else sample.units.ways
         if any((way.codes[outcomes] != way.codes[beliefs]).any() for way in ways):
-            raise ValueError(
+            raise Refusal(
                 "Some pairs of id straddle two clusters, strata or periods. Cluster on the "
                 "person, and date a belief by the period of its outcome."
             )

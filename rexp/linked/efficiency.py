@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_count, check_regression
+from rexp._checks import Refusal, check_count, check_regression
 from rexp._options import (
     CAPS,
     DESIGN,
@@ -123,7 +123,7 @@ class EfficiencyTest(Model):
     def _prepare(self, given: Inputs) -> None:
         if (horizon := given["horizon"]) is not None:
             if given["block_length"] is not None or given["time"] is None:
-                raise ValueError("horizon needs time, and takes the place of block_length.")
+                raise Refusal("horizon needs time, and takes the place of block_length.")
             given["block_length"] = block_for_overlap(check_count("horizon", horizon, 0) + 1)
         pairs = Pairs.read(given)
         exog, absorb, intercept = given["exog"], given["absorb"], given["intercept"]
@@ -137,7 +137,7 @@ class EfficiencyTest(Model):
         if absorb is not None:
             matrix = matrix.drop(columns="Intercept", errors="ignore")
         if not (size := matrix.shape[1]):
-            raise ValueError(
+            raise Refusal(
                 "There is nothing to test. Put what people knew on the right of the formula."
             )
         null = Null(np.zeros(size), np.eye(size), np.zeros(size), "")
@@ -189,12 +189,12 @@ def _within(regression: Regression) -> Regression:
     given = np.column_stack([regression.endog, matrix])
     columns, count = absorbed(given, effects, pairs.weights), count_effects(effects)
     for j in np.flatnonzero(columns.std(axis=0) <= 1e-7 * given.std(axis=0)):
-        raise ValueError(
+        raise Refusal(
             f"The fixed effects of {names} absorb all of {[pairs.name, *matrix][j]!r}. "
             "Remove it, or them."
         )
     if pairs.nobs <= count + matrix.shape[1]:
-        raise ValueError(f"The fixed effects of {names} leave no rows to spare. Absorb fewer.")
+        raise Refusal(f"The fixed effects of {names} leave no rows to spare. Absorb fewer.")
     clusters = pairs.design.groupings[:1]
     beyond = count_beyond_clusters(effects, *clusters) if clusters else count
     note = f"{count:,} fixed effects of {names} are absorbed, and not tested."

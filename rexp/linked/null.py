@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
-from rexp._checks import check_regression
+from rexp._checks import Refusal, check_regression
 from rexp._typing import Bools, Columns, Floats, Inputs
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.expressions import Expression, function_name, quote_with_q, try_reading
@@ -31,7 +31,7 @@ class BeliefTerms(Terms):
         """The matrix on these rows, with the intercept and the belief first."""
         dummy = np.isin(beliefs, (0, 1)).all() and not np.isin(outcomes, (0, 1)).all()
         if dummy and not self.named:
-            raise ValueError(
+            raise Refusal(
                 f"The first variable on the right, {self.belief!r}, is taken for the belief, but "
                 "it is a dummy. Put the belief first, or name it with belief=."
             )
@@ -56,9 +56,9 @@ def regressors(pairs: Pairs, exog: Columns, intercept: bool) -> pd.DataFrame:
 
 def checked_matrix(design: pd.DataFrame) -> pd.DataFrame:
     if len(design) < design.shape[1] + 2:
-        raise ValueError(f"{len(design)} linked rows are too few for {design.shape[1]} terms.")
+        raise Refusal(f"{len(design)} linked rows are too few for {design.shape[1]} terms.")
     for name in design.columns[design.columns.duplicated()]:
-        raise ValueError(f"Two terms are named {name!r}. Rename or remove one.")
+        raise Refusal(f"Two terms are named {name!r}. Rename or remove one.")
     others = design.drop(columns="Intercept", errors="ignore")
     check_rank(others.to_numpy(), tuple(others), center="Intercept" in design)
     return design
@@ -74,7 +74,7 @@ def read_linked_formula(given: Inputs, evaluator: Evaluator) -> Inputs:
     code = quote_with_q(code)
     column = (terms.factors.get(code) or evaluator.factor(code)).columns
     if (own := _variables(code)) and own <= _variables(str(endog.columns[0])):
-        raise ValueError(
+        raise Refusal(
             f"In {formula!r}, the left side holds the belief. Put the outcome itself there, or use "
             "EfficiencyTest, whose null is that nothing predicts the error."
         )
@@ -90,12 +90,12 @@ def _variables(code: str) -> set[str]:
 def _find_belief(formula: str, outcome: str, terms: Terms) -> str:
     own = [term for term in terms.terms if term]
     if not own:
-        raise ValueError(f"The formula {formula!r} names no belief. Write 'outcome ~ belief'.")
+        raise Refusal(f"The formula {formula!r} names no belief. Write 'outcome ~ belief'.")
     numeric = [code for code, factor in terms.factors.items() if factor.is_numeric]
     if not numeric:
         return own[0][0]  # refused with its labels, unless it is true or false
     if numeric[0] not in own[0] and len(numeric) > 1:
-        raise ValueError(
+        raise Refusal(
             f"In {formula!r}, the belief could be any of {', '.join(numeric)}. Put it first, or "
             "name it with belief=."
         )
@@ -159,7 +159,7 @@ def rational_null(design: pd.DataFrame, beliefs: Floats, name: str, shock: str |
     """The coefficients at which the fit is the belief, plus a constant or times one if shocked."""
     values, size = _coefficients(design, beliefs), design.shape[1]
     if values is None:
-        raise ValueError(
+        raise Refusal(
             f"No coefficients make this formula equal to the belief {name!r}, so it cannot state "
             f"the null. Add {name} as a term, or name the belief with belief=. A spline needs "
             "the intercept, and cannot be combined with winsorize."
@@ -168,7 +168,7 @@ def rational_null(design: pd.DataFrame, beliefs: Floats, name: str, shock: str |
     if shock:
         constant = _coefficients(design, np.ones(len(design)))
         if constant is None:
-            raise ValueError("With a shock, the direct test needs an intercept. Remove '0 +'.")
+            raise Refusal("With a shock, the direct test needs an intercept. Remove '0 +'.")
         free = constant if shock == "additive" else values
         pivot = int(np.abs(free).argmax())
         restrictions[:, pivot] -= free / free[pivot]

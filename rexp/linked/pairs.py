@@ -9,6 +9,7 @@ import pandas as pd
 
 from rexp import _facts
 from rexp._cautions import warn
+from rexp._checks import Refusal
 from rexp._facts import Fact
 from rexp._options import Option
 from rexp._typing import Floats, Inputs, Ints
@@ -71,7 +72,7 @@ class Pairs:
         endog = frames["endog"]
         belief = frames.get("belief", pd.DataFrame({"": np.zeros(len(endog))}))
         if endog.shape[1] != 1 or belief.shape[1] != 1:
-            raise ValueError("This test takes one outcome and one belief.")
+            raise Refusal("This test takes one outcome and one belief.")
         weights = to_weights(frames["weights"].iloc[:, 0]).copy() if "weights" in frames else None
         stated = to_floats(endog.iloc[:, 0]).copy(), to_floats(belief.iloc[:, 0]).copy()
         outcomes, beliefs = (winsorized(values, weights, levels) for values in stated)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from rexp._cautions import Caution, DesignWarning, warn
-from rexp._checks import check_choice, check_count
+from rexp._checks import Refusal, check_choice, check_count
 from rexp._facts import Fact
 from rexp._typing import Floats, Ints
 from rexp.linked.effects import FixestCounts
@@ -63,10 +63,10 @@ class Regression(NamedTuple):
     def fields(self, cov_type: str | None, maxlags: int | None, x: pd.Series) -> dict[str, Any]:
         """Those of `RegressionResults`. The plot has ``x`` on its axis."""
         if cov_type == "robust":  # whose nearest spelling is its opposite
-            raise ValueError("Stata's robust errors are cov_type='HC1'.")
+            raise Refusal("Stata's robust errors are cov_type='HC1'.")
         check_choice("cov_type", cov_type, (None, *_COV_TYPES))
         if (cov_type == "HAC") != (maxlags is not None):
-            raise ValueError("cov_type='HAC' and maxlags go together. Give both, or neither.")
+            raise Refusal("cov_type='HAC' and maxlags go together. Give both, or neither.")
         fit = self.own() if cov_type is None else self._like_statsmodels(cov_type, maxlags)
         pairs, errors = self.pairs, np.sqrt(fit.covariance.diagonal())
         method = Fact("Degrees of freedom", f"{fit.df:,.1f}")
@@ -100,7 +100,7 @@ class Regression(NamedTuple):
             self.matrix.to_numpy() * root[:, None], self.endog * root, groups
         )
         if influence is None:
-            raise ValueError(
+            raise Refusal(
                 f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
                 "covariate singles out, or has no more clusters or blocks than terms. So it has "
                 "no standard errors. Check the columns, or use fewer."
@@ -128,13 +128,13 @@ class Regression(NamedTuple):
         units, rows = self.pairs.units, np.arange(len(self.endog))
         options: dict[str, Any] = {}
         if units and not units.are_clusters and (units.n_imputations or not units.calendar):
-            raise ValueError(
+            raise Refusal(
                 "statsmodels has no errors for strata, replicates or imputations. Leave out "
                 "cov_type."
             )
         if cov_type == "cluster":
             if not units:
-                raise ValueError("cov_type='cluster' needs cluster=, time= or both.")
+                raise Refusal("cov_type='cluster' needs cluster=, time= or both.")
             ways = [way.codes for way in units.ways]
             options = {
                 "groups": np.column_stack(ways).squeeze(),
@@ -143,13 +143,13 @@ class Regression(NamedTuple):
         elif cov_type == "HAC":
             options = {"maxlags": _checked_lags(maxlags, len(rows)), "use_correction": True}
             if units and units.size < len(rows):
-                raise ValueError(
+                raise Refusal(
                     "cov_type='HAC' needs one row for each period. Take the consensus, or use "
                     "cov_type='cluster'."
                 )
             rows = np.argsort(units.codes) if units and units.calendar else rows
         elif self.absorbed and cov_type in ("HC2", "HC3"):
-            raise ValueError(f"cov_type={cov_type!r} cannot be combined with absorb. Use 'HC1'.")
+            raise Refusal(f"cov_type={cov_type!r} cannot be combined with absorb. Use 'HC1'.")
         weights = 1.0 if self.pairs.weights is None else self.pairs.weights[rows]
         model = WLS(self.endog[rows], self.matrix.to_numpy()[rows], weights)
         fit = model.fit(cov_type=cov_type, cov_kwds=options)
@@ -159,12 +159,12 @@ class Regression(NamedTuple):
         if cov_type == "cluster" and self.absorbed:
             size, effects, clusters = FixestCounts.of(list(self.pairs.effect_codes.values()), ways)
             if clusters < 2 or size <= effects + len(fit.params):
-                raise ValueError("Too few rows are not singletons. Absorb fewer effects.")
+                raise Refusal("Too few rows are not singletons. Absorb fewer effects.")
             df = df_of_f = clusters - 1
             factor = clusters / df * (size - 1) / (size - effects - len(fit.params))
         covariance = fit.cov_params() * factor
         if covariance.diagonal().min() <= 0:
-            raise ValueError("Two-way clustering gives a negative variance. Leave out cov_type.")
+            raise Refusal("Two-way clustering gives a negative variance. Leave out cov_type.")
         return Inference(fit.params, covariance, df, df_of_f)
 
     def _binned(self, x: pd.Series, params: Floats) -> pd.DataFrame:
@@ -214,6 +214,6 @@ def _checked_lags(maxlags: int | None, rows: int) -> int:
         finding = f"{lags} lags are too many for {rows:,} rows, and make the errors far too small."
         advice = f"Set maxlags to about {round(0.75 * rows ** (1 / 3))}, or the forecasts' horizon."
         if lags >= rows:
-            raise ValueError(f"{finding} {advice}")
+            raise Refusal(f"{finding} {advice}")
         warn(Caution("lags", finding, advice, DesignWarning))
     return lags

@@ -8,6 +8,7 @@ import pandas as pd
 import patsy
 from scipy.linalg import qr
 
+from rexp._checks import Refusal
 from rexp._facts import Fact
 from rexp._typing import Columns, Floats
 from rexp.base.model import Refittable
@@ -118,7 +119,7 @@ class RegressionResults(Coefficients, Refittable):
         _, triangle, order = qr(rows.T, mode="economic", pivoting=True)
         kept = np.sort(order[: np.linalg.matrix_rank(triangle)])
         if np.linalg.matrix_rank(both) > len(kept):
-            raise ValueError("These restrictions contradict each other. Remove one.")
+            raise Refusal("These restrictions contradict each other. Remove one.")
         (statistic, pvalue), size = fit.f_test(rows[kept], values[kept]), len(kept)
         shown = statistic if scalar else np.full((1, 1), statistic)
         if np.isinf(fit.df) if use_f is None else not use_f:
@@ -150,7 +151,7 @@ class RegressionResults(Coefficients, Refittable):
             return self.fittedvalues
         regression, params = self._regression, self.params
         if regression.absorbed:
-            raise ValueError(
+            raise Refusal(
                 "absorb estimates no fixed effects, so it cannot predict new rows. Write the "
                 "effects in the formula, with C()."
             )
@@ -163,11 +164,11 @@ class RegressionResults(Coefficients, Refittable):
         matrix = np.asarray(exog, float)
         matrix = matrix[:, None] if matrix.ndim == 1 and len(params) == 1 else np.atleast_2d(matrix)
         if matrix.shape[1] != len(params):
-            raise ValueError(
+            raise Refusal(
                 f"exog needs a column for each of {list(params.index)}; got {matrix.shape[1]}."
             )
         if not np.isin(matrix[:, params.index == "Intercept"], [0, 1]).all():
-            raise ValueError(
+            raise Refusal(
                 f"An array needs a column for each of {list(params.index)}, with ones for the "
                 "intercept. To give values of the variables, pass a DataFrame."
             )
@@ -176,7 +177,7 @@ class RegressionResults(Coefficients, Refittable):
     @property
     def _regression(self) -> Regression:
         if self.model is None:
-            raise ValueError("This needs the rows that remove_data() took. Fit the model again.")
+            raise Refusal("This needs the rows that remove_data() took. Fit the model again.")
         return self.model._regression
 
     def _restrictions(self, r_matrix: Any) -> tuple[Floats, Floats]:
@@ -185,7 +186,7 @@ class RegressionResults(Coefficients, Refittable):
             found = patsy.DesignInfo(names).linear_constraint(r_matrix)
         except (patsy.PatsyError, ValueError) as error:
             reason = getattr(error, "message", error)
-            raise ValueError(
+            raise Refusal(
                 f"Could not read the restrictions: {reason}. The terms are {names}."
             ) from error
         return found.coefs, found.constants[:, 0]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rexp._checks import Refusal
 from rexp._typing import Bools, Floats
 
 MOMENTS = (
@@ -20,7 +21,7 @@ MOMENTS = (
 )
 
 
-class NotIdentified(ValueError):
+class NotIdentified(Refusal):
     """The units at hand cannot give an estimate."""
 
 

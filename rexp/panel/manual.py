@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._typing import Floats
 from rexp.panel.entities import Entities, Estimate, NotIdentified, kernel, weighted_fit
 from rexp.resampling.bootstrap import BLOCK
@@ -29,7 +29,7 @@ class ManualTuning:
             is_width = "bw" in name
             check_number(name, getattr(self, name), 0, np.inf if is_width else 1, strict=is_width)
         if self.q1_low >= self.q1_high or self.q2_low >= self.q2_high:
-            raise ValueError("q1_low and q2_low must lie below q1_high and q2_high.")
+            raise Refusal("q1_low and q2_low must lie below q1_high and q2_high.")
 
 
 def estimate_manual(units: Entities, tuning: ManualTuning) -> Estimate:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
-from rexp._checks import check_choice, check_count, check_memory, check_number
+from rexp._checks import Refusal, check_choice, check_count, check_memory, check_number
 from rexp._options import (
     MISSING,
     OPTIONS,
@@ -130,7 +130,7 @@ class RandomCoefficients(Model):
         y, terms = evaluator.formula(formula)
         x = terms.variables
         if y.shape[1] != 1 or x.shape[1] != 1 or len(terms.terms) != 2:
-            raise ValueError(
+            raise Refusal(
                 f"The formula must be 'outcome ~ regressor', with its intercept; got {formula!r}. "
                 "Other variables go in controls."
             )
@@ -152,19 +152,17 @@ class RandomCoefficients(Model):
         tables = {role: np.empty((n, 0)) for role in ("z1", "z2")}
         for role, frame in frames.items():
             if frame.shape[1] != 1 and role not in tables:
-                raise ValueError(f"{role} must be one column; it has {frame.shape[1]}.")
+                raise Refusal(f"{role} must be one column; it has {frame.shape[1]}.")
             tables[role] = np.array([to_floats(c) for _, c in frame.items()]).reshape(-1, n).T
         if tables["z1"].shape != tables["z2"].shape:
-            raise ValueError("z1 and z2 must have the same controls, one column for each.")
+            raise Refusal("z1 and z2 must have the same controls, one column for each.")
         if n < LEAST_UNITS:
-            raise ValueError(
-                f"There are {n} complete units, and the estimator needs {LEAST_UNITS}."
-            )
+            raise Refusal(f"There are {n} complete units, and the estimator needs {LEAST_UNITS}.")
         y1, y2, x1, x2 = (tables[role][:, 0] for role in ("y1", "y2", "x1", "x2"))
         self._name, self._regressor = (str(frames[role].columns[0]) for role in ("y1", "x1"))
         refuse_constant(y2 - y1, f"the change in {self._name}")
         if np.ptp(x2 - x1) <= 1e-12 * np.abs(x1).max():
-            raise ValueError(
+            raise Refusal(
                 f"{self._regressor!r} changes by the same amount in every unit. The estimator "
                 "needs some units that move and some with X₁ near X₂."
             )
@@ -274,7 +272,7 @@ class RandomCoefficients(Model):
     def _require_stayers(self, bandwidth: float, fix: str) -> None:
         change = self._units.x2 - self._units.x1
         if (stayers := kernel(change, bandwidth).sum()) < LEAST_STAYERS:
-            raise ValueError(
+            raise Refusal(
                 f"Too few stayers: about {stayers:.0f} unit(s) have {self._regressor!r} near the "
                 f"same value in both periods (X₁ = X₂), and the shocks need {LEAST_STAYERS}. "
                 f"Check that both periods use the same units and prices.{fix}"
@@ -323,6 +321,4 @@ def _draw(
         with suppress(NotIdentified):
             estimate = estimator(units.variance_of_draws(resampler(rng, size)[:, 0]))
             return np.append(failures, estimate.params(center))[None]
-    raise ValueError(
-        "Bootstrap draws keep too few usable units. Loosen the tuning, or pass n_boot=0."
-    )
+    raise Refusal("Bootstrap draws keep too few usable units. Loosen the tuning, or pass n_boot=0.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp.frames.alignment import align
 from rexp.frames.columns import to_codes
 from rexp.samples.calendars import read_calendar
@@ -22,7 +23,7 @@ def widen(
     found = list(to_codes(frames["time"].dropna())[1]) if time.notna().any() else []
     if periods is None:
         if len(found) != 2:
-            raise ValueError(
+            raise Refusal(
                 f"Column {time.name!r} has {len(found)} period(s), and the estimator takes two."
                 + (
                     f" Choose them, as in periods=({found[0]!r}, {found[1]!r})."
@@ -40,14 +41,14 @@ def widen(
         or len(periods) != 2
         or set(periods) - set(found)
     ):
-        raise ValueError(f"periods must be two of the values of {time.name!r}: {found[:20]}.")
+        raise Refusal(f"periods must be two of the values of {time.name!r}: {found[:20]}.")
     chosen = (time.isin(periods) | time.isna()).to_numpy()
     frames = {role: frame.loc[chosen] for role, frame in frames.items()}
     keys = pd.concat(
         [frames[role].reset_index(drop=True) for role in ("entity", "time")], axis=1
     ).dropna()
     for repeated in keys[keys.duplicated()].to_numpy().tolist():
-        raise ValueError(
+        raise Refusal(
             f"Several rows have the same {' and '.join(map(str, keys.columns))}, such as "
             f"{repeated}. Keep one row for each unit and period."
         )
@@ -56,7 +57,7 @@ def widen(
     codes, labels = to_codes(frames["entity"])
     twice = np.bincount(codes) == 2
     if not twice.any():
-        raise ValueError(
+        raise Refusal(
             f"No unit in {frames['entity'].columns[0]!r} has complete rows in both periods."
         )
     notes = dropped.notes()

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._facts import Fact
 from rexp._options import INTERVALS
 from rexp._typing import Bools, Floats, Inputs
@@ -61,7 +61,7 @@ class Recording:
         recording._check_shock(given["shock"])
         for name in "bounds", "rounding":
             if given.get("unheap") is not None and given[name] is not None:
-                raise ValueError(
+                raise Refusal(
                     f"unheap cannot be combined with {name}, since each says what an answer "
                     f"stands for. Give {name}=None, or unheap=None for the worst case."
                 )
@@ -85,23 +85,23 @@ class Recording:
             if (mean := getattr(self, name)) is None:
                 continue
             if code not in self.codes:
-                raise ValueError(f"{name} describes the values that {code} hides. Give that too.")
+                raise Refusal(f"{name} describes the values that {code} hides. Give that too.")
             if not isinstance(mean, str):
                 check_number(name, mean)
             elif mean != "published":
-                raise ValueError(f"{name} must be a number or 'published'; got {mean!r}.")
+                raise Refusal(f"{name} must be a number or 'published'; got {mean!r}.")
 
     def _check_shock(self, shock: Any) -> None:
         """Refuse a shock that intervals leave nothing to test against, or cannot be searched."""
         for code in (code for code in self.codes if self.means[_MEANS[code]] is None):
             if shock is not None:
-                raise ValueError(
+                raise Refusal(
                     f"{code} cannot be combined with a shock unless {_MEANS[code]} bounds the mean "
                     "of the hidden values. A large enough shock could otherwise make any beliefs "
                     f"rational. Give {_MEANS[code]}, or leave out shock and any shock_by."
                 )
         if callable(shock) and self:
-            raise ValueError(
+            raise Refusal(
                 "With intervals or codes, the test searches over the shock, and cannot do so "
                 "for a function of your own. Give shock='additive' or 'multiplicative'."
             )
@@ -111,7 +111,7 @@ class Recording:
         if not self:
             return inputs, sampling
         if self.bounds is not None and self.rounding is not None:
-            raise ValueError(
+            raise Refusal(
                 "bounds cannot be combined with rounding, since each says where a belief lies. "
                 "Widen the bounds by half a step, and leave out rounding."
             )
@@ -119,7 +119,7 @@ class Recording:
         frames, sampling = sampling.aligned(inputs | given | _ends(self.bounds))
         endog = frames["endog"]
         if endog.shape[1] != 1:
-            raise ValueError(
+            raise Refusal(
                 "bounds, rounding and codes take one variable. Fit the variables one at a time."
             )
         if self.bounds is not None:
@@ -187,7 +187,7 @@ def _hide(
     elif mean is None:
         upper[rows] = np.inf
     elif (sign * mean < codes[rows]).any():
-        raise ValueError(
+        raise Refusal(
             f"{_MEANS[name]}={mean:,.10g} bounds the mean of the values beyond {name}, so it must "
             "lie beyond the code. Give it in the units of the left-hand side."
         )
@@ -225,7 +225,7 @@ def _ends(bounds: Any) -> Inputs:
     if isinstance(bounds, pd.DataFrame | np.ndarray) and np.ndim(bounds) == 2:
         bounds = [column for _, column in pd.DataFrame(bounds).items()]
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-        raise ValueError("bounds must be a pair: the lower and the upper bound of beliefs.")
+        raise Refusal("bounds must be a pair: the lower and the upper bound of beliefs.")
     return {"lower": bounds[0], "upper": bounds[1]}
 
 
@@ -236,7 +236,7 @@ def _between(frames: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFram
     names, values = [column.name for column in columns], to_floats(endog.iloc[:, 0])
     lower, upper = (np.where(is_belief, to_floats(column), values) for column in columns)
     if crossed := np.count_nonzero(lower > upper):
-        raise ValueError(
+        raise Refusal(
             f"The lower bound {names[0]!r} exceeds the upper bound {names[1]!r} in {crossed:,} "
             "row(s). Give them as (lower, upper)."
         )
@@ -251,7 +251,7 @@ def _code(name: str, given: Any, values: Floats) -> Floats:
     if not isinstance(given, pd.DataFrame):
         codes = np.full(len(values), np.nan if given is None else check_number(name, given))
     elif given.shape[1] != 1:
-        raise ValueError(f"{name} must be a number or one column; it has {given.shape[1]}.")
+        raise Refusal(f"{name} must be a number or one column; it has {given.shape[1]}.")
     else:
         codes = to_floats(given.iloc[:, 0])
         known = codes[~np.isnan(codes)]
@@ -278,16 +278,16 @@ def _censored(sample: Sample, lower: Floats, upper: Floats, unbounded: bool) -> 
     """Mark the rows that reach the bottom code, and those that reach the top code."""
     bottom, top = (-np.inf, np.inf) if sample.codes is None else sample.codes
     if np.any(bottom >= top):
-        raise ValueError("bottom_code must lie below top_code in every row. Swap or correct them.")
+        raise Refusal("bottom_code must lie below top_code in every row. Swap or correct them.")
     below, above, (outcomes, beliefs) = lower <= bottom, upper >= top, sample.sides
     for name, rows in zip(_CODES, (below, above), strict=True):
         if rows[outcomes].all() or rows[beliefs].all():
-            raise ValueError(
+            raise Refusal(
                 f"{name} censors a whole sample of {sample.names[0]!r}. Give the code in the units "
                 "of the left-hand side."
             )
     if unbounded and below[outcomes].any() and above[outcomes].any():
-        raise ValueError(
+        raise Refusal(
             f"The outcomes in {sample.names[0]!r} reach both bottom_code and top_code. With both "
             "tails unknown they could have any mean and spread, so any beliefs could be rational. "
             "Give top_mean or bottom_mean, or leave out bottom_code if it hides little."
@@ -299,9 +299,7 @@ def _with_steps(rounding: Any, answers: Floats, scale: float | None) -> Recordin
     """Check the steps, or find them. One number stays a number, since it means another thing."""
     if isinstance(rounding, str):
         if rounding != "auto":
-            raise ValueError(
-                f"rounding must be a step, a list of them or 'auto'; got {rounding!r}."
-            )
+            raise Refusal(f"rounding must be a step, a list of them or 'auto'; got {rounding!r}.")
         steps = Rounding.of(answers, scale).steps
     elif np.ndim(rounding) == 0:
         step = check_number("rounding", rounding, 0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rexp._cautions import warn
-from rexp._checks import check_choice
+from rexp._checks import Refusal, check_choice
 from rexp._options import (
     CAPS,
     DESIGN,
@@ -83,13 +83,13 @@ class RETest(TwoSampleModel):
         sample = self._sample
         varying = (sample.shock_by or sample.covariates).names if self._adjustments.shock else ()
         if varying and sample.bounds is not None:
-            raise ValueError(
+            raise Refusal(
                 f"With bounds, rounding or codes, the shock cannot vary with {', '.join(varying)}. "
                 "Intervals do not identify it, so the test searches over it, and can search only "
                 "one number. Give shock_by='1', or test each cell by itself with SubgroupTests."
             )
         if self._adjustments.shock and sample.bounds is not None and np.isinf(sample.bounds).any():
-            raise ValueError(
+            raise Refusal(
                 "The beliefs are censored and have no published means, so nothing bounds the "
                 "shock. Give top_mean or bottom_mean as a number, which then bounds both samples."
             )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_alpha, check_choice, check_count, check_memory, check_number
+from rexp._checks import Refusal, check_alpha, check_choice, check_count, check_memory, check_number
 from rexp._typing import Floats, Progress, Seed
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
@@ -161,9 +161,9 @@ def power_study(
     vary = dict(vary or {})
     for name, values in vary.items():
         if name in _RESERVED:
-            raise ValueError(f"A parameter cannot be named {name!r}. Rename it.")
+            raise Refusal(f"A parameter cannot be named {name!r}. Rename it.")
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
-            raise ValueError(f"vary[{name!r}] must be a list of one or more values.")
+            raise Refusal(f"vary[{name!r}] must be a list of one or more values.")
     designs = [dict(zip(vary, v, strict=True)) for v in itertools.product(*vary.values())]
     total = len(designs) * n_samples
     check_memory(total * (16 + 4 * len(tests)), f"A study of {total:,} samples", "Lower n_samples.")

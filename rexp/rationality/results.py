@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp import _facts
-from rexp._checks import check_alpha, check_choice
+from rexp._checks import Refusal, check_alpha, check_choice
 from rexp._facts import Fact
 from rexp._typing import Floats, Progress
 from rexp.base.bootstrap import BootstrapTest
@@ -341,7 +341,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
 
     def _require_findings(self, name: str) -> None:
         if not self._evidence.findings:
-            raise ValueError(
+            raise Refusal(
                 f"{name}() needs a test that judges each inequality, and method="
                 f"{self.tuning.method!r} does not. Use fit(method='adaptive')."
             )

@@ -9,7 +9,7 @@ from typing import Any
 
 from rexp._caller import users_variables
 from rexp._cautions import collected_warnings
-from rexp._checks import check_limit
+from rexp._checks import Refusal, check_limit
 from rexp._typing import Inputs, Progress
 from rexp.base.spec import Spec
 from rexp.inequalities.registry import find_method
@@ -25,7 +25,7 @@ def robustness_of(
 ) -> RobustnessResults:
     """Refit a result with every combination of the ``lists``, or else with each alternative."""
     if (model := res.model) is None:
-        raise ValueError("robustness needs the rows that remove_data() took. Fit the model again.")
+        raise Refusal("robustness needs the rows that remove_data() took. Fit the model again.")
     settings, choices = res._fit.settings, None
     if lists:
         options = _combinations(lists)
@@ -41,7 +41,7 @@ def robustness_of(
     found = iter(run_tasks(fit, list(filter(None, options)), n_jobs, progress, "Specifications"))
     rows = [next(found) if own else Row.of(res) for own in options]
     if all(row.refusal for row in rows):
-        raise ValueError(f"Every specification is refused. {rows[0].refusal}")
+        raise Refusal(f"Every specification is refused. {rows[0].refusal}")
     fitted = res._fit.defaults | res._fit.options
     names = dict.fromkeys(name for own in options for name in own)
     values = {name: [own.get(name, fitted.get(name)) for own in options] for name in names}
@@ -59,7 +59,7 @@ def robustness_of(
 def _combinations(lists: Inputs) -> list[Inputs]:
     lists = {name: own if isinstance(own, list | range) else [own] for name, own in lists.items()}
     for name in (name for name, own in lists.items() if not own):
-        raise ValueError(f"{name} is an empty list. Give the values to try, with None for none.")
+        raise Refusal(f"{name} is an empty list. Give the values to try, with None for none.")
     count = math.prod(map(len, lists.values()))
     check_limit(count, _MOST_SPECIFICATIONS, "specifications", "Give shorter lists.")
     return [dict(zip(lists, own, strict=True)) for own in itertools.product(*lists.values())]
@@ -71,5 +71,5 @@ def _fitted(model: Any, fields: Inputs, settings: Inputs, options: Inputs) -> Ro
     with collected_warnings():  # the row keeps them
         try:
             return Row.of(model._refit(settings, options))
-        except ValueError as refusal:
+        except Refusal as refusal:
             return Row(refusal=str(refusal))

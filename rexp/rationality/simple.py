@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 from scipy.special import stdtr
 
+from rexp._checks import Refusal
 from rexp._options import (
     CAPS,
     DESIGN,
@@ -128,7 +129,7 @@ class _MomentTest(TwoSampleModel):
     def _check(self) -> None:
         super()._check()
         if self._sample.covariates.names:
-            raise ValueError(
+            raise Refusal(
                 f"{type(self).__name__} compares two overall moments, so it takes no covariates. "
                 "Write 'y ~ 1'; SubgroupTests runs it within groups, and RETest conditions on "
                 "covariates."

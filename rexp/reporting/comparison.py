@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp.reporting import formats
 from rexp.reporting.options import heading, told_apart
 from rexp.reporting.paper import Paper, footnote
@@ -45,7 +46,7 @@ def compare(results: Sequence[Any] | Mapping[str, Any], title: str = "Comparison
     if not isinstance(results, Mapping):
         results = {f"({j + 1})": result for j, result in enumerate(results)}
     if not results or not all(hasattr(result, "_column") for result in results.values()):
-        raise ValueError("compare takes a list or dict of single fits, as .fit() returns them.")
+        raise Refusal("compare takes a list or dict of single fits, as .fit() returns them.")
     fits = list(results.values())
     names, tables, facts = zip(*(fit._column() for fit in fits), strict=True)
     values, lines = _estimates(tables)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from rexp._checks import Refusal
 from rexp._typing import Bools, Floats
 from rexp.reporting.formats import plot_text
 from rexp.samples.quantiles import Distribution
@@ -61,7 +62,7 @@ def panels(ax: Any, count: int = 1, height: float = 0.8) -> tuple["Figure", list
     if ax is not None:
         axes = [ax] if hasattr(ax, "figure") else list(np.ravel(ax))
         if len(axes) != count:
-            raise ValueError(f"This plot has {count} panel(s), but ax holds {len(axes)} axes.")
+            raise Refusal(f"This plot has {count} panel(s), but ax holds {len(axes)} axes.")
         return axes[0].figure, axes
     import matplotlib.pyplot as plt
 

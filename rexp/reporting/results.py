@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DataWarning
-from rexp._checks import can_pickle
+from rexp._checks import Refusal, can_pickle
 from rexp.reporting import formats
 from rexp.reporting.options import Unlisted, told_apart
 from rexp.reporting.summary import Summary
@@ -25,7 +25,7 @@ class Removable(Generic[Value]):
 
     def get(self) -> Value:
         if self._value is None:
-            raise ValueError("This needs the rows that remove_data() took. Fit the model again.")
+            raise Refusal("This needs the rows that remove_data() took. Fit the model again.")
         return self._value
 
     def remove_data(self) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from rexp._cautions import Caution, warn
-from rexp._checks import check_choice, check_count
+from rexp._checks import Refusal, check_choice, check_count
 from rexp.reporting import formats, latex
 from rexp.reporting.exports import with_safe_labels
 from rexp.reporting.paper import Paper
@@ -145,9 +145,7 @@ class Summary:
             Also write the table to this file.
         """
         if not isinstance(notes, str | None):
-            raise ValueError(
-                f"notes must be 'short', 'full', None or your own text; got {notes!r}."
-            )
+            raise Refusal(f"notes must be 'short', 'full', None or your own text; got {notes!r}.")
         check_choice("stars", stars, (True, False))
         digits = None if digits is None else check_count("digits", digits, 0)
         if label and path is None and label.endswith(".tex"):

@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from rexp._checks import check_number
+from rexp._checks import Refusal, check_number
 from rexp._typing import Floats
 from rexp.resampling.designs import Design, student_factor
 
@@ -53,12 +53,12 @@ def uniform_band(estimate: Floats, draws: Floats, alpha: float) -> Floats:
 def require_draws(draws: Floats) -> None:
     """Refuse to go on with fewer than two draws."""
     if len(draws) < 2:
-        raise ValueError("This needs bootstrap draws. Fit again with n_boot=200 or more.")
+        raise Refusal("This needs bootstrap draws. Fit again with n_boot=200 or more.")
 
 
 def check_restrictions(count: int, df: float) -> None:
     if count > df:
-        raise ValueError(
+        raise Refusal(
             f"{count} restrictions cannot be tested with {df:.3g} degrees of "
             "freedom. Use fewer terms, more clusters, or a shorter block_length."
         )

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from rexp._checks import check_choice
+from rexp._checks import Refusal, check_choice
 from rexp._typing import Progress
 
 Task = TypeVar("Task")
@@ -39,7 +39,7 @@ def run_tasks(
     """
     check_choice("progress", progress, ("auto", True, False))
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be a whole number, or -1 for all cores; got {n_jobs!r}.")
+        raise Refusal(f"n_jobs must be a whole number, or -1 for all cores; got {n_jobs!r}.")
     function = partial(_on_one_thread, function)
     finished = map(function, tasks) if n_jobs == 1 else _through_joblib(function, tasks, n_jobs)
     results: list[Result] = []

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rexp._checks import Refusal
 from rexp._typing import Bools, Floats
 from rexp.samples.rows import Origin
 from rexp.samples.sample import Sample
@@ -18,11 +19,11 @@ def balanced(sample: Sample, origin: Origin) -> tuple[Sample, Origin]:
     """
     units, (outcomes, beliefs) = sample.units, sample.sides
     if not units or not units.calendar:
-        raise ValueError("balance weights the periods equally, so it needs time. Give that too.")
+        raise Refusal("balance weights the periods equally, so it needs time. Give that too.")
     present = [np.bincount(units.codes[side], None, units.size) > 0 for side in sample.sides]
     keep = (present[0] & present[1])[units.codes]
     if not keep.any():
-        raise ValueError(
+        raise Refusal(
             f"balance needs periods that both samples have, but they share none of {units.name!r}. "
             "Date each belief by the period that it is about."
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution
+from rexp._checks import Refusal
 from rexp._typing import Bools, Floats, Ints
 from rexp.frames.columns import holds_labels, plain, to_codes
 from rexp.frames.missing_codes import is_missing_code
@@ -138,7 +139,7 @@ def moments_of(values: pd.Index, name: object, ordered: bool) -> np.ndarray | No
             return parts.dates("w")
         odd = next((v for v in values if spelled.from_text(pd.Index([str(v)])) is None), values[0])
         odd = odd if np.isnan(numbers).all() else values[~np.isfinite(numbers)][0]
-        raise ValueError(
+        raise Refusal(
             f"Column {name!r} holds values such as {odd!r}, which do not say which period comes "
             "first. Write them as 2015-03, 2015Q1 or 2015-03-31, convert them with "
             "pandas.to_datetime, or list them in order with pandas.Categorical(..., ordered=True)."

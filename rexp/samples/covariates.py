@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_regression
+from rexp._checks import Refusal, check_regression
 from rexp._typing import Floats, Ints
 from rexp.frames.columns import is_numeric, plain, refuse_numbers_as_text, to_codes, to_floats
 
@@ -95,7 +95,7 @@ def check_rank(columns: Floats, names: tuple[str, ...], *, center: bool = True) 
         return
     flat = np.ptp(columns, axis=0) == 0 if center else ~columns.any(axis=0)
     if flat.any():
-        raise ValueError(
+        raise Refusal(
             f"Covariate {names[flat.argmax()]!r} is constant. Remove it from the formula."
         )
     centered = columns - columns.mean(axis=0) if center else columns
@@ -103,6 +103,6 @@ def check_rank(columns: Floats, names: tuple[str, ...], *, center: bool = True) 
     eigenvalues, vectors = np.linalg.eigh(scaled.T @ scaled)
     if eigenvalues[0] < 10 * _RANK_TOLERANCE**2 * eigenvalues[-1]:
         involved = [n for n, load in zip(names, vectors[:, 0], strict=True) if abs(load) > 1e-4]
-        raise ValueError(
+        raise Refusal(
             f"Covariates {', '.join(map(repr, involved))} are collinear. Remove one of them."
         )

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rexp._cautions import Caution
+from rexp._checks import Refusal
 from rexp._typing import Floats, Ints
 
 #: The first moment of each period.
@@ -235,8 +236,8 @@ def _filled(dates: Dates) -> float:
     return float(len(months) / (np.ptp(months) / max(np.gcd.reduce(np.diff(months)), 1) + 1))
 
 
-def _ambiguous(name: object, cause: str) -> ValueError:
-    return ValueError(
+def _ambiguous(name: object, cause: str) -> Refusal:
+    return Refusal(
         f"Column {name!r} does not say which period comes first: {cause}. Give dates, or numbers "
         "such as 200001."
     )

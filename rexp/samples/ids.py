@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
+from rexp._checks import Refusal
 from rexp._typing import Bools, Ints
 from rexp.frames.columns import as_one_column, holds_labels, row_codes
 
@@ -49,7 +50,7 @@ def as_one_id(frame: pd.DataFrame) -> pd.DataFrame:
 
 def check_clusters(count: int, name: object) -> None:
     if count < 2:
-        raise ValueError(
+        raise Refusal(
             f"Column {name!r} puts a whole sample in one cluster. Cluster on people, not surveys."
         )
     if count < FEW_CLUSTERS:
@@ -105,7 +106,7 @@ def check_digits(column: pd.Series, strict: bool = False) -> None:
         "Read it as integers or text.",
     )
     if strict or (np.diff(large) <= 4 * np.spacing(large[1:])).any():  # neighbours show that it did
-        raise ValueError(caution.message)
+        raise Refusal(caution.message)
     warn(caution)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
+from rexp._checks import Refusal
 from rexp._typing import Bools, Ints
 from rexp.frames.columns import complete, row_codes
 from rexp.samples.ids import cluster_name
@@ -18,14 +19,14 @@ def read_imputations(frame: pd.DataFrame, samples: list[Bools]) -> Ints:
     codes, name = _codes(frame), cluster_name(frame)
     count = codes.max() + 1
     if not 2 <= count <= min(_MOST, np.count_nonzero(codes >= 0) // 2):
-        raise ValueError(
+        raise Refusal(
             f"Column {name!r} has {count:,} different value(s), but imputations says which of "
             "several copies of the survey a row is in, such as 1 to 5. Give that column, or none."
         )
     for rows in samples:
         sizes = np.bincount(codes[rows] + 1, minlength=count + 1)[1:]
         if sizes.any() and not sizes.all():
-            raise ValueError(
+            raise Refusal(
                 f"The two samples have different values of {name!r}. Number their imputations "
                 "alike, and keep as many of each. In a sample that has none, leave it missing."
             )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, warn
+from rexp._checks import Refusal
 from rexp.frames.columns import computable, holds_labels
 from rexp.frames.libraries import EXACT_IN_FLOATS
 from rexp.samples.ids import exact_limit
@@ -61,8 +62,8 @@ def _matched(first: pd.Series, second: pd.Series) -> list[pd.Series]:
     return parts
 
 
-def _mismatch(column: pd.Series, cause: str) -> ValueError:
-    return ValueError(
+def _mismatch(column: pd.Series, cause: str) -> Refusal:
+    return Refusal(
         f"Column {column.name!r} cannot be matched between the surveys: {cause}. Store it the "
         "same way in both, or drop it from one."
     )

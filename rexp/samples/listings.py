@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution
+from rexp._checks import Refusal
 from rexp.samples import dates as spelled
 
 
@@ -44,8 +45,8 @@ def check_years(labels: pd.Index, name: object) -> None:
             raise out_of_order(name, labels)
 
 
-def out_of_order(name: object, labels: pd.Index) -> ValueError:
-    return ValueError(
+def out_of_order(name: object, labels: pd.Index) -> Refusal:
+    return Refusal(
         f"The periods of {name!r} sort as {', '.join(map(str, labels[:3]))}, …, which is not the "
         "order of time. Put the year first, or convert them to dates."
     )

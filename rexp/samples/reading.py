@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
+from rexp._checks import Refusal
 from rexp._options import OPTIONS, Reads, reading_of
 from rexp._typing import Bools, Columns
 from rexp.frames.alignment import side_by_side
@@ -51,7 +52,7 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
     keep, dropped = usable_rows(frames | required, missing)
     if rows := list(sampling.left_out):
         if max(rows) >= len(keep):
-            raise ValueError(
+            raise Refusal(
                 f"leave_out takes positions, from 0 to {len(keep) - 1:,}; got {max(rows):,}."
             )
         dropped, keep[rows] = replace(dropped, left_out=int(keep[rows].sum())), False

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rexp._cautions import Caution, DesignWarning, warn
-from rexp._checks import check_choice, check_number
+from rexp._checks import Refusal, check_choice, check_number
 from rexp._typing import Bools, Floats, Ints
 from rexp.frames.columns import to_floats, to_weights
 from rexp.samples.units import Replicates, degrees_of_replicates
@@ -35,16 +35,14 @@ def read_replicates(
     """Check the replicate weights of the rows to ``keep``, against their main ``weights``."""
     count, first = frame.shape[1], frame.columns[0]
     if count < 2:
-        raise ValueError(
-            f"replicates needs two columns or more; got only {first!r}. List them all."
-        )
+        raise Refusal(f"replicates needs two columns or more; got only {first!r}. List them all.")
     names, positions = f"{first!r} to {frame.columns[-1]!r}", np.flatnonzero(keep)
     contiguous = len(positions) and positions[-1] - positions[0] < len(positions)
     rows = slice(positions[0], positions[-1] + 1) if contiguous else positions
     _check_empty_rows(frame, positions, names)
     main = None if weights is None else to_weights(weights)[rows]
     if main is None or weights is None or np.isnan(main).any():
-        raise ValueError(
+        raise Refusal(
             f"Replicate weights such as {first!r} go with their survey's main weight. Give that "
             "as weights=."
         )
@@ -60,7 +58,7 @@ def read_replicates(
     changes -= 1
     _warn_of_strays(frame.columns, changes, weights.name)
     if not any(np.ptp(line) > 1e-6 for line in changes):
-        raise ValueError(
+        raise Refusal(
             f"The replicates from {first!r} are all in proportion to {weights.name!r}, so they "
             "give no variance. Check the columns."
         )
@@ -72,7 +70,7 @@ def read_replicates(
 def _check_empty_rows(frame: pd.DataFrame, positions: Ints, names: str) -> None:
     suspects = positions[frame.iloc[:, 0].isna().to_numpy()[positions]]
     if len(suspects) and (empty := int(frame.iloc[suspects].isna().all(axis=1).sum())):
-        raise ValueError(
+        raise Refusal(
             f"{empty:,} of the {len(positions):,} rows that are used have none of the replicate "
             f"weights {names}, as when a survey published none in some years. Use only rows that "
             "have them, or leave out replicates and give the strata and clusters."
@@ -82,16 +80,16 @@ def _check_empty_rows(frame: pd.DataFrame, positions: Ints, names: str) -> None:
 def _check_column(values: Floats, name: object) -> None:
     total = values.sum()
     if not np.isfinite(total) and np.isinf(values).any():
-        raise ValueError(f"The replicate weight {name!r} has infinite values. Correct them.")
+        raise Refusal(f"The replicate weight {name!r} has infinite values. Correct them.")
     if np.isnan(total):
-        raise ValueError(
+        raise Refusal(
             f"The replicate weight {name!r} is missing in {np.isnan(values).sum():,} row(s) that "
             "have other replicates. Fill in zero where a replicate leaves a row out. If each "
             "survey has its own, give replicates=(of_outcomes, of_beliefs)."
         )
     if total <= 0:
         state = "adds up to zero or less" if values.any() else "is zero in every row that is used"
-        raise ValueError(
+        raise Refusal(
             f"The replicate weight {name!r} {state}. Check the column, or use a larger part of "
             "the survey."
         )
@@ -113,7 +111,7 @@ def _factor(means: Floats, main: Floats, names: str, weight: object) -> float:
     are_level = np.abs(means - means.mean()).sum() < np.abs(means - factor * main).sum() / 2
     around_one = np.abs(means - 1).sum() < np.abs(means - main).sum() / 2
     if are_level and (around_one or not 1 / _AGREE < factor < _AGREE):
-        raise ValueError(
+        raise Refusal(
             f"The replicates {names} lie around {means.mean():.3g} whatever a row's weight, so "
             f"they look like factors, not weights. Multiply each by {weight!r}."
         )
@@ -128,7 +126,7 @@ def _scales(scale: Any, changes: NDArray[np.float32], names: str) -> Floats:
     squares = squares[:, moved] if moved.any() else squares + 1e-12  # units chosen with certainty
     if isinstance(scale, str):
         if scale.lower() == "jkn":
-            raise ValueError(
+            raise Refusal(
                 "In a stratified jackknife, a replicate that drops one of its stratum's n units "
                 "has the scale (n − 1)/n. Give replicate_scale as a list of those numbers."
             )
@@ -137,7 +135,7 @@ def _scales(scale: Any, changes: NDArray[np.float32], names: str) -> Floats:
         scale = 1 / (count * spread**2) if scale == "fay" else SCALES[scale](count)
     scales = np.array([check_number("replicate_scale", s, 0) for s in np.ravel(scale).tolist()])
     if np.ndim(scale) and len(scales) != count:
-        raise ValueError(
+        raise Refusal(
             f"replicate_scale has {len(scales):,} numbers for the {count:,} replicates {names}. "
             "Give one number, or one for each."
         )

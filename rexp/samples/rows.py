@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice
+from rexp._checks import Refusal, check_choice
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.alignment import align, remarks_on
 from rexp.frames.columns import is_missing, to_weights
@@ -94,7 +94,7 @@ def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools
             absent = is_missing(column)
             if absent.any():
                 if missing == "raise":
-                    raise ValueError(
+                    raise Refusal(
                         f"Column {name!r} has {absent.sum():,} missing value(s). Fill them, or "
                         "drop those rows."
                     )
@@ -110,7 +110,7 @@ def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools
     counts = int(len(keep) - complete), int(complete - kept)
     dropped = Dropped(*counts, tuple(dict.fromkeys(names)), remarks)
     if not kept:
-        raise ValueError(" ".join(["The sample is empty: no rows are left.", *dropped.notes()]))
+        raise Refusal(" ".join(["The sample is empty: no rows are left.", *dropped.notes()]))
     return keep, dropped
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rexp._checks import Refusal
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.columns import to_flags, to_floats, to_weights
 from rexp.samples.coarsening import Heaps
@@ -91,7 +92,7 @@ class Sample:
 
     def require_both_sides(self, covariates: Covariates, purpose: str) -> None:
         for side, cell in np.argwhere(self.cell_sizes(covariates) == 0):
-            raise ValueError(
+            raise Refusal(
                 f"The cell {covariates.describe(cell)} has no {SIDE_NAMES[side]}, so {purpose} "
                 "cannot be estimated there. Merge it with another cell, or drop its rows."
             )
@@ -146,7 +147,7 @@ def build_sample(
         if (size := side.stop - side.start) < 2:
             state = "has one row" if size else "is empty"
             cause = f"The sample of {name} ({column.name!r} equal to {code}) {state}."
-            raise ValueError(" ".join([cause, "Each side needs two or more.", *dropped.notes()]))
+            raise Refusal(" ".join([cause, "Each side needs two or more.", *dropped.notes()]))
 
     def floats(role: str) -> Floats:
         table = np.empty(frames[role].shape[::-1])
@@ -213,7 +214,7 @@ def _refuse_copy(outcomes: Floats, beliefs: Floats, name: str) -> None:
     in_order = np.sort(outcomes)
     varied = np.count_nonzero(np.diff(in_order)) > 20  # so that they cannot agree by chance
     if (outcomes == beliefs).all() or (varied and (in_order == np.sort(beliefs)).all()):
-        raise ValueError(
+        raise Refusal(
             f"{name!r} holds the same values for the outcomes and for the beliefs, so this would "
             "compare a sample with itself. After stack, the outcomes and the beliefs are together "
             "in the column y: write the formula as 'y ~ 1'."
@@ -222,7 +223,7 @@ def _refuse_copy(outcomes: Floats, beliefs: Floats, name: str) -> None:
 
 def refuse_constant(outcomes: Floats, name: str, when: str = "") -> None:
     if (outcomes == outcomes[0]).all():
-        raise ValueError(
+        raise Refusal(
             f"The outcomes in {name!r} are constant{when}: all equal {outcomes[0]:g}. "
             "Check the column, and the rows that were selected."
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_choice, check_count
+from rexp._checks import Refusal, check_choice, check_count
 from rexp._options import UNIT_COLUMNS
 from rexp._typing import Bools, Columns
 from rexp.frames.alignment import align, side_by_side
@@ -85,27 +85,27 @@ class Sampling:
 
     def check(self) -> None:
         if self.time is None and self.block_length is not None:
-            raise ValueError("block_length goes with time. Give the column of periods too.")
+            raise Refusal("block_length goes with time. Give the column of periods too.")
         if self.time is not None and self.strata is not None:
-            raise ValueError(
+            raise Refusal(
                 "time cannot be combined with strata. Leave out the strata, which errs on the safe "
                 "side, and keep the primary units as cluster."
             )
         check_choice("census", self.census, (False, True))
         if (self.replicates is None) != (self.replicate_scale is None):
-            raise ValueError(
+            raise Refusal(
                 "replicates and replicate_scale go together. The survey's documentation gives the "
                 "scale: 'bootstrap', 'brr', 'sdr' as in the CPS and ACS, 'jk1', 'fay', or a number."
             )
         if self.time is not None and self.replicates is not None:
-            raise ValueError(
+            raise Refusal(
                 "time cannot be combined with replicates, which know nothing of shocks to periods. "
                 "Leave out replicates and replicate_scale, and give the people as cluster."
             )
         if self.census and self.inherited and not is_census(self.inherited):
-            raise ValueError("census applies to the whole table. Refit that, not one group.")
+            raise Refusal("census applies to the whole table. Refit that, not one group.")
         if self.census and self.time is not None:
-            raise ValueError(
+            raise Refusal(
                 "time cannot be combined with census: it treats each period's outcome as a draw, "
                 "even a national one. Leave out census."
             )
@@ -115,7 +115,7 @@ class Sampling:
         if self.inherited:
             return self.inherited.take(keep)
         if self.has_own_replicates:
-            raise ValueError(
+            raise Refusal(
                 "replicates or replicate_scale is a pair, but these rows are of one survey. Give "
                 "one list of columns, and one scale."
             )
@@ -158,7 +158,7 @@ def _stratified(strata: pd.DataFrame, clusters: pd.DataFrame | None, keep: Bools
     single, used = np.bincount(of_units) == 1, np.bincount(of_units[codes], None, len(labels)) > 0
     if len(lonely := np.flatnonzero(single & used)):
         more = f", as do {len(lonely) - 1:,} more" * (len(lonely) > 1)
-        raise ValueError(
+        raise Refusal(
             f"The stratum {describe_cell(labels, lonely[0])} has one primary unit{more}, so its "
             "variance cannot be estimated. Merge it with a similar stratum. If you took a "
             "subsample, keep all rows and give the others a weight of zero."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import suggest
+from rexp._checks import Refusal, suggest
 from rexp._options import OPTIONS, Reads, reading_of
 from rexp._typing import Columns, Inputs
 from rexp.frames.alignment import LEFT_BEHIND, NAME_OF_Y, align, side_by_side
@@ -61,7 +61,7 @@ def stack(
     several = isinstance(outcome, list | tuple)
     own = [list(c) if isinstance(c, list | tuple) else [c] for c in (outcome, belief)]
     if len(own[0]) != len(own[1]):
-        raise ValueError("outcome and belief must name the same number of columns.")
+        raise Refusal("outcome and belief must name the same number of columns.")
     fix = " For arrays, use from_samples."
     outcomes, beliefs = as_table(outcomes, "outcomes", fix), as_table(beliefs, "beliefs", fix)
     if all(map(_has_unnamed_dates, (outcomes, beliefs))):
@@ -69,17 +69,17 @@ def stack(
     for role, frame, names in zip(("outcomes", "beliefs"), (outcomes, beliefs), own, strict=True):
         for name in names:
             if name not in frame.columns:
-                raise ValueError(f"Column {name!r} is not in {role}.{suggest(name, frame.columns)}")
+                raise Refusal(f"Column {name!r} is not in {role}.{suggest(name, frame.columns)}")
     keep = [keep] if isinstance(keep, str) else keep
     for name in keep:
         if name not in outcomes.columns and name not in beliefs.columns:
-            raise ValueError(f"Column {name!r}, named in keep, is in neither frame.")
+            raise Refusal(f"Column {name!r}, named in keep, is in neither frame.")
     targets = own[0] if several else ["y"]
     carried = list(dict.fromkeys([*(c for c in outcomes if c in beliefs.columns), *keep]))
     for name in (*targets, "D"):
         if name in carried:
             if name == "D" or name not in own[0] + own[1]:
-                raise ValueError(f"Column {name!r} would be overwritten by stack. Rename it.")
+                raise Refusal(f"Column {name!r} would be overwritten by stack. Rename it.")
             carried.remove(name)
     columns: dict[Any, Any] = {
         target: np.append(to_floats(lookup(outcomes, first)), to_floats(lookup(beliefs, second)))
@@ -128,7 +128,7 @@ def stack_options(options: Inputs, sides: tuple[Columns, Columns]) -> Inputs:
             stacked[name] = stack_pair(name, halves, sides)
         elif reads is not Reads.CODE:
             if not is_pair:
-                raise ValueError(f"{name} must be a pair: (for the outcomes, for the beliefs).")
+                raise Refusal(f"{name} must be a pair: (for the outcomes, for the beliefs).")
             if reads is Reads.TABLE and len({np.shape(t)[1:] for t in pair if t is not None}) > 1:
                 apart = (pair[0], None), (None, pair[1])
                 stacked[name] = tuple(
@@ -145,7 +145,7 @@ def _both_halves(name: str, pair: Any, indexes: list[pd.Index]) -> list[Columns]
     filler = OPTIONS[name].if_lacking if name in OPTIONS else None
     given = [half for half in pair if half is not None]
     if len(given) < 2 and (filler is None or (np.isnan(filler) and not given)):
-        raise ValueError(f"{name} must be given for both the outcomes and the beliefs.")
+        raise Refusal(f"{name} must be given for both the outcomes and the beliefs.")
     names = as_frame(given[0], name).columns if given and np.isnan(filler or 0) else [name]
     return [
         pd.DataFrame(filler, index, names) if half is None else half
@@ -160,7 +160,7 @@ def stack_pair(name: str, pair: Any, samples: tuple[Columns, Columns]) -> pd.Dat
         for data, sample in zip(pair, samples, strict=True)
     )
     if first.shape[1] != second.shape[1]:
-        raise ValueError(f"{name} must have as many columns for the beliefs as for the outcomes.")
+        raise Refusal(f"{name} must have as many columns for the beliefs as for the outcomes.")
     if set(first.columns) != set(second.columns):
         second = second.set_axis(first.columns, axis=1)
     elif not first.columns.equals(second.columns):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from rexp._checks import Refusal
 from rexp._typing import Columns, Floats
 from rexp.base.points import Points
 from rexp.frames.columns import to_finite
@@ -135,9 +136,7 @@ class Laws(NamedTuple):
     def of(cls, rational: Any, weights: Columns = None, missing: str = "drop") -> "Laws":
         by_age = isinstance(rational, Mapping)
         if weights is not None and (by_age or _is_distribution(rational)):
-            raise ValueError(
-                "rational_weights applies to a single sample of rational. Leave it out."
-            )
+            raise Refusal("rational_weights applies to a single sample of rational. Leave it out.")
         given = dict(sorted(rational.items())) if by_age else {0: rational}
         notes: list[str] = []
         laws = [_law(law, weights, missing, notes) for law in given.values()]
@@ -151,13 +150,13 @@ def _is_distribution(law: Any) -> bool:
 def _law(law: Any, weights: Columns, missing: str, notes: list[str]) -> Any:
     if _is_distribution(law):
         if not np.isfinite(inverse_cdf(law, np.array([0.5]))).all():
-            raise ValueError("The distribution in rational has no median. Check its parameters.")
+            raise Refusal("The distribution in rational has no median. Check its parameters.")
         return law
     frames, dropped = complete_rows({"rational": law, "weights": weights}, missing)
     notes += [f"Rational expectations: {note}" for note in dropped.notes()]
     values = to_finite(frames["rational"], "rational")
     if np.ptp(values) == 0:
-        raise ValueError("rational is constant, so it has no ranks to match with beliefs.")
+        raise Refusal("rational is constant, so it has no ranks to match with beliefs.")
     return Distribution.of(values, weights_of(frames))
 
 
@@ -197,5 +196,5 @@ class BeliefMap:
             return self
         laws, ages, _ = Laws.of(rational, missing="raise")
         if not np.array_equal(np.asarray(ages), np.asarray(self._ages)):
-            raise ValueError("rational must have the ages that PseudoBeliefs was given, if any.")
+            raise Refusal("rational must have the ages that PseudoBeliefs was given, if any.")
         return BeliefMap(Equipercentile(laws, self._quantiles), self._quantiles, ages)

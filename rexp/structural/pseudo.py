@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from rexp import _facts
 from rexp._cautions import warn
-from rexp._checks import check_count, check_memory
+from rexp._checks import Refusal, check_count, check_memory
 from rexp._facts import Fact
 from rexp._options import (
     CAPS,
@@ -113,14 +113,14 @@ class PseudoBeliefs(Model):
         rational, age, age_range = given["rational"], given["age"], given["age_range"]
         equivalence, equivalence_weights = given["equivalence"], given["equivalence_weights"]
         if isinstance(rational, Mapping) != (age is not None):
-            raise ValueError("age and a dict of rational expectations by age go together.")
+            raise Refusal("age and a dict of rational expectations by age go together.")
         if age is None and age_range is not None:
-            raise ValueError("age_range goes with age. Give both, or neither.")
+            raise Refusal("age_range goes with age. Give both, or neither.")
         inputs = {name: given[name] for name in ("beliefs", "weights", "age")}
         frames, dropped, _, units, dates = read_rows(inputs, Sampling.of(given), given["missing"])
         frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:
-            raise ValueError(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
+            raise Refusal(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
         self._notes, self._name = dropped.notes(), str(frames["beliefs"].columns[0])
         self._laws, self._ages, notes = Laws.of(
             rational, given["rational_weights"], given["missing"]
@@ -130,14 +130,14 @@ class PseudoBeliefs(Model):
         self._notes += notes
         values = to_floats(frames["beliefs"].iloc[:, 0])
         if len(values) < 2:
-            raise ValueError(f"Column {self._name!r} has one belief; two or more are needed.")
+            raise Refusal(f"Column {self._name!r} has one belief; two or more are needed.")
         order = np.argsort(values, kind="stable")
         frames = {role: frame.iloc[order] for role, frame in frames.items()}
         self._values, self._winsorize = values[order], winsorizing_levels(given["winsorize"])
         if equivalence is not None:
             self._values = _convert(self._values, equivalence, equivalence_weights)
         elif equivalence_weights is not None:
-            raise ValueError("equivalence_weights goes with equivalence. Give both, or neither.")
+            raise Refusal("equivalence_weights goes with equivalence. Give both, or neither.")
         self._weights = weights_of(frames)
         terms = np.column_stack(
             [self._values, *(self._values <= np.quantile(self._values, [[0.25], [0.5], [0.75]]))]
@@ -169,10 +169,10 @@ class PseudoBeliefs(Model):
         inside = np.isin(years, ages)
         if age_range is not None:
             if np.shape(age_range) != (2,):
-                raise ValueError(f"age_range must be a pair, such as (25, 60); got {age_range!r}.")
+                raise Refusal(f"age_range must be a pair, such as (25, 60); got {age_range!r}.")
             inside = (years >= age_range[0]) & (years <= age_range[1])
         if len(np.unique(years[inside])) < 2:
-            raise ValueError(
+            raise Refusal(
                 f"Column {column.name!r} has fewer than two of the ages that are keys of "
                 "rational, so beliefs cannot be regressed on it. Check its units."
             )
@@ -303,7 +303,7 @@ def _convert(values: Floats, samples: Any, weights: Any) -> Floats:
     weights = (None, None) if weights is None else weights
     for name, pair in ("equivalence", samples), ("equivalence_weights", weights):
         if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError(f"{name} must be a pair, such as (of earnings, of income).")
+            raise Refusal(f"{name} must be a pair, such as (of earnings, of income).")
     (source, mass), (target, target_mass) = map(_sorted_sample, samples, weights)
     points, heap = np.unique(source, return_inverse=True)
     ranks = np.interp(values, points, _middle_ranks(np.bincount(heap, mass).astype(float)))

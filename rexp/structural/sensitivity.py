@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rexp._checks import check_alpha
+from rexp._checks import Refusal, check_alpha
 from rexp._typing import Floats, Progress
 from rexp.reporting.paper import Paper
 from rexp.reporting.results import Comparable, estimates
@@ -120,7 +120,7 @@ def sensitivity(
     saving       0.2     4.0         3.8
     """
     if not isinstance(pseudo_beliefs, PseudoBeliefsResults):
-        raise ValueError("pseudo_beliefs must be what PseudoBeliefs(...).fit() returns.")
+        raise Refusal("pseudo_beliefs must be what PseudoBeliefs(...).fit() returns.")
     maps = {"rational expectations": BeliefMap(), "the pseudo-beliefs": pseudo_beliefs._map}
     for number, draw in enumerate(pseudo_beliefs.bootstrap_maps(n_boot)):
         maps[f"bootstrap draw {number}"] = draw
@@ -129,7 +129,7 @@ def sensitivity(
     )
     for label, result in zip(maps, results, strict=True):
         if not result.index.equals(results[0].index):
-            raise ValueError(f"The function returned other names under {label}. Keep them fixed.")
+            raise Refusal(f"The function returned other names under {label}. Keep them fixed.")
     return SensitivityResults(results[0].index, np.array(results))
 
 
@@ -140,7 +140,5 @@ def _solve(statistics: Statistics, task: tuple[str, BeliefMap]) -> pd.Series:
         value = {"statistic": value} if np.ndim(value) == 0 else list(value)
     result = pd.Series(value, dtype=float)
     for name in result.index[~np.isfinite(result)]:
-        raise ValueError(
-            f"The statistic {name!r} is not finite under {label}. Check the model there."
-        )
+        raise Refusal(f"The statistic {name!r} is not finite under {label}. Check the model there.")
     return result

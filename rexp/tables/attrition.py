@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import warning_afterwards
-from rexp._checks import check_options
+from rexp._checks import Refusal, check_options
 from rexp._facts import Fact
 from rexp._options import DESIGN, OPTIONS
 from rexp._typing import Columns, Inputs
@@ -130,7 +130,7 @@ def _attrition(
     inputs |= {"id": given["id"], "weights": given.get("weights")}
     frames, sampling = Sampling.of(given).aligned(inputs)
     if frames["endog"].shape[1] != 1 or "id" not in frames:
-        raise ValueError("attrition takes one variable on the left of the formula, and an id.")
+        raise Refusal("attrition takes one variable on the left of the formula, and an id.")
     # A row that lacks a covariate still shows that its partner was followed up.
     keep, dropped = usable_rows({role: frames[role] for role in ("endog", "source", "id")}, "drop")
     frames = {role: frame.loc[keep] for role, frame in frames.items()}
@@ -141,7 +141,7 @@ def _attrition(
     linked = np.isin(codes, codes[is_outcome]) & np.isin(codes, codes[~is_outcome])
     if linked[~is_outcome].all() or not linked.any():
         state = "Every belief has an" if linked.any() else "No belief has an"
-        raise ValueError(f"{state} outcome with the same id, so there is no attrition to model.")
+        raise Refusal(f"{state} outcome with the same id, so there is no attrition to model.")
     rows, notes = {}, dropped.notes()
     for label, side in ("Beliefs", ~is_outcome), ("Outcomes", is_outcome):
         inside, outside = values[side & linked], values[side & ~linked]
@@ -200,7 +200,7 @@ def _logit(
         model = GLM(lost, design / scale, families.Binomial(), var_weights=weights / weights.mean())
         fit = model.fit()
     if not fit.converged or np.abs(design / scale @ fit.params).max() > 15:
-        raise ValueError(
+        raise Refusal(
             f"Among {', '.join(names)}, something predicts attrition perfectly in some rows. "
             "Merge rare categories, or drop that covariate."
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, stdtr, stdtrit
 
+from rexp._checks import Refusal
 from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, Linearized
@@ -102,7 +103,7 @@ def equal_gaps(gaps: list[MeanGap], relative: bool, design: Design) -> WaldTest:
     fewest = min(_units_in(gap.rows, design) for gap in gaps)
     df = max(min(joint_df(influence, design), fewest + count - 3), 1)
     if not 0 < count <= df:
-        raise ValueError(
+        raise Refusal(
             f"These {len(gaps)} groups have too few clusters, or the same rows. Compare others."
         )
     pvalue = fdtrc(count, df - count + 1, statistic / count * hotelling(count, df))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from rexp import _facts
+from rexp._checks import Refusal
 from rexp._typing import Columns, Floats, Winsorize
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.formulas.evaluator import Evaluator
@@ -78,7 +79,7 @@ def describe(
     rows, sides, notes = {}, {}, ["Weighted."] * (weights is not None) + dropped.notes()
     for label, side in ("Beliefs (ψ)", ~is_outcome), ("Outcomes (Y)", is_outcome):
         if not side.any():
-            raise ValueError(f"Column {columns['source'].name!r} leaves no rows for {label}.")
+            raise Refusal(f"Column {columns['source'].name!r} leaves no rows for {label}.")
         mass[side] /= mass[side].mean()
         values = winsorized(to_floats(columns["endog"])[side], mass[side], levels)
         sides[label] = _moments(values, mass[side])
@@ -91,7 +92,7 @@ def describe(
         known = ~is_missing(column)
         notes += [f"{label}: {note}" for note in remarks_on(column)]
         if not known.any():
-            raise ValueError(f"Column {spec!r} is missing in every row. Leave it out.")
+            raise Refusal(f"Column {spec!r} is missing in every row. Leave it out.")
         column = plain(column.loc[known])
         refuse_numbers_as_text(column)
         warn_of_missing_codes(column)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import is_bool_dtype
 
-from rexp._checks import check_limit
+from rexp._checks import Refusal, check_limit
 from rexp._typing import Bools
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align, remarks_on
@@ -28,7 +28,7 @@ def make_groups(
     def add(label: str, known: Bools, members: Any) -> None:
         label = unused.pop(label, label)
         if label in groups or label == "All":
-            raise ValueError(f"Two groups are labelled {label!r}. Rename or remove one.")
+            raise Refusal(f"Two groups are labelled {label!r}. Rename or remove one.")
         check_groups(len(groups) + 1)
         groups[label] = known.copy()
         groups[label][known] = members
@@ -51,7 +51,7 @@ def make_groups(
             else:
                 codes, levels = pd.factorize(column, sort=True)
                 if len(levels) > MOST_LEVELS:
-                    raise ValueError(
+                    raise Refusal(
                         f"Column {name!r} has {len(levels):,} values, and the limit is "
                         f"{MOST_LEVELS} groups a column. Give conditions such as "
                         f"{{'High': '{name} > 40'}}, or cut it with pandas.qcut."
@@ -62,7 +62,7 @@ def make_groups(
             if not known.all():
                 notes.append(f"{name}: {(~known).sum():,} row(s) are left out as missing.")
     for label in unused:
-        raise ValueError(f"labels names {label!r}, but the groups are {list(groups)}.")
+        raise Refusal(f"labels names {label!r}, but the groups are {list(groups)}.")
     return groups, of_columns, notes
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from rexp import _facts
 from rexp._cautions import Caution, TrapWarning, warn
-from rexp._checks import check_alpha, check_choice
+from rexp._checks import Refusal, check_alpha, check_choice
 from rexp._typing import Floats
 from rexp.base.info import SampleInfo
 from rexp.base.model import Refittable
@@ -268,7 +268,7 @@ class SubgroupResults(Refittable):
         """
         alpha, relative = check_alpha(alpha), self._gaps_are_relative
         if a == b:
-            raise ValueError(f"contrast compares two groups, but both are {a!r}.")
+            raise Refusal(f"contrast compares two groups, but both are {a!r}.")
         gaps = [self._gap_of(a), self._gap_of(b)]
         deviations = [fits.deviation for fits in (self[a], self[b]) if fits.deviation]
         rows = {"mean_gap": gap_contrast(gaps, relative, self._design.get(), alpha)}
@@ -307,21 +307,21 @@ class SubgroupResults(Refittable):
         """
         if isinstance(groups, str):
             if groups not in self._of_columns:
-                raise ValueError(
+                raise Refusal(
                     f"{groups!r} is not among the columns given as by: {list(self._of_columns)}. "
                     "Give one of those, or a list of the groups' labels."
                 )
             groups = self._of_columns[groups]
         labels = list(self._groups)[1:] if groups is None else list(dict.fromkeys(groups))
         if len(labels) < 2:
-            raise ValueError(f"wald_test compares two groups or more; got {labels}.")
+            raise Refusal(f"wald_test compares two groups or more; got {labels}.")
         return equal_gaps(
             list(map(self._gap_of, labels)), self._gaps_are_relative, self._design.get()
         )
 
     def _gap_of(self, label: str) -> MeanGap:
         if (fits := self[label])._gap is None or (self._distance and fits.deviation is None):
-            raise ValueError(f"The group {label!r} has no estimates. {' '.join(fits.notes)}")
+            raise Refusal(f"The group {label!r} has no estimates. {' '.join(fits.notes)}")
         return fits._gap.get()
 
     def _adjusted(self, pvalues: Any) -> Any:
@@ -365,7 +365,7 @@ class SubgroupResults(Refittable):
         check_choice("layout", layout, ("marginal", "linked"))
         show, table = formats.starred_pvalue if stars else formats.pvalue, self.table
         if layout == "linked" and self._bounds is None:
-            raise ValueError("The linked layout needs linked rows. Pass id= to from_formula.")
+            raise Refusal("The linked layout needs linked rows. Pass id= to from_formula.")
         shown, relative = table.copy(), self._gaps_are_relative
         if not relative:
             shown["mean_gap"] = [

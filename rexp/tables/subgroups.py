@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._cautions import collected_warnings, warn
-from rexp._checks import check_choice, check_count, check_number
+from rexp._checks import Refusal, check_choice, check_count, check_number
 from rexp._options import (
     LINKS,
     Option,
@@ -176,7 +176,7 @@ class SubgroupTests(Model):
                 self._shared["unheap"] = full._unheaped.steps
                 self._notes = (full._unheaped.note, *self._notes)
         if len(self._whole._sample.names) > 1:
-            raise ValueError("SubgroupTests takes one variable. Fit the variables one at a time.")
+            raise Refusal("SubgroupTests takes one variable. Fit the variables one at a time.")
         followed = {"balance": True} if given["balance"] else None
         warn(*(caution for caution in self._whole._untried if caution.options != followed))
 
@@ -267,7 +267,7 @@ class SubgroupTests(Model):
         def build(cls: type[Model], spec: Spec) -> Any:
             try:
                 return cls._of(spec)
-            except ValueError as error:
+            except Refusal as error:
                 refusals.append(str(error))
                 return None
 
@@ -291,7 +291,7 @@ class SubgroupTests(Model):
                 if linked := build(CombinedTest, Spec("columns", pairs, derived)):
                     try:
                         direct = _direct(linked, self._shared["winsorize"])
-                    except ValueError as error:
+                    except Refusal as error:
                         refusals.append(str(error))
             draws = {name: settings[name] for name in ("n_boot", "seed", "progress")}
             deviation = fit(MinimalDeviation, draws, exog=None) if distance else None
@@ -307,12 +307,12 @@ class SubgroupTests(Model):
 
 def _check_links_and_balance(given: Inputs) -> None:
     for name in (name for name in ("census", "balance") if given[name] and given["id"] is not None):
-        raise ValueError(
+        raise Refusal(
             f"{name} cannot be combined with id, whose pairs share a design and a weight. Leave "
             "out id, and give the people as cluster."
         )
     if given["balance"] and given["time"] is None:
-        raise ValueError("balance weights the periods equally, so it needs time. Give that too.")
+        raise Refusal("balance weights the periods equally, so it needs time. Give that too.")
 
 
 def _direct(linked: CombinedTest, winsorize: Winsorize) -> DirectTestResults:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rexp._checks import check_memory
+from rexp._checks import Refusal, check_memory
 from rexp._typing import Bools, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.adaptive.allowances import (
@@ -78,7 +78,7 @@ class Adaptive(Method):
     def tuning(self, adjuster: Adjuster, given: Mapping[str, float | None]) -> Tuning:
         for name in ("p", "epsilon", "b0"):
             if given.get(name) is not None:
-                raise ValueError(f"method='adaptive' has no {name} to tune. Leave it out.")
+                raise Refusal(f"method='adaptive' has no {name} to tune. Leave it out.")
         return self.defaults.overridden(given)
 
     def facts(self, tuning: Tuning) -> list[tuple[str, str]]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rexp._checks import check_limit, check_memory
+from rexp._checks import Refusal, check_limit, check_memory
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.grid import MOST_POINTS, make_grid
@@ -58,7 +58,7 @@ class SumOfSquares(Method):
     ) -> list["Criterion"]:
         design = adjusters[0].design
         if design.n_replicates:
-            raise ValueError(
+            raise Refusal(
                 f"method={self.name!r} draws whole rows or clusters, which replicate weights do "
                 "not name. Use fit(method='adaptive')."
             )
