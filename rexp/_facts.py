@@ -16,6 +16,8 @@ class Fact(tuple[str, str]):
 
     in_note: str
     in_table: str
+    #: With these, `dataclasses.asdict` builds a copy from the label and the value.
+    _fields = "label", "value"
 
     def __new__(cls, label: str, value: str, in_note: str = "", in_table: str = "") -> "Fact":
         fact = super().__new__(cls, (label, value))

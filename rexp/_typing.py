@@ -1,10 +1,16 @@
-"""Type aliases shared by the whole package."""
+"""Types shared by the whole package."""
 
-from collections.abc import Callable
-from typing import Any, Literal, TypeAlias
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
+
+if sys.version_info >= (3, 11):
+    from typing import Unpack as Unpack
+else:
+    from typing_extensions import Unpack as Unpack
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
@@ -17,4 +23,49 @@ Inputs: TypeAlias = dict[str, Columns]
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 Progress: TypeAlias = bool | Literal["auto"]
 ShockForm: TypeAlias = str | Callable[[Floats, Floats], Floats]
-Winsorize: TypeAlias = float | tuple[float, float] | None
+Winsorize: TypeAlias = float | Sequence[float] | None
+
+
+# What an editor and a type checker see of **options. `rexp._options` describes each.
+class MissingOptions(TypedDict, total=False):
+    missing: str
+
+
+class DesignOptions(TypedDict, total=False):
+    weights: Columns
+    cluster: Columns
+    strata: Columns
+    time: Columns
+    block_length: int | None
+    replicates: Columns
+    replicate_scale: Any
+    imputations: Columns
+
+
+class ReweightingOptions(DesignOptions, MissingOptions, total=False):
+    census: bool
+    balance: bool
+    propensity: Columns
+
+
+class ShockOptions(TypedDict, total=False):
+    shock: ShockForm | None
+    shock_by: Columns
+    winsorize: Winsorize
+
+
+class TwoSampleOptions(ReweightingOptions, ShockOptions, total=False):
+    unheap: Columns
+
+
+class RETestOptions(TwoSampleOptions, total=False):
+    bounds: Columns
+    rounding: Columns
+    top_code: Columns
+    bottom_code: Columns
+    top_mean: float | str | None
+    bottom_mean: float | str | None
+
+
+class LinkedOptions(DesignOptions, MissingOptions, total=False):
+    intercept: bool

@@ -108,7 +108,7 @@ def test(
         values = to_floats(as_series(Y_tilde, "Y_tilde"))
         options["grid"] = np.quantile(values, np.linspace(0, 1, 30))
     res = model.fit(seed=seed, n_jobs=1 if nbCores is None else nbCores, **options)
-    dimension = len(model._sample.covariates.continuous_names)
+    dimension = len(model._samples.sample.covariates.continuous_names)
     resolutions = range(1, default_r_max(res.nobs, dimension) + 1)
     scale = sum(1 / (r**2 + 100) for r in resolutions) if dimension else 2
     cv10, cv05, cv01 = (res.critical_values / scale).tolist()

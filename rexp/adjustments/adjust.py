@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rexp._checks import Refusal, check_number
+from rexp._checks import Refusal, check_choice, check_number
 from rexp._typing import Bools, Floats, Ints, ShockForm, Winsorize
 from rexp.adjustments.propensity import Propensity
 from rexp.adjustments.shocks import Shock
@@ -24,9 +24,22 @@ _ROWS_FOR_CAPS = 100
 
 @dataclass(frozen=True)
 class Adjustments:
-    winsorize: tuple[float, float] | None = None
+    """The options that change values before they are compared."""
+
+    winsorize: Winsorize = None
     shock: ShockForm | None = None
-    shock_degree: int = 1
+
+    @property
+    def caps(self) -> tuple[float, float] | None:
+        """The levels of the lower and the upper cap."""
+        return winsorizing_levels(self.winsorize)
+
+    def check(self, has_shock_by: bool) -> None:
+        if not callable(self.shock):
+            check_choice("shock", self.shock, (None, "additive", "multiplicative"))
+        if self.shock is None and has_shock_by:
+            raise Refusal("shock_by needs a shock. Give shock='additive' or 'multiplicative'.")
+        winsorizing_levels(self.winsorize)
 
     def adjusters(self, sample: Sample) -> list["Adjuster"]:
         variables = zip(sample.values, sample.names, strict=True)
@@ -66,7 +79,7 @@ class Adjuster:
         self, sample: Sample, values: Floats, name: str, adjustments: Adjustments, sign: int = 1
     ) -> None:
         self.sample, self.values, self.name, self.sign = sample, values, name, sign
-        self.winsorize, self.design = adjustments.winsorize, design_for(sample)
+        self.winsorize, self.design = adjustments.caps, design_for(sample)
         self.propensity: Propensity | None = None
         self.shock: Shock | None = None
         ones = np.broadcast_to(1.0, (1, sample.nobs))
@@ -76,8 +89,7 @@ class Adjuster:
             weights = weights * self.propensity.factors()
         self.capped = adjusted = self._cap(weights, ones)
         if adjustments.shock is not None:
-            form, degree = adjustments.shock, adjustments.shock_degree
-            self.shock = Shock(sample, form, degree, self.capped, weights, name)
+            self.shock = Shock(sample, adjustments.shock, self.capped, weights, name)
             adjusted = self._remove(self.shock, self.capped, self.shock.by_row())
         self.observed = Adjusted(adjusted, weights, weights, ones)
 
@@ -89,11 +101,11 @@ class Adjuster:
     def sampling_weights(self) -> Floats:
         """The weights without any factors that undo heaps, which say nothing of a sample's size."""
         weights = self.observed.weights[0]
-        return weights / self.sample.heaps.factors if self.sample.heaps else weights
+        return weights / self.sample.reweighting.factors if self.sample.reweighting else weights
 
     @property
     def estimates_weights(self) -> bool:
-        return self.propensity is not None or self.sample.heaps is not None
+        return self.propensity is not None or self.sample.reweighting is not None
 
     @cached_property
     def reach(self) -> tuple[float, float]:
@@ -155,8 +167,8 @@ class Adjuster:
         """Adjust the draws given as units × draws of counts."""
         counts = self.design.by_row(counts)
         weights = self.weights
-        if self.sample.heaps:
-            weights = weights * self.sample.heaps.changes_in_draws(counts)
+        if self.sample.reweighting:
+            weights = weights * self.sample.reweighting.changes_in_draws(counts)
         mass = counts * weights
         if self.propensity:
             weights = weights * self.propensity.factors(mass)

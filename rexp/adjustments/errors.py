@@ -49,8 +49,8 @@ def estimation_errors(adjuster: Adjuster, with_shock: bool = True) -> Errors:
     """Return the errors of the weights, the caps and, unless it is held fixed, the shock."""
     nothing = np.empty((adjuster.sample.nobs, 0))
     errors = Errors(nothing, nothing, nothing)
-    if adjuster.sample.heaps:
-        influence, own = adjuster.sample.heaps.errors()
+    if adjuster.sample.reweighting:
+        influence, own = adjuster.sample.reweighting.errors()
         errors = Errors(influence, np.zeros_like(own), own)
     if adjuster.propensity:
         errors = _propensity(adjuster, errors)

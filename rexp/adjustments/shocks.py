@@ -5,17 +5,11 @@ import numpy as np
 from rexp._checks import Refusal
 from rexp._typing import Bools, Floats, Ints, ShockForm
 from rexp.adjustments.newton import solve_series
-from rexp.samples.covariates import Covariates
-from rexp.samples.one_sided import SIDE_NAMES
+from rexp.samples.reading import SIDE_NAMES
 from rexp.samples.sample import Sample
 
 #: A multiplicative shock needs both means this many standard errors from zero.
 LEAST_T_RATIO = 3.0
-
-
-def default_degree(covariates: Covariates) -> int:
-    """Return the polynomial degree of a shock that varies with the model's own covariates."""
-    return 3 if covariates.continuous.shape[1] == 1 else 2
 
 
 def sum_by_cell(values: Floats, cells: Ints | None, n_cells: int) -> Floats:
@@ -38,7 +32,7 @@ class Shock:
     """
 
     def __init__(
-        self, sample: Sample, form: ShockForm, degree: int, values: Floats, mass: Floats, name: str
+        self, sample: Sample, form: ShockForm, values: Floats, mass: Floats, name: str
     ) -> None:
         self.form, self.sides, self.name = form, sample.sides, name
         self.terms = terms = sample.shock_by or sample.covariates
@@ -46,6 +40,8 @@ class Shock:
         sample.require_both_sides(terms, "the shock")
         if form == "multiplicative":
             self._check_means(values, mass)
+        # A formula of the user's has its own powers.
+        degree = 1 if sample.shock_by else 3 if terms.continuous.shape[1] == 1 else 2
         self.basis = terms.basis(degree) if callable(form) or terms.continuous_names else None
         if self.basis is None:
             self.estimate = self.from_means(*self._cell_means(values, mass))[0]

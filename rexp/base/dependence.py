@@ -8,7 +8,6 @@ import pandas as pd
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
 from rexp._typing import Floats
-from rexp.adjustments.probes import gap_terms
 from rexp.diagnostics.dates import ignored_dates
 from rexp.diagnostics.periods import FEW_DEGREES, FEW_PERIODS, few_periods, no_common_period
 from rexp.resampling.blocks import choose_block_length, degrees_of_freedom
@@ -103,3 +102,20 @@ def with_dependence_checked(sample: Sample, dates: pd.DataFrame | None) -> Sampl
     for j, name in enumerate(sample.names):
         warn(ignored_dates(dates, probes[..., j : j + 1], units, name))
     return replace(sample, units=units, dropped=sample.dropped.remarking(messages))
+
+
+def gap_terms(sample: Sample) -> Floats:
+    """Return each row's contribution to the gaps in mean and in mean absolute deviation."""
+    terms = np.vstack(
+        [sample.values, np.abs(sample.values - sample.values.mean(axis=1, keepdims=True))]
+    ).T
+    weights = np.ones(sample.nobs) if sample.weights is None else sample.weights
+    for sign, side in zip((1, -1), sample.sides, strict=True):
+        shares = weights[side] / weights[side].sum()
+        terms[side] = sign * shares[:, None] * (terms[side] - shares @ terms[side])
+    return terms
+
+
+def regression_terms(errors: Floats, regressor: Floats) -> Floats:
+    """Return each row's contribution to an intercept and to a slope."""
+    return np.column_stack([errors, errors * (regressor - regressor.mean())])

@@ -208,7 +208,9 @@ class SampleInfo:
 
 
 def _weighted_samples(sample: Sample) -> bool | str:
-    if (weights := sample.heaps.survey_weights if sample.heaps else sample.weights) is None:
+    if (
+        weights := sample.reweighting.survey_weights if sample.reweighting else sample.weights
+    ) is None:
         return False
     outcomes, beliefs = (bool(np.ptp(weights[side]) > 1e-12) for side in sample.sides)
     return True if outcomes == beliefs else "outcomes only" if outcomes else "beliefs only"

@@ -1,12 +1,14 @@
 """
 The path that every model takes, from what the user wrote to a result.
 
-A constructor fills a `Spec`. The model reads that into columns, and prepares them. A fit estimates,
-tries the remedies for what could mislead, and warns. A refit and a trial both change the `Spec`,
-and take the same path.
+A constructor fills a `Spec`. The model reads that into columns, which `prepare` checks. A fit
+estimates, tries the remedies for what could mislead, and warns. A refit and a trial both change the
+`Spec`, and take the same path.
 """
 
 import copy
+import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -16,8 +18,9 @@ import numpy as np
 
 from rexp._cautions import Caution, collected_warnings, warn, warning_afterwards
 from rexp._checks import Refusal, check_count, check_options
-from rexp._options import Options
+from rexp._options import DESIGN, Options
 from rexp._typing import Inputs
+from rexp.base.prepared import Prepared, prepare
 from rexp.base.remedies import upheld, with_pvalue
 from rexp.base.signatures import REQUIRED
 from rexp.base.spec import Form, Spec
@@ -35,6 +38,8 @@ Built = TypeVar("Built", bound="Model")
 Refitted = TypeVar("Refitted", bound="Refittable")
 #: What `from_formula` reads off the data, and no constructor takes.
 _READ_OFF = "dates", "notes", "of_columns", "periods"
+#: Python's message when a call's arguments do not suit a function, with the first at fault.
+_NOT_TAKEN = re.compile(r"\(\) (?:got|missing) [\w -]+:? '(\w+)'")
 
 
 class Model:
@@ -46,11 +51,17 @@ class Model:
     _refuses: ClassVar[Mapping[str, str]] = {}
     #: The options that its ``fit`` takes as **options, with their defaults.
     _hands_on: ClassVar[Mapping[str, Any]] = {}
-    #: Set by `with_options`: the constructor, its columns, and the defaults of ``fit``.
-    _own_init: ClassVar[Callable[..., None]]
+    #: Set by `with_options`: rexp's constructor and ``fit``, which a user's subclass may override,
+    #: the constructor's positional arguments, and the defaults of ``fit``.
+    _base_init: ClassVar[Callable[..., None]]
+    _base_fit: ClassVar[Callable[..., Any]]
     _columns: ClassVar[tuple[str, ...]]
     _settings: ClassVar[dict[str, Any]]
 
+    fit: Callable[..., Any]
+    #: Takes the record as ``prepared``, and by name any arguments that only this model has. Checks
+    #: them, and keeps what a fit needs.
+    _prepare: Callable[..., None]
     #: Takes the settings of ``fit``, and returns the results without their cautions.
     _estimate: Callable[..., Any]
 
@@ -71,12 +82,8 @@ class Model:
         raise NotImplementedError
 
     def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
-        """Return the constructor's arguments, with any formulas among them evaluated."""
+        """Return the constructor's arguments, with any that need it made into columns."""
         return given
-
-    def _prepare(self, given: Inputs) -> None:
-        """Check the constructor's arguments, and keep what a fit needs."""
-        raise NotImplementedError
 
     def _variables(self) -> Iterable[Case]:
         """Describe each variable, for the checks that do not depend on a fit."""
@@ -86,15 +93,15 @@ class Model:
         """Describe each variable in which a fit found something to explain."""
         return ()
 
-    def _start(self, form: Form, inputs: Inputs, options: Inputs) -> None:
+    def _start(self, form: Form, inputs: Inputs, options: Mapping[str, Any]) -> None:
         """Build the model from a user's call."""
-        if not self._goes_through_own_init(form):
+        if not self._has_subclass_init(form):
             options = self._checked(options)
-        self._build(Spec(form, inputs | options))
+        self._build(Spec(form, {**inputs, **options}))
         self._spec = self._spec.detached()
 
     @classmethod
-    def _from(cls: type[Built], form: Form, inputs: Inputs, options: Inputs) -> Built:
+    def _from(cls: type[Built], form: Form, inputs: Inputs, options: Mapping[str, Any]) -> Built:
         model = cls.__new__(cls)
         model._start(form, inputs, options)
         return model
@@ -106,6 +113,11 @@ class Model:
         model._build(spec, checks)
         return model
 
+    @classmethod
+    def _on(cls: type[Built], prepared: Prepared, **changes: Any) -> Built:
+        """Build a model on the rows of another, with those of its options that this one takes."""
+        return cls._of(prepared.spec({*cls._columns, *cls._accepts}).changed(changes))
+
     def _build(self, spec: Spec, checks: bool = True) -> None:
         for name in spec.lost:
             raise Refusal(f"{name} could not be pickled with this result. Give it to refit.")
@@ -115,7 +127,12 @@ class Model:
             raise TypeError(f"{type(self).__name__} needs {name}.")
         known = self._options | self._settings
         with warning_afterwards(known) as cautions:
-            self._prepare(defaults | self._read(spec))
+            given = self._read(spec, defaults)
+            names = inspect.signature(self._prepare).parameters
+            arguments = {name: given.pop(name) for name in names if name in given}
+            if "prepared" in names:
+                arguments["prepared"] = prepare(Spec("columns", given, spec.derived))
+            self._prepare(**arguments)
             for case in self._variables() if checks else ():
                 warn(*(check(case) for check in OF_SAMPLES))
             found = dict.fromkeys(caution._within(known) for caution in cautions)
@@ -123,7 +140,7 @@ class Model:
             cautions[:] = [caution for caution in found if not caution.options]
         self._cautions = tuple(cautions)
 
-    def _read(self, spec: Spec) -> Inputs:
+    def _read(self, spec: Spec, defaults: Inputs) -> Inputs:
         """Return the constructor's arguments, and keep the `Spec` with the names that it used."""
         scope, given = Scope(spec.variables), dict(spec.written)
         if spec.form == "formula":
@@ -133,27 +150,29 @@ class Model:
             given = self._read_formula(given | {"dates": dates}, evaluator)
         elif spec.form == "samples":
             given = self._read_samples(given)
-        if self._goes_through_own_init(spec.form):
-            given |= self._as_own_init_passes(given, spec)
-        given = self._read_columns(given, scope)
+        if self._has_subclass_init(spec.form):
+            given = self._through_subclass_init(given, spec, defaults)
+        given = self._read_columns(dict.fromkeys(self._columns) | defaults | given, scope)
         self._spec = replace(spec, variables=scope.variables, used=scope.used)
-        return given | spec.derived
+        return given
 
-    def _goes_through_own_init(self, form: Form) -> bool:
+    def _has_subclass_init(self, form: Form) -> bool:
         """Say whether a user's subclass has a constructor that the columns must be given to."""
-        return form != "columns" and type(self).__init__ is not type(self)._own_init
+        return form != "columns" and type(self).__init__ is not type(self)._base_init
 
-    def _as_own_init_passes(self, given: Inputs, spec: Spec) -> Inputs:
+    def _through_subclass_init(self, given: Inputs, spec: Spec, defaults: Inputs) -> Inputs:
         """Call a subclass's constructor, and return the arguments that it passed on to ours."""
         columns = [given[name] for name in self._columns if name in given]
         options = {k: v for k, v in given.items() if k not in (*self._columns, *_READ_OFF)}
         with collected_warnings():  # they recur when the model is prepared
             type(self).__init__(self, *columns, **options)
-        self._options |= spec.written
-        return self._spec.written
+        passed = self._spec.written
+        withheld = defaults.keys() - passed.keys()
+        self._options |= {k: v for k, v in spec.written.items() if k not in withheld}
+        return {name: given[name] for name in _READ_OFF if name in given} | passed
 
     @classmethod
-    def _checked(cls, options: Inputs) -> Inputs:
+    def _checked(cls, options: Mapping[str, Any]) -> Inputs:
         """Return the options that the model takes, and refuse any other that asks for something."""
         for name in (name for name in options if name in cls._settings.keys() - cls._refuses):
             raise TypeError(f"{name} is an option of fit, not of the model. Pass it to .fit().")
@@ -186,7 +205,10 @@ class Model:
     def _chosen(self, settings: Inputs) -> Inputs:
         """Return the options that differ from their defaults and bear on the results."""
         defaults, seed = self._defaults(), getattr(settings.get("seed"), "entropy", None)
-        given = self._spec.written | settings | {"leave_out": self._left_out or None}
+        # A subclass may have withheld some. A model from a pickle knows only what was written.
+        applied = getattr(self, "_options", self._spec.written)
+        written = {name: applied[name] for name in self._spec.written}
+        given = written | settings | {"leave_out": self._left_out or None}
         # A seed that the user did not give is a very large number.
         given["seed"] = seed if isinstance(seed, int) and seed < 2**64 else None
         unshown = "n_jobs", "progress", *(["source"] if self._spec.form != "formula" else [])
@@ -200,25 +222,47 @@ class Model:
 
     def _refit(self, settings: Inputs, changes: Inputs) -> Any:
         of_model, of_fit = self._split(changes)
-        left_out = self._checked_rows(of_model.pop("leave_out")) if "leave_out" in changes else None
+        # Positions mean nothing in other data.
+        left_out = (
+            () if of_model.keys() & {"data", "outcomes", *self._columns[:1]} else self._left_out
+        )
+        if "leave_out" in of_model:
+            more = self._checked_rows(positions := of_model.pop("leave_out"))
+            left_out = () if positions is None else (*left_out, *more)
         written = self._spec.written.keys() | self._spec.lost
         again = {name: of_model.pop(name) for name in written & of_model.keys()}
         model = copy.copy(self)
         model._build(self._spec.changed(again | self._checked(of_model), left_out))
         model._spec = model._spec.detached()
-        return model._fit(**settings | of_fit)
+        if type(self).fit is type(self)._base_fit:
+            return model._fit(**settings | of_fit)
+        return model._through_subclass_fit(settings | of_fit, set(of_fit))
+
+    def _through_subclass_fit(self, settings: Inputs, changed: set[str]) -> Any:
+        """Call a subclass's ``fit`` with those of the settings that it does not decide itself."""
+        parameters = inspect.signature(self.fit).parameters
+        chosen = (k for k, v in settings.items() if not are_equal(v, self._settings[k]))
+        names = {*chosen, *changed, *(parameters.keys() & settings.keys())}
+        while changed <= names:
+            try:
+                return self.fit(**{name: settings[name] for name in names})
+            except TypeError as error:
+                if not (refused := _NOT_TAKEN.search(str(error))):
+                    raise
+                if refused[1] not in names:  # it needs an argument that only its caller knew
+                    break
+                names.remove(refused[1])
+        return self._fit(**settings)
 
     @property
     def _left_out(self) -> tuple[int, ...]:
         return self._spec.derived.get("left_out", ())
 
-    def _checked_rows(self, positions: Any) -> tuple[int, ...]:
-        if "imputations" not in self._accepts:
+    def _checked_rows(self, positions: Any) -> list[int]:
+        if not DESIGN.keys() <= self._accepts.keys():
             raise Refusal(f"{type(self).__name__} takes no leave_out. Drop the rows yourself.")
         rows = np.ravel(() if positions is None else positions).tolist()
-        return tuple(
-            dict.fromkeys(check_count("Each position in leave_out", row, 0) for row in rows)
-        )
+        return [check_count("Each position in leave_out", row, 0) for row in rows]
 
     def _tried(self, settings: Inputs, changes: Inputs, left_out: tuple[int, ...]) -> Any:
         """Return the results with other options, and without some rows; None if refused."""
@@ -272,7 +316,8 @@ class Refittable(Comparable):
             Any options of the model or of its ``fit``, written as when the model was built: after
             ``from_formula``, columns go by name and ``formula`` is an option too. None removes
             an option. ``leave_out`` takes the positions of rows to do without, such as a caution's
-            ``positions``.
+            ``positions``. They add to any that were left out before, until None or other data
+            bring those back.
 
         Examples
         --------

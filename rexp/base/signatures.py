@@ -22,12 +22,13 @@ def with_options(cls: Shown) -> Shown:
         if method := inspect.getattr_static(model, name, None):
             shown = showing(model._accepts)(inspect.unwrap(getattr(method, "__func__", method)))
             setattr(model, name, shown if name == "__init__" else classmethod(shown))
-    model._own_init = model.__init__
+    model._base_init = model.__init__
     _, *own = _named(model.__init__).values()
     model._columns = tuple(p.name for p in own if p.kind is p.POSITIONAL_OR_KEYWORD)
     model.__doc__ = _documented(model.__doc__, model._accepts, model._columns)
     # A fit hands on its **options, so it too shows them, and names the nearest to a misspelt one.
     model.fit = _copy(inspect.unwrap(model.fit), model._hands_on, partial(_check_settings, model))
+    model._base_fit = model.fit
     model._settings = {name: p.default for name, p in _named(model.fit).items() if name != "self"}
     return cls
 

@@ -39,8 +39,9 @@ class Spec:
         self, changes: Mapping[str, Any], left_out: tuple[int, ...] | None = None
     ) -> "Spec":
         """Return the same with other options, and without the rows at some positions."""
-        derived = self.derived | ({} if left_out is None else {"left_out": left_out or None})
-        derived = {name: value for name, value in derived.items() if value is not None}
+        derived = self.derived | (
+            {} if left_out is None else {"left_out": tuple(dict.fromkeys(left_out))}
+        )
         if any(name in changes for name in UNIT_COLUMNS):
             derived.pop("inherited", None)
         written, lost = self.written | dict(changes), self.lost - changes.keys()

@@ -1,47 +1,183 @@
 """The constructors that all two-sample estimators share, and how they prepare a sample."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
-from rexp._checks import Refusal, check_choice
+from rexp._checks import Refusal
 from rexp._options import Reads, reading_of
-from rexp._typing import Columns, Inputs
-from rexp.adjustments.adjust import Adjustments, winsorizing_levels
-from rexp.adjustments.shocks import default_degree
-from rexp.adjustments.unheap import unheaped
+from rexp._typing import (
+    Columns,
+    Floats,
+    Inputs,
+    TwoSampleOptions,
+    Unpack,
+)
+from rexp.adjustments.adjust import Adjuster, Adjustments
 from rexp.base.dependence import with_dependence_checked
 from rexp.base.info import Compared, SampleInfo
 from rexp.base.model import Model
+from rexp.base.prepared import Prepared
 from rexp.diagnostics.case import Case, Claim
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
 from rexp.frames.alignment import NAME_OF_Y
 from rexp.frames.libraries import as_frame
+from rexp.recording.interface import Recorded
 from rexp.reporting.results import Removable
 from rexp.samples.balance import balanced
-from rexp.samples.sample import build_sample
-from rexp.samples.sampling import Sampling
+from rexp.samples.rows import Origin
+from rexp.samples.sample import Sample, build_sample
 from rexp.samples.stack import stack_options, stack_pair
 
 Built = TypeVar("Built", bound="TwoSampleModel")
-#: The arguments that a two-sample model reads with its rows, beside those of the design.
-SAMPLE_COLUMNS = "endog", "source", "exog", "weights", "shock_by", "propensity"
+
+
+@dataclass(frozen=True)
+class TwoSamples:
+    """
+    Prepared rows as arrays of outcomes and of beliefs, and where they came from.
+
+    ``name_of_y`` is the user's own name for a variable that was stacked as ``y``.
+    """
+
+    recorded: Recorded
+    origin: Origin
+    adjustments: Adjustments
+    name_of_y: str | None
+
+    @classmethod
+    def of(cls, prepared: Prepared) -> "TwoSamples":
+        rows, adjustments = prepared.rows, prepared.adjustments
+        sample, dates, origin = build_sample(rows)
+        if prepared.balance:
+            sample, origin = balanced(sample, origin)
+        varying = (sample.shock_by or sample.covariates).names if adjustments.shock else ()
+        sample = with_dependence_checked(sample, None if varying else dates)
+        bounds, codes = (
+            rows.frames[role].to_numpy()[origin.among(rows.keep)].T.copy()
+            if role in rows.frames
+            else None
+            for role in ("bounds", "codes")
+        )
+        recorded = prepared.recording.apply(sample, bounds, codes)
+        if adjustments.shock and (bounds := recorded.sample.bounds) is not None:
+            _check_search(varying, bounds)
+        return cls(recorded, origin, adjustments, rows.frames["endog"].attrs.get(NAME_OF_Y))
+
+    @property
+    def sample(self) -> Sample:
+        return self.recorded.sample
+
+    @cached_property
+    def adjusters(self) -> list[Adjuster]:
+        """One for each variable, with its estimated propensity, caps and shock."""
+        return self.adjustments.adjusters(self.sample)
+
+    def check(self) -> None:
+        """Estimate the adjustments now, so that any that cannot be is refused at once."""
+        for adjuster in self.adjusters:
+            adjuster.check()
+
+    def require_one_variable(self, model: str) -> None:
+        if len(self.sample.names) != 1:
+            raise Refusal(
+                f"{model} takes one variable on the left of the formula; got "
+                f"{', '.join(self.sample.names)}. Fit them one at a time."
+            )
+
+    def info(self) -> SampleInfo:
+        """Return what a result remembers of these rows."""
+        sample, shock, estimate = self.sample, self.adjustments.shock, self._shock()
+        terms = sample.shock_by or sample.covariates
+        by_row = shock and (terms.continuous_names or (callable(shock) and terms.names))
+        return replace(
+            SampleInfo.of(sample),
+            name_of_y=self.name_of_y,
+            shock="user-defined" if callable(shock) else shock or "none",
+            shock_estimate=Removable(estimate) if by_row else estimate,
+            shock_by=() if shock is None else terms.names,
+            winsorize=self.adjustments.caps,
+            recording=self.recorded.facts,
+            censored=self.recorded.censored,
+            on_heaps=self.recorded.on_heaps,
+            compared=tuple(map(Compared.of, self.adjusters)),
+        )
+
+    def cases(
+        self, margin: float = 0.0, claims: Claim = Claim.SPREAD | Claim.MEAN
+    ) -> Iterator[Case]:
+        """Describe each variable for the checks. A shock takes the means out of the ``claims``."""
+        sample, (outcomes, beliefs) = self.sample, self.sample.sides
+        for adjuster in self.adjusters:
+            values, weights, shock = adjuster.values, adjuster.sampling_weights, adjuster.shock
+            yield Case(
+                adjuster.name,
+                values[outcomes],
+                values[beliefs],
+                claims & ~Claim.MEAN if shock else claims,
+                (weights[outcomes], weights[beliefs]) if adjuster.is_weighted else None,
+                sample.units,
+                margin=margin,
+                origin=self.origin,
+                shock_varies=bool(shock and shock.terms.names),
+                heaps=sample.reweighting,
+            )
+
+    def _shock(self) -> Any:
+        """Return the estimated shock: a number, one for each cell or row, or a dict of those."""
+        estimates = {}
+        for adjuster in self.adjusters:
+            if (shock := adjuster.shock) is None:
+                return None
+            index = (
+                shock.terms.labels
+                if shock.basis is None
+                else self.origin.labels[self.origin.source]
+            )
+            by_cell = pd.Series(shock.estimate, index, name="shock")
+            estimates[adjuster.name] = by_cell if shock.terms.names else float(shock.estimate[0])
+        return estimates if len(estimates) > 1 else estimates[adjuster.name]
+
+
+def _check_search(varying: tuple[str, ...], bounds: Floats) -> None:
+    """Refuse a shock that a test on intervals cannot search over."""
+    if varying:
+        raise Refusal(
+            f"With bounds, rounding or codes, the shock cannot vary with {', '.join(varying)}. "
+            "Intervals do not identify it, so the test searches over it, and can search only "
+            "one number. Give shock_by='1', or test each cell by itself with SubgroupTests."
+        )
+    if np.isinf(bounds).any():
+        raise Refusal(
+            "The beliefs are censored and have no published means, so nothing bounds the "
+            "shock. Give top_mean or bottom_mean as a number, which then bounds both samples."
+        )
 
 
 class TwoSampleModel(Model):
     """A model of stacked outcomes and beliefs."""
 
     def __init__(
-        self, endog: Columns, source: Columns, exog: Columns = None, **options: Any
+        self,
+        endog: Columns,
+        source: Columns,
+        exog: Columns = None,
+        **options: Unpack[TwoSampleOptions],
     ) -> None:
         self._start("columns", {"endog": endog, "source": source, "exog": exog}, options)
 
     @classmethod
     def from_formula(
-        cls: type[Built], formula: str, data: pd.DataFrame, source: Columns = "D", **options: Any
+        cls: type[Built],
+        formula: str,
+        data: pd.DataFrame,
+        source: Columns = "D",
+        **options: Unpack[TwoSampleOptions],
     ) -> Built:
         """
         Build the model from a formula and a long frame.
@@ -71,7 +207,12 @@ class TwoSampleModel(Model):
 
     @classmethod
     def from_samples(
-        cls: type[Built], outcomes: Columns, beliefs: Columns, *, exog: Any = None, **options: Any
+        cls: type[Built],
+        outcomes: Columns,
+        beliefs: Columns,
+        *,
+        exog: Any = None,
+        **options: Unpack[TwoSampleOptions],
     ) -> Built:
         """
         Build the model from two separate samples.
@@ -113,94 +254,20 @@ class TwoSampleModel(Model):
     def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
         return with_terms_evaluated(given, scope)
 
-    def _prepare(self, given: Inputs) -> None:
-        shock = given.get("shock")
-        if not callable(shock):
-            check_choice("shock", shock, (None, "additive", "multiplicative"))
-        if shock is None and given.get("shock_by") is not None:
-            raise Refusal("shock_by needs a shock. Give shock='additive' or 'multiplicative'.")
-        levels = winsorizing_levels(given["winsorize"])
-        self._name_of_y = getattr(given["endog"], "attrs", {}).get(NAME_OF_Y)
-        inputs, sampling = self._inputs(given)
-        sample, dates, self._origin = build_sample(inputs, sampling, given["missing"])
-        check_choice("balance", balance := given.get("balance", False), (False, True))
-        if balance:
-            sample, self._origin = balanced(sample, self._origin)
-        absorbed = shock is not None and (sample.shock_by or sample.covariates).names
-        self._sample = sample = with_dependence_checked(sample, None if absorbed else dates)
-        self._unheaped = None if given.get("unheap") is None else unheaped(sample, given["unheap"])
-        if self._unheaped:
-            self._sample = self._unheaped.sample
-        degree = default_degree(sample.covariates) if sample.shock_by is None else 1
-        self._adjustments = Adjustments(levels, shock, degree)
+    def _prepare(self, prepared: Prepared) -> None:
+        self._samples = TwoSamples.of(prepared)
         self._check()
-        # Estimated now, so that a shock or propensity that cannot be is refused at once.
-        self._adjusters = self._adjustments.adjusters(self._sample)
-        for adjuster in self._adjusters:
-            adjuster.check()
-
-    def _inputs(self, given: Inputs) -> tuple[Inputs, Sampling]:
-        """Return the columns of the sample and of its design. A subclass may add its own."""
-        return {name: given.get(name) for name in SAMPLE_COLUMNS}, Sampling.of(given)
+        self._samples.check()
 
     def _check(self) -> None:
         """Refuse what the model cannot handle. Subclasses add their own refusals."""
-        if len(self._sample.names) != 1:
-            raise Refusal(
-                f"{type(self).__name__} takes one variable on the left of the formula; got "
-                f"{', '.join(self._sample.names)}. Fit them one at a time."
-            )
-
-    def _info(self) -> SampleInfo:
-        sample, shock = self._sample, self._adjustments.shock
-        terms = sample.shock_by or sample.covariates
-        by_row = shock and (terms.continuous_names or (callable(shock) and terms.names))
-        return replace(
-            SampleInfo.of(sample),
-            name_of_y=self._name_of_y,
-            shock="user-defined" if callable(shock) else shock or "none",
-            shock_estimate=Removable(self._shock) if by_row else self._shock,
-            shock_by=() if shock is None else terms.names,
-            winsorize=self._adjustments.winsorize,
-            recording=(self._unheaped.fact,) if self._unheaped else (),
-            on_heaps=self._unheaped.note if self._unheaped else "",
-            compared=tuple(map(Compared.of, self._adjusters)),
-        )
-
-    @property
-    def _shock(self) -> Any:
-        """The estimated shock: a number, one for each cell or row, or a dict of those."""
-        estimates = {}
-        for name, adjuster in zip(self._sample.names, self._adjusters, strict=True):
-            if adjuster.shock is None:
-                return None
-            terms, estimate = adjuster.shock.terms, adjuster.shock.estimate
-            if not terms.names:
-                estimates[name] = float(estimate[0])
-            else:
-                by_row = adjuster.shock.basis is not None
-                index = self._origin.labels[self._origin.source] if by_row else terms.labels
-                estimates[name] = pd.Series(estimate, index=index, name="shock")
-        return estimates if len(estimates) > 1 else estimates[name]
-
-    @property
-    def _claims(self) -> Claim:
-        return Claim.SPREAD if self._adjustments.shock else Claim.SPREAD | Claim.MEAN
+        self._samples.require_one_variable(type(self).__name__)
 
     def _variables(self, margin: float = 0.0) -> Iterator[Case]:
-        """Describe each variable for the checks."""
-        sample, (outcomes, beliefs) = self._sample, self._sample.sides
-        for adjuster in self._adjusters:
-            values, own = adjuster.values, adjuster.sampling_weights
-            weights = (own[outcomes], own[beliefs]) if adjuster.is_weighted else None
-            sides = values[outcomes], values[beliefs]
-            varies = bool(adjuster.shock and adjuster.shock.terms.names)
-            case = Case(adjuster.name, *sides, self._claims, weights, sample.units)
-            case = replace(case, margin=margin, origin=self._origin, shock_varies=varies)
-            yield replace(case, heaps=sample.heaps)
+        return self._samples.cases(margin)
 
     def __repr__(self) -> str:
-        sample = self._sample
+        sample = self._samples.sample
         return (
             f"<{type(self).__name__} of {', '.join(sample.names)}: {sample.n_outcomes:,} outcomes, "
             f"{sample.n_beliefs:,} beliefs>"

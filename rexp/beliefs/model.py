@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,13 +18,20 @@ from rexp._options import (
     Reads,
     reading_of,
 )
-from rexp._typing import Columns, Floats, Inputs, Progress, Seed
-from rexp.adjustments.adjust import Adjustments
-from rexp.base.dependence import with_dependence_checked
+from rexp._typing import (
+    Columns,
+    Floats,
+    Inputs,
+    Progress,
+    ReweightingOptions,
+    Seed,
+    Unpack,
+)
 from rexp.base.info import SampleInfo
 from rexp.base.model import Model
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
-from rexp.base.two_samples import with_terms_evaluated
+from rexp.base.two_samples import TwoSamples, with_terms_evaluated
 from rexp.beliefs.answers import Answers, Layout, check_size
 from rexp.beliefs.comparison import Comparison
 from rexp.beliefs.moments import METHODS, moments_of
@@ -38,8 +44,6 @@ from rexp.frames.libraries import as_frame
 from rexp.frames.precision import nearly_equal
 from rexp.reporting.results import Removable
 from rexp.resampling.bootstrap import block_size, resampled, run_draws
-from rexp.samples.balance import balanced
-from rexp.samples.sample import build_sample
 from rexp.samples.sampling import Sampling
 from rexp.samples.stack import stack_options, stack_pair
 
@@ -56,6 +60,14 @@ _REFUSES = {
     **dict.fromkeys(CAPS | INTERVALS, "it sees only a value's bin. Leave it out, and merge bins."),
     "rounding": "it allows for rounded chances already. Leave it out, or see fit(rounding=).",
 }
+
+
+class BinOptions(ReweightingOptions, total=False):
+    closed: str
+
+
+class DistributionOptions(BinOptions, total=False):
+    limits: tuple[float, float] | None
 
 
 @with_options
@@ -95,14 +107,18 @@ class DistributionTest(Model):
         probabilities: Columns,
         edges: Columns,
         limits: tuple[float, float] | None = None,
-        **options: Any,
+        **options: Unpack[BinOptions],
     ) -> None:
         inputs = {"endog": endog, "source": source, "probabilities": probabilities, "edges": edges}
-        self._start("columns", inputs, options | {"limits": limits})
+        self._start("columns", inputs, {**options, "limits": limits})
 
     @classmethod
     def from_samples(
-        cls, outcomes: Columns, probabilities: Columns, edges: Columns, **options: Any
+        cls,
+        outcomes: Columns,
+        probabilities: Columns,
+        edges: Columns,
+        **options: Unpack[DistributionOptions],
     ) -> "DistributionTest":
         """
         Build the test from two separate samples.
@@ -127,7 +143,7 @@ class DistributionTest(Model):
         source: Columns = None,
         *,
         edges: Columns,
-        **options: Any,
+        **options: Unpack[DistributionOptions],
     ) -> "DistributionTest":
         """
         Build the test from a formula with the bins' columns on its right, in order.
@@ -171,17 +187,18 @@ class DistributionTest(Model):
         return self._read_samples(given | {"outcomes": endog, "dates": None})
 
     def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
-        return with_terms_evaluated(given, scope)
-
-    def _prepare(self, given: Inputs) -> None:
-        check_choice("closed", closed := given["closed"], ("left", "right"))
-        inputs = {name: given[name] for name in ("endog", "source", "weights", "propensity")}
-        frames, sampling = Sampling.of(given).aligned(inputs | {"stated": given["probabilities"]})
+        """Put each outcome in its bin, and give each answer its mean as a value."""
+        given = with_terms_evaluated(given, scope)
+        check_choice("closed", closed := given.pop("closed"), ("left", "right"))
+        edges, limits, given["stated"] = map(given.pop, ("edges", "limits", "probabilities"))
+        frames, _ = Sampling.of(given).aligned(
+            {k: v for k, v in given.items() if k not in vars(Sampling)}
+        )
         if frames["endog"].shape[1] != 1:
             raise Refusal("DistributionTest takes one outcome. Fit them one at a time.")
         outcomes, is_answer = frames["endog"].iloc[:, 0], belief_rows(frames["source"].iloc[:, 0])
         check_size(*frames["stated"].shape)
-        answers = Answers.of(frames["stated"].loc[is_answer], given["edges"], given["limits"])
+        answers = Answers.of(frames["stated"].loc[is_answer], edges, limits)
         self._layout = layout = answers.layout
         self._middles = (layout.usual[:-1] + layout.usual[1:]) / 2
         values = np.where(is_answer, np.nan, to_floats(outcomes))
@@ -192,13 +209,13 @@ class DistributionTest(Model):
         values[is_answer] = np.nan_to_num(answers.shares @ self._middles)
         frames["endog"] = pd.DataFrame({outcomes.name: values}, outcomes.index)
         frames["stated"] = pd.DataFrame(stated, outcomes.index, ["chances"] * stated.shape[1])
-        sample, dates, origin = build_sample(frames, sampling, given["missing"])
-        if given["balance"]:
-            sample, _ = balanced(sample, origin)
-        self._sample = with_dependence_checked(sample, dates)
         self._notes = (*answers.notes(), *layout.notes())
-        if self._sample.propensity:
-            Adjustments().adjusters(self._sample)[0].check()
+        return given | frames
+
+    def _prepare(self, prepared: Prepared) -> None:
+        samples = TwoSamples.of(prepared)
+        samples.check()
+        self._sample = samples.sample
 
     def fit(
         self,

@@ -7,11 +7,11 @@ import numpy as np
 
 from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import Adjusted, Adjuster
-from rexp.adjustments.probes import gap_terms
-from rexp.deviations.cells import Cell, cells_of
+from rexp.base.dependence import gap_terms
 from rexp.deviations.distance import QuantileGap, rank_edges
 from rexp.deviations.projection import deviations_at, in_order, mean_quantiles, ranks_of
 from rexp.resampling.bootstrap import BLOCK
+from rexp.samples.sample import Cell
 
 
 def sorted_sides(values: Floats, mass: Floats | None, cell: Cell) -> list[Any]:
@@ -30,7 +30,7 @@ class DeviationDraws:
     """
 
     def __init__(self, adjuster: Adjuster, knots: list[Floats], stretches: int) -> None:
-        self.adjuster, self.knots, self.cells = adjuster, knots, cells_of(adjuster.sample)
+        self.adjuster, self.knots, self.cells = adjuster, knots, adjuster.sample.cells()
         sample, observed = adjuster.sample, adjuster.observed
         sizes = sample.cell_sizes(sample.covariates)
         self.edges = [rank_edges(size, stretches) for size in sizes[1]]

@@ -1,24 +1,15 @@
 """Minimal deviations from rational expectations."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import MEMORY_LIMIT, Refusal, check_count, check_limit, check_memory
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    HEAPS,
-    MISSING,
-    SHOCK,
-    TWO_SAMPLES,
-)
+from rexp._options import CAPS, DESIGN, HEAPS, MISSING, SHOCK, TWO_SAMPLES
 from rexp._typing import Floats, Progress, Seed
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import TwoSampleModel
-from rexp.deviations.cells import cells_of
 from rexp.deviations.distance import STRETCHES, QuantileGap
 from rexp.deviations.draws import DeviationDraws, sorted_sides
 from rexp.deviations.projection import project
@@ -67,13 +58,13 @@ class MinimalDeviation(TwoSampleModel):
 
     def _check(self) -> None:
         super()._check()
-        covariates = self._sample.covariates
+        covariates = self._samples.sample.covariates
         for name in covariates.continuous_names:
             raise Refusal(
                 f"MinimalDeviation fits one map for each cell, but {name!r} is continuous. Write "
                 f"C({name}) if it holds codes, or cut it into groups with pandas.qcut."
             )
-        self._sample.require_both_sides(covariates, "the deviation")
+        self._samples.sample.require_both_sides(covariates, "the deviation")
 
     def fit(
         self,
@@ -102,12 +93,12 @@ class MinimalDeviation(TwoSampleModel):
     def _estimate(
         self, n_boot: int, seed: Seed, n_jobs: int | None, progress: Progress
     ) -> MinimalDeviationResults:
-        sample, observed = self._sample, self._adjusters[0].observed
-        mass = observed.mass[0] if self._adjusters[0].is_weighted else None
+        sample, observed = self._samples.sample, self._samples.adjusters[0].observed
+        mass = observed.mass[0] if self._samples.adjusters[0].is_weighted else None
         if check_count("n_boot", n_boot, 0):
             fix = "Merge cells, or pass n_boot=0 for the estimates alone."
             check_limit(len(sample.covariates.labels), MOST_CELLS, "cells with draws", fix)
-        cells = cells_of(sample)
+        cells = sample.cells()
         curves = [
             project(*sorted_sides(observed.values[0], mass, rows)).cleaned() for rows in cells
         ]
@@ -123,15 +114,15 @@ class MinimalDeviation(TwoSampleModel):
                     f"{smallest.min()} row(s) in one sample, so its intervals are too narrow."
                 )
                 warn(Caution("small cell", finding, "Merge it with another.", DesignWarning))
-            (ordered,) = self._adjustments.adjusters(sample.sorted())
+            (ordered,) = self._samples.adjustments.adjusters(sample.sorted())
             redraw = DeviationDraws(ordered, knots, stretches)
             draw = resampled(redraw, ordered.design.resampler(sample.sides))
             lines = run_draws(draw, n_boot, block_size(sample.nobs), seed, n_jobs, progress)
             draws, gaps = redraw.split(lines)
         return MinimalDeviationResults(
-            info=self._info(),
+            info=self._samples.info(),
             cells=None if sample.covariates.cells is None else sample.covariates.labels,
-            _rows=Removable(Rows(self._adjusters[0], self._origin)),
+            _rows=Removable(Rows(self._samples.adjusters[0], self._samples.origin)),
             _curves=curves,
             _knots=knots,
             _draws=draws,
@@ -139,7 +130,7 @@ class MinimalDeviation(TwoSampleModel):
         )
 
     def _cases(self, res: MinimalDeviationResults) -> Iterator[Case]:
-        return (replace(case, claims=Claim.SPREAD) for case in self._variables())
+        return self._samples.cases(claims=Claim.SPREAD)
 
 
 def _stretches(n_boot: int, knots: int, cells: int) -> int:

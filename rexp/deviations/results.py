@@ -14,11 +14,10 @@ from rexp.adjustments.adjust import Adjuster
 from rexp.base.bootstrap import BootstrapResults
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
-from rexp.deviations.cells import cells_of
 from rexp.deviations.distance import QuantileGap
 from rexp.deviations.projection import Steps
 from rexp.deviations.report import Report
-from rexp.deviations.share_bound import CellShare, shares_by_cell
+from rexp.deviations.share import CellShare, shares_by_cell
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
 from rexp.reporting.plots import (
@@ -332,7 +331,7 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
         figure, axes = panels(ax, len(self._curves))
         adjuster = self._rows.get().adjuster
         values, weights = adjuster.observed.values[0], adjuster.observed.weights[0]
-        for code, (own, cell) in enumerate(zip(axes, cells_of(adjuster.sample), strict=True)):
+        for code, (own, cell) in enumerate(zip(axes, adjuster.sample.cells(), strict=True)):
             samples = [Values(values[rows], weights[rows]) for rows in cell]
             if kind == "distributions":
                 plot_distributions(own, variable, samples, self.info.shock != "none", full_range)

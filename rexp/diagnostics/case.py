@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 from rexp._cautions import Caution, TrapWarning
 from rexp._typing import Floats
-from rexp.samples.coarsening import Heaps
 from rexp.samples.rows import Origin
+from rexp.samples.sample import Reweighting
 from rexp.samples.units import Units
 
 #: A p-value up to this is a rejection that a trap may have to explain.
@@ -55,7 +55,7 @@ class Case:
     origin: Origin | None = None
     #: Whether a shock differs between cells, or with a covariate.
     shock_varies: bool = False
-    heaps: Heaps | None = None
+    heaps: Reweighting | None = None
     #: Every option that the user could have given, with the value that it had.
     options: Mapping[str, Any] = field(default_factory=dict)
 

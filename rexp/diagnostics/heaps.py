@@ -8,7 +8,7 @@ import numpy as np
 from rexp._cautions import Caution, WorstCase
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
-from rexp.samples.rounding import Rounding, Tallied, coarsest_steps, divides, scale_of_chances
+from rexp.recording.steps import Rounding, Tallied, coarsest_steps, divides, scale_of_chances
 from rexp.samples.units import is_census
 
 #: Rounding matters from this variance, as a share of that of beliefs, times the root of their
@@ -53,7 +53,7 @@ def heaps(case: Case) -> Caution | None:
 
 def unlike_rounders(case: Case) -> Caution | None:
     """Report heaps that the exact answers around them are too few to account for."""
-    if case.heaps is None or all(group.looks_random for group in case.heaps.groups):
+    if case.heaps is None or case.heaps.looks_random:
         return None
     finding = (
         f"Some heaps in {case.name!r} have too few exact answers around them for rounding at "

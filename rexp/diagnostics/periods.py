@@ -98,7 +98,7 @@ def _uneven(case: Case, share: float) -> Caution:
 
 def _share_misplaced(case: Case) -> float:
     """Return the share of one sample's weight that would have to move to match the other's."""
-    if case.linked or not case.units or not case.units.calendar:
+    if case.linked or case.options.get("balance") or not (case.units and case.units.calendar):
         return 0.0
     shares, by_chance = [], 0.0
     periods = np.split(case.units.codes, [len(case.outcomes)])

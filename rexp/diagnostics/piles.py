@@ -10,7 +10,7 @@ import numpy as np
 from rexp._cautions import Caution, WorstCase
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
-from rexp.samples.rounding import Tallied, divides
+from rexp.recording.steps import Tallied, divides
 
 #: A pile has this many rows or more, and this share of its sample.
 _LEAST_ROWS, _LEAST_SHARE = 5, 0.002

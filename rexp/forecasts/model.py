@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,13 @@ from scipy.special import stdtr
 
 from rexp._cautions import collected_warnings, warn
 from rexp._checks import Refusal, check_limit
-from rexp._options import (
-    OPTIONS,
-    Option,
+from rexp._options import OPTIONS, Option
+from rexp._typing import (
+    Inputs,
+    Progress,
+    Seed,
+    Unpack,
 )
-from rexp._typing import Inputs, Progress, Seed
 from rexp.base.model import Model
 from rexp.base.signatures import with_options
 from rexp.base.spec import Spec
@@ -65,14 +67,19 @@ class Chain(RETest):
 
     def _check(self) -> None:
         # Many rows in a period are here many steps, whose overlap the blocks already hold.
-        units = self._sample.units
-        self._sample = replace(self._sample, units=units and replace(units, own_share=None))
+        recorded, units = self._samples.recorded, self._samples.sample.units
+        sample = replace(recorded.sample, units=units and replace(units, own_share=None))
+        self._samples = replace(self._samples, recorded=recorded._replace(sample=sample))
 
     def _changes(self, variables: Sequence[Variable]) -> None:
         return None
 
     def _method(self, name: str) -> Method:
         return _EachStep()
+
+
+class HorizonOptions(TypedDict, total=False):
+    block_length: int | None
 
 
 @with_options
@@ -115,12 +122,14 @@ class HorizonTests(Model):
     )
 
     def __init__(
-        self, panel: ForecastPanel, horizons: Sequence[int] | None = None, **options: Any
+        self,
+        panel: ForecastPanel,
+        horizons: Sequence[int] | None = None,
+        **options: Unpack[HorizonOptions],
     ) -> None:
         self._start("columns", {"panel": panel, "horizons": horizons}, options)
 
-    def _prepare(self, given: Inputs) -> None:
-        panel, horizons, block_length = given["panel"], given["horizons"], given["block_length"]
+    def _prepare(self, panel: ForecastPanel, horizons: Any, block_length: int | None) -> None:
         if not isinstance(panel, ForecastPanel):
             raise Refusal("HorizonTests takes a ForecastPanel. Build one from your frame.")
         frame = panel.frame.assign(period=panel._targets)

@@ -10,14 +10,16 @@ from scipy.special import chdtrc, fdtrc
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal, check_number
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    MISSING,
-    SHOCK,
+from rexp._options import CAPS, DESIGN, MISSING, SHOCK
+from rexp._typing import (
+    Columns,
+    Floats,
+    Inputs,
+    LinkedOptions,
+    Unpack,
 )
-from rexp._typing import Columns, Floats, Inputs
 from rexp.base.model import Model, Refittable
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.diagnostics.transformations import caveat
@@ -135,13 +137,22 @@ class CentralTendencyTest(Model):
     ) | dict.fromkeys(CAPS, "caps move a mean, a median and a mode unequally. Leave it out.")
 
     def __init__(
-        self, endog: Columns, belief: Columns, exog: Columns = None, **options: Any
+        self,
+        endog: Columns,
+        belief: Columns,
+        exog: Columns = None,
+        **options: Unpack[LinkedOptions],
     ) -> None:
         self._start("columns", {"endog": endog, "belief": belief, "exog": exog}, options)
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        *,
+        belief: str | None = None,
+        **options: Unpack[LinkedOptions],
     ) -> "CentralTendencyTest":
         """
         Build the test from a formula whose right side holds the instruments.
@@ -159,9 +170,9 @@ class CentralTendencyTest(Model):
     def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
         return read_linked_formula(given, evaluator)
 
-    def _prepare(self, given: Inputs) -> None:
-        self._pairs = Pairs.read(given)
-        self._instruments = regressors(self._pairs, given["exog"], given["intercept"])
+    def _prepare(self, prepared: Prepared, intercept: bool) -> None:
+        self._pairs = Pairs.of(prepared)
+        self._instruments = regressors(self._pairs, prepared.terms, intercept)
         warn_of_another_scale(self._pairs)
 
     def _variables(self) -> Iterator[Case]:

@@ -3,33 +3,33 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_number
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    INTERVALS,
-    LINKS,
-    MISSING,
-    SHOCK,
-    TWO_SAMPLES,
-    Option,
+from rexp._options import CAPS, DESIGN, LINKS, MISSING, SHOCK, TWO_SAMPLES, Option
+from rexp._typing import (
+    Columns,
+    DesignOptions,
+    Floats,
+    Ints,
+    MissingOptions,
+    ShockOptions,
+    Unpack,
 )
-from rexp._typing import Floats, Inputs, Ints
 from rexp.adjustments.adjust import Adjusted
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import REQUIRED, with_options
+from rexp.base.two_samples import Built, TwoSamples
 from rexp.inequalities.cubes import WHOLE
 from rexp.inequalities.interface import CAREFUL_KAPPA, Kind, Part, Variable, refuse_gaussian
 from rexp.rationality.model import RETest
 from rexp.rationality.results import RETestResults
 from rexp.reporting import formats
-from rexp.samples.ids import as_one_id, combine
+from rexp.samples.ids import combine
 from rexp.samples.sample import Sample
-from rexp.samples.sampling import Sampling
 from rexp.samples.units import Replicates, TwoSurveys
 
 LEAST_PAIRS = 10
@@ -62,6 +62,31 @@ def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, 
     return first, sample.n_outcomes + second
 
 
+def check_links(samples: TwoSamples, prepared: Prepared) -> tuple[Ints, Ints]:
+    """Return the `linked_rows`, and refuse too few pairs, or pairs that their design parts."""
+    sample, rows = samples.sample, prepared.rows
+    if sample.links is None or sample.units is None:
+        raise Refusal("CombinedTest needs an id that links beliefs to outcomes.")
+    outcomes, beliefs = linked_rows(sample, rows.frames["id"].iloc[samples.origin.among(rows.keep)])
+    if len(beliefs) < LEAST_PAIRS or np.ptp(sample.values[0, beliefs]) == 0:
+        raise Refusal(
+            f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "
+            "beliefs that differ. Check the column, or use RETest."
+        )
+    if isinstance(sample.units, TwoSurveys):
+        raise Refusal(
+            "CombinedTest needs one design for both samples, since they share people. Give "
+            "both the same cluster, strata or replicates, or use RETest."
+        )
+    ways = [] if isinstance(sample.units, Replicates) else sample.units.ways
+    if any((way.codes[outcomes] != way.codes[beliefs]).any() for way in ways):
+        raise Refusal(
+            "Some pairs of id straddle two clusters, strata or periods. Cluster on the "
+            "person, and date a belief by the period of its outcome."
+        )
+    return outcomes, beliefs
+
+
 def rows_of_pairs(sample: Sample, outcomes: Ints, beliefs: Ints) -> Ints:
     """Return the row that stands for each pair: its belief, unless only outcomes were imputed."""
     imputations = sample.units.imputations if sample.units else None
@@ -70,16 +95,6 @@ def rows_of_pairs(sample: Sample, outcomes: Ints, beliefs: Ints) -> Ints:
 
 def _repeats(links: Ints, sample: Sample) -> bool:
     return any(np.bincount(links[side]).max() > 1 for side in sample.sides)
-
-
-def _people(ids: pd.DataFrame, time: pd.DataFrame | None) -> pd.DataFrame | None:
-    """The columns of an id that are not the period. None if no one is seen in two periods."""
-    if time is None:
-        return as_one_id(ids)
-    own = [not any(column.equals(t) for _, t in time.items()) for _, column in ids.items()]
-    people = as_one_id(ids.loc[:, own] if any(own) else ids)
-    seen = pd.concat([frame.reset_index(drop=True) for frame in (people, time)], axis=1)
-    return people if seen.dropna().drop_duplicates().iloc[:, 0].duplicated().any() else None
 
 
 class SlopeBound:
@@ -184,6 +199,12 @@ class CombinedTestResults(RETestResults):
         return [("Linked pairs", f"{self.nobs_linked:,}"), ("Slope", formats.decimals(self.slope))]
 
 
+class CombinedOptions(DesignOptions, ShockOptions, MissingOptions, total=False):
+    id: Columns
+    signal_to_noise: float
+    propensity: Columns
+
+
 @with_options
 class CombinedTest(RETest):
     """
@@ -226,39 +247,38 @@ class CombinedTest(RETest):
         "balance": "it keeps each pair, with one weight. Leave it out, or use RETest.",
     }
 
-    def _inputs(self, given: Inputs) -> tuple[Inputs, Sampling]:
-        self._bound = 1 - 1 / (1 + check_number("signal_to_noise", given["signal_to_noise"], 0))
-        inputs, sampling = super()._inputs(given | dict.fromkeys(INTERVALS))
-        frames, sampling = sampling.aligned(inputs | {"id": given["id"]})
-        self._ids = frames.get("id", pd.DataFrame())
-        if sampling.cluster is None and sampling.inherited is None and "id" in frames:
-            sampling = replace(sampling, cluster=_people(frames["id"], sampling.time))
-        return frames, sampling
+    if TYPE_CHECKING:  # the constructors that it inherits, with its own options
 
-    def _check(self) -> None:
-        sample = self._sample
-        if len(sample.names) > 1:
-            raise Refusal("CombinedTest takes one variable. Fit the variables one at a time.")
-        if sample.links is None or sample.units is None:
-            raise Refusal("CombinedTest needs an id that links beliefs to outcomes.")
-        outcomes, beliefs = linked_rows(sample, self._ids.iloc[self._origin.positions])
-        if len(beliefs) < LEAST_PAIRS or np.ptp(sample.values[0, beliefs]) == 0:
-            raise Refusal(
-                f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "
-                "beliefs that differ. Check the column, or use RETest."
-            )
-        if isinstance(sample.units, TwoSurveys):
-            raise Refusal(
-                "CombinedTest needs one design for both samples, since they share people. Give "
-                "both the same cluster, strata or replicates, or use RETest."
-            )
-        ways = [] if isinstance(sample.units, Replicates) else sample.units.ways
-        if any((way.codes[outcomes] != way.codes[beliefs]).any() for way in ways):
-            raise Refusal(
-                "Some pairs of id straddle two clusters, strata or periods. Cluster on the "
-                "person, and date a belief by the period of its outcome."
-            )
-        super()._check()
+        def __init__(
+            self,
+            endog: Columns,
+            source: Columns,
+            exog: Columns = None,
+            **options: Unpack[CombinedOptions],
+        ) -> None: ...
+        @classmethod
+        def from_formula(  # type: ignore[override]
+            cls: type[Built],
+            formula: str,
+            data: Columns,
+            source: Columns = "D",
+            **options: Unpack[CombinedOptions],
+        ) -> Built: ...
+        @classmethod
+        def from_samples(  # type: ignore[override]
+            cls: type[Built],
+            outcomes: Columns,
+            beliefs: Columns,
+            *,
+            exog: Any = None,
+            **options: Unpack[CombinedOptions],
+        ) -> Built: ...
+
+    def _prepare(self, prepared: Prepared, signal_to_noise: float) -> None:  # type: ignore[override]
+        self._bound = 1 - 1 / (1 + check_number("signal_to_noise", signal_to_noise, 0))
+        super()._prepare(prepared)
+        self._samples.require_one_variable("CombinedTest")
+        check_links(self._samples, prepared)
 
     def _changes(self, variables: Sequence[Variable]) -> None:
         return None

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from rexp import _facts
 from rexp._checks import check_choice
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    MISSING,
-    Option,
+from rexp._options import CAPS, DESIGN, MISSING, Option
+from rexp._typing import (
+    Columns,
+    Inputs,
+    LinkedOptions,
+    Unpack,
+    Winsorize,
 )
-from rexp._typing import Columns, Inputs
 from rexp.base.model import Model
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.diagnostics.transformations import caveat
@@ -80,6 +82,11 @@ class DirectTestResults(RegressionResults):
         return self._estimates["null"].copy()
 
 
+class DirectOptions(LinkedOptions, total=False):
+    shock: str | None
+    winsorize: Winsorize
+
+
 @with_options
 class DirectTest(Model):
     """
@@ -114,13 +121,22 @@ class DirectTest(Model):
     }
 
     def __init__(
-        self, endog: Columns, belief: Columns, exog: Columns = None, **options: Any
+        self,
+        endog: Columns,
+        belief: Columns,
+        exog: Columns = None,
+        **options: Unpack[DirectOptions],
     ) -> None:
         self._start("columns", {"endog": endog, "belief": belief, "exog": exog}, options)
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: pd.DataFrame, *, belief: str | None = None, **options: Any
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        *,
+        belief: str | None = None,
+        **options: Unpack[DirectOptions],
     ) -> "DirectTest":
         """
         Build the test from a formula, whose coefficients are those of ``smf.ols``.
@@ -145,11 +161,14 @@ class DirectTest(Model):
     def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
         return read_linked_formula(given, evaluator)
 
-    def _prepare(self, given: Inputs) -> None:
-        check_choice("shock", shock := given["shock"], (None, "additive", "multiplicative"))
-        pairs = Pairs.read(given)
+    def _prepare(self, prepared: Prepared, intercept: bool) -> None:
+        check_choice(
+            "shock", shock := prepared.adjustments.shock, (None, "additive", "multiplicative")
+        )
+        assert not callable(shock)
+        pairs = Pairs.of(prepared)
         warn_of_errors(pairs)
-        matrix = regressors(pairs, given["exog"], given["intercept"])
+        matrix = regressors(pairs, prepared.terms, intercept)
         null = rational_null(matrix, pairs.beliefs, pairs.belief_name, shock)
         self._shock, self._regression = shock, Regression(pairs, pairs.outcomes, matrix, null)
         if shock is None:

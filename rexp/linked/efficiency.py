@@ -2,29 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rexp._checks import Refusal, check_count, check_regression
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    EFFECTS,
-    MISSING,
-    SHOCK,
-    Option,
+from rexp._checks import Refusal, check_count
+from rexp._options import CAPS, DESIGN, EFFECTS, MISSING, SHOCK, Option
+from rexp._typing import (
+    Columns,
+    Inputs,
+    LinkedOptions,
+    Unpack,
 )
-from rexp._typing import Columns, Inputs
 from rexp.base.model import Model
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.formulas.evaluator import Evaluator
-from rexp.formulas.terms import Terms
-from rexp.frames.columns import to_floats
+from rexp.formulas.factors import Scope
 from rexp.linked.effects import absorbed, count_beyond_clusters, count_effects
-from rexp.linked.null import Null, checked_matrix
+from rexp.linked.null import Null, checked_matrix, regressors
 from rexp.linked.pairs import INTERCEPT, Pairs
 from rexp.linked.regression import Regression
 from rexp.linked.results import RegressionResults
@@ -59,6 +56,11 @@ class EfficiencyTestResults(RegressionResults):
     _title = "Test of forecast efficiency"
     _meanings = "{} is predictable", "nothing here is shown to predict {}"
     _advice = "Noise in forecasts pushes the slope on a revision below zero."
+
+
+class EfficiencyOptions(LinkedOptions, total=False):
+    absorb: Columns
+    horizon: int | None
 
 
 @with_options
@@ -96,11 +98,15 @@ class EfficiencyTest(Model):
         SHOCK, "a shock is a fixed effect in the errors. Give the groups that it hit as absorb."
     ) | dict.fromkeys(CAPS, "capped errors need not average zero, if rational. Leave it out.")
 
-    def __init__(self, endog: Columns, exog: Columns = None, **options: Any) -> None:
+    def __init__(
+        self, endog: Columns, exog: Columns = None, **options: Unpack[EfficiencyOptions]
+    ) -> None:
         self._start("columns", {"endog": endog, "exog": exog}, options)
 
     @classmethod
-    def from_formula(cls, formula: str, data: pd.DataFrame, **options: Any) -> "EfficiencyTest":
+    def from_formula(
+        cls, formula: str, data: pd.DataFrame, **options: Unpack[EfficiencyOptions]
+    ) -> "EfficiencyTest":
         """
         Build the test from a formula, whose coefficients are those of ``smf.ols``.
 
@@ -120,29 +126,19 @@ class EfficiencyTest(Model):
         endog, terms = evaluator.formula(given.pop("formula"))
         return evaluator.options(given) | {"endog": endog, "exog": terms}
 
-    def _prepare(self, given: Inputs) -> None:
-        if (horizon := given["horizon"]) is not None:
+    def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
+        if (horizon := given.pop("horizon")) is not None:
             if given["block_length"] is not None or given["time"] is None:
                 raise Refusal("horizon needs time, and takes the place of block_length.")
             given["block_length"] = block_for_overlap(check_count("horizon", horizon, 0) + 1)
-        pairs = Pairs.read(given)
-        exog, absorb, intercept = given["exog"], given["absorb"], given["intercept"]
-        if isinstance(exog, Terms):
-            matrix = (exog if absorb is None else exog.with_intercept()).matrix(pairs.origin.keep)
-        else:
-            check_regression(pairs.nobs, pairs.exog.shape[1] + 1)
-            matrix = pd.DataFrame({"Intercept": np.ones(pairs.nobs)} if intercept else {})
-            for name, column in pairs.exog.items():
-                matrix.insert(matrix.shape[1], str(name), to_floats(column), allow_duplicates=True)
-        if absorb is not None:
-            matrix = matrix.drop(columns="Intercept", errors="ignore")
-        if not (size := matrix.shape[1]):
-            raise Refusal(
-                "There is nothing to test. Put what people knew on the right of the formula."
-            )
+        return given
+
+    def _prepare(self, prepared: Prepared, intercept: bool) -> None:
+        pairs = Pairs.of(prepared)
+        size = (matrix := regressors(pairs, prepared.terms, intercept)).shape[1]
         null = Null(np.zeros(size), np.eye(size), np.zeros(size), "")
-        regression = Regression(pairs, pairs.outcomes, checked_matrix(matrix), null)
-        self._regression = regression if absorb is None else _within(regression)
+        regression = Regression(pairs, pairs.outcomes, matrix, null)
+        self._regression = regression if pairs.effects is None else _within(regression)
 
     def _variables(self) -> Iterator[Case]:
         yield self._regression.pairs.case(Claim.UNPREDICTABLE)

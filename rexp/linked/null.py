@@ -10,7 +10,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal, check_regression
-from rexp._typing import Bools, Columns, Floats, Inputs
+from rexp._typing import Bools, Floats, Inputs
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.expressions import Expression, function_name, quote_with_q, try_reading
 from rexp.formulas.functions import CENTERING, SPLINES
@@ -40,18 +40,26 @@ class BeliefTerms(Terms):
         return matrix[first + [name for name in matrix if name not in first]]
 
 
-def regressors(pairs: Pairs, exog: Columns, intercept: bool) -> pd.DataFrame:
-    """The formula's matrix or, without one, the intercept, the belief and the other variables."""
-    if isinstance(exog, BeliefTerms):
-        design = exog.design(pairs.origin.keep, pairs.outcomes, pairs.beliefs)
+def regressors(pairs: Pairs, terms: Terms | None, intercept: bool) -> pd.DataFrame:
+    """Return a formula's matrix, or else the intercept, any belief and the other columns."""
+    if isinstance(terms, BeliefTerms):
+        matrix = terms.design(pairs.origin.keep, pairs.outcomes, pairs.beliefs)
+    elif terms:
+        matrix = (terms if pairs.effects is None else terms.with_intercept()).matrix(
+            pairs.origin.keep
+        )
     else:
-        check_regression(pairs.nobs, pairs.exog.shape[1] + 2)
-        columns = [("Intercept", np.ones(pairs.nobs))] * intercept
-        columns.append((pairs.belief_name, pairs.beliefs))
+        columns = [("Intercept", np.ones(pairs.nobs))] if intercept else []
+        columns += [(pairs.belief_name, pairs.beliefs)] if pairs.belief_name else []
+        check_regression(pairs.nobs, pairs.exog.shape[1] + len(columns))
         columns += [(str(name), to_floats(column)) for name, column in pairs.exog.items()]
-        names, values = zip(*columns, strict=True)
-        design = pd.DataFrame(np.column_stack(values), columns=list(names))
-    return checked_matrix(design)
+        matrix = pd.DataFrame(dict(enumerate(values for _, values in columns)))
+        matrix.columns = [name for name, _ in columns]
+    if pairs.effects is not None:
+        matrix = matrix.drop(columns="Intercept", errors="ignore")
+    if not matrix.shape[1]:
+        raise Refusal("There is nothing to test. Put what people knew on the right of the formula.")
+    return checked_matrix(matrix)
 
 
 def checked_matrix(design: pd.DataFrame) -> pd.DataFrame:

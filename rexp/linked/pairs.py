@@ -12,23 +12,19 @@ from rexp._cautions import warn
 from rexp._checks import Refusal
 from rexp._facts import Fact
 from rexp._options import Option
-from rexp._typing import Floats, Inputs, Ints
-from rexp.adjustments.adjust import winsorizing_levels
-from rexp.adjustments.probes import regression_terms
-from rexp.base.dependence import checked_units
+from rexp._typing import Floats, Ints
+from rexp.base.dependence import checked_units, regression_terms
 from rexp.base.info import Compared, mean_and_sd
+from rexp.base.prepared import Prepared
 from rexp.diagnostics.case import Case, Claim, margin_of
 from rexp.diagnostics.dates import ignored_dates
-from rexp.formulas.terms import Terms
 from rexp.frames.columns import is_numeric, to_floats, to_weights
 from rexp.resampling.designs import Design
 from rexp.resampling.registry import design_of
 from rexp.samples.ids import id_codes, lie_within
 from rexp.samples.quantiles import winsorized
-from rexp.samples.reading import read_rows
 from rexp.samples.rows import Dropped, Origin
 from rexp.samples.sample import refuse_constant
-from rexp.samples.sampling import Sampling
 from rexp.samples.units import Units, describe_units
 
 INTERCEPT = {"intercept": Option("bool", "Whether there is one. A formula says so itself.", True)}
@@ -58,17 +54,9 @@ class Pairs:
     effects: pd.DataFrame | None
 
     @classmethod
-    def read(cls, given: Inputs) -> "Pairs":
-        """Check the arguments of a model of linked rows."""
-        levels = winsorizing_levels(given.get("winsorize"))
-        inputs = {
-            name: given.get(name) for name in ("endog", "belief", "exog", "weights", "absorb")
-        }
-        if isinstance(terms := inputs["exog"], Terms):
-            inputs["exog"] = terms.variables
-        frames, dropped, keep, units, dates = read_rows(
-            inputs, Sampling.of(given), given["missing"]
-        )
+    def of(cls, prepared: Prepared) -> "Pairs":
+        """Check the rows of a linked model, and cap them."""
+        (frames, dropped, keep, units, dates), levels = prepared.rows, prepared.adjustments.caps
         endog = frames["endog"]
         belief = frames.get("belief", pd.DataFrame({"": np.zeros(len(endog))}))
         if endog.shape[1] != 1 or belief.shape[1] != 1:
@@ -95,20 +83,9 @@ class Pairs:
         if dates is not None and effects is not None:  # fixed effects of dates allow for them
             dates = dates.loc[:, [not _is_absorbed(column, effects) for _, column in dates.items()]]
         warn(ignored_dates(dates, gaps, units, name))
-        dropped, names = dropped.remarking(messages), (name, belief_name)
-        return cls(
-            outcomes,
-            beliefs,
-            exog,
-            *names,
-            weights,
-            units,
-            levels,
-            Origin(endog.index, keep),
-            dropped,
-            stated,
-            effects,
-        )
+        origin, dropped = Origin(endog.index, keep), dropped.remarking(messages)
+        named = outcomes, beliefs, exog, name, belief_name
+        return cls(*named, weights, units, levels, origin, dropped, stated, effects)
 
     @property
     def nobs(self) -> int:

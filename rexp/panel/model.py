@@ -11,12 +11,18 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal, check_choice, check_count, check_memory, check_number
-from rexp._options import (
-    MISSING,
-    OPTIONS,
+from rexp._options import MISSING, OPTIONS
+from rexp._typing import (
+    Columns,
+    Floats,
+    Inputs,
+    MissingOptions,
+    Progress,
+    Seed,
+    Unpack,
 )
-from rexp._typing import Columns, Floats, Inputs, Progress, Seed
 from rexp.base.model import Model
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_floats
@@ -29,7 +35,6 @@ from rexp.panel.wide import widen
 from rexp.reporting.results import Removable
 from rexp.resampling.bootstrap import run_draws
 from rexp.resampling.counts import Resampler
-from rexp.samples.rows import complete_rows
 from rexp.samples.sample import refuse_constant
 
 LEAST_UNITS, LEAST_STAYERS = 50, 5
@@ -85,7 +90,7 @@ class RandomCoefficients(Model):
         x2: Columns,
         z1: Columns = None,
         z2: Columns = None,
-        **options: Any,
+        **options: Unpack[MissingOptions],
     ) -> None:
         self._start(
             "columns", {"y1": y1, "y2": y2, "x1": x1, "x2": x2, "z1": z1, "z2": z2}, options
@@ -101,7 +106,7 @@ class RandomCoefficients(Model):
         controls: str | None = None,
         *,
         periods: Sequence[Any] | None = None,
-        **options: Any,
+        **options: Unpack[MissingOptions],
     ) -> "RandomCoefficients":
         """
         Build the model from a long frame.
@@ -142,12 +147,12 @@ class RandomCoefficients(Model):
         }
         inputs["z"] = evaluator.terms(controls).regressors() if controls else None
         wide, periods, notes = widen(inputs, given["periods"], given.get("missing", "drop"))
-        return given | {"z1": None, "z2": None} | wide | {"periods": periods, "notes": notes}
+        return given | wide | {"periods": periods, "notes": notes}
 
-    def _prepare(self, given: Inputs) -> None:
-        frames, dropped = complete_rows(
-            {name: given[name] for name in self._columns}, given["missing"]
-        )
+    def _prepare(
+        self, prepared: Prepared, periods: Sequence[Any] = (1, 2), notes: Sequence[str] = ()
+    ) -> None:
+        frames, dropped = prepared.rows.frames, prepared.rows.dropped
         n = len(frames["y1"])
         tables = {role: np.empty((n, 0)) for role in ("z1", "z2")}
         for role, frame in frames.items():
@@ -171,8 +176,8 @@ class RandomCoefficients(Model):
         self._units = Entities(
             y1, y2, x1 - self._center, x2 - self._center, tables["z1"], tables["z2"], np.ones(n)
         )
-        self._index, self._periods = frames["y1"].index, given.get("periods", [1, 2])
-        self._notes = [*given.get("notes", ()), *dropped.notes()]
+        self._index, self._periods = frames["y1"].index, list(periods)
+        self._notes = [*notes, *dropped.notes()]
         self._controls = [
             list(frames[role].columns) if role in frames else [] for role in ("z1", "z2")
         ]

@@ -4,26 +4,25 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rexp._cautions import warn
-from rexp._checks import Refusal, check_choice
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    HEAPS,
-    INTERVALS,
-    MISSING,
-    SHOCK,
-    TWO_SAMPLES,
+from rexp._checks import check_choice
+from rexp._options import CAPS, DESIGN, HEAPS, INTERVALS, MISSING, SHOCK, TWO_SAMPLES
+from rexp._typing import (
+    Columns,
+    Floats,
+    Progress,
+    RETestOptions,
+    Seed,
+    Unpack,
 )
-from rexp._typing import Columns, Floats, Inputs, Progress, Seed
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.info import samples_of
 from rexp.base.signatures import with_options
-from rexp.base.two_samples import TwoSampleModel
+from rexp.base.two_samples import Built, TwoSampleModel
 from rexp.diagnostics.case import REJECTS, Case
 from rexp.diagnostics.scales import is_binary
 from rexp.diagnostics.small_samples import one_sided_cells
@@ -32,12 +31,10 @@ from rexp.inequalities.adaptive.statistic import LargestRatio
 from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
-from rexp.rationality.intervals import Recording, bound_adjusters
+from rexp.rationality.intervals import ShockSearch, bound_adjusters
 from rexp.rationality.results import RETestResults
-from rexp.rationality.shock_search import ShockSearch
 from rexp.reporting.results import Deferred, Removable
 from rexp.resampling.bootstrap import Draw, block_size, resampled, run_draws
-from rexp.samples.sampling import Sampling
 
 
 @with_options
@@ -74,26 +71,35 @@ class RETest(TwoSampleModel):
 
     _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | MISSING
 
-    def _inputs(self, given: Inputs) -> tuple[Inputs, Sampling]:
-        self._recording = Recording.of(given)
-        return self._recording.columns(*super()._inputs(given))
+    if TYPE_CHECKING:  # the constructors that it inherits, with its own options
+
+        def __init__(
+            self,
+            endog: Columns,
+            source: Columns,
+            exog: Columns = None,
+            **options: Unpack[RETestOptions],
+        ) -> None: ...
+        @classmethod
+        def from_formula(
+            cls: type[Built],
+            formula: str,
+            data: Columns,
+            source: Columns = "D",
+            **options: Unpack[RETestOptions],
+        ) -> Built: ...
+        @classmethod
+        def from_samples(
+            cls: type[Built],
+            outcomes: Columns,
+            beliefs: Columns,
+            *,
+            exog: Any = None,
+            **options: Unpack[RETestOptions],
+        ) -> Built: ...
 
     def _check(self) -> None:
-        self._sample, self._recording = self._recording.applied(self._sample)
-        sample = self._sample
-        varying = (sample.shock_by or sample.covariates).names if self._adjustments.shock else ()
-        if varying and sample.bounds is not None:
-            raise Refusal(
-                f"With bounds, rounding or codes, the shock cannot vary with {', '.join(varying)}. "
-                "Intervals do not identify it, so the test searches over it, and can search only "
-                "one number. Give shock_by='1', or test each cell by itself with SubgroupTests."
-            )
-        if self._adjustments.shock and sample.bounds is not None and np.isinf(sample.bounds).any():
-            raise Refusal(
-                "The beliefs are censored and have no published means, so nothing bounds the "
-                "shock. Give top_mean or bottom_mean as a number, which then bounds both samples."
-            )
-        warn(one_sided_cells(sample))
+        warn(one_sided_cells(self._samples.sample))
 
     def fit(
         self,
@@ -169,7 +175,8 @@ class RETest(TwoSampleModel):
         request = Request(settings["grid"], settings["spacing"], settings["r_max"], gaussian)
         given = {name: settings[name] for name in ("p", "epsilon", "b0", "kappa", "eta")}
         # 1. Reweight, winsorize and remove the shock; then studentize the moments on each cube.
-        sample, adjustments, info = self._sample.sorted(), self._adjustments, self._info()
+        samples = self._samples
+        sample, adjustments, info = samples.sample.sorted(), samples.adjustments, samples.info()
 
         def variables_of(adjusters: list[Adjuster]) -> Sequence[Variable]:
             if gaussian and len(adjusters) > 1:
@@ -197,17 +204,13 @@ class RETest(TwoSampleModel):
             parts,
             statistic=max(part.statistic for part in parts),
             bootstrap_distribution=draws.copy(),
-            info=replace(
-                info,
-                recording=(*info.recording, *self._recording.facts),
-                censored=self._recording.censored,
-            ),
+            info=info,
             tuning=variables[0].tuning,
             bootstrap=bootstrap,
             _evidence=Evidence.of(variables, *band),
-            _notes=(*self._recording.notes, *notes, *variables[0].notes()),
+            _notes=(*samples.recorded.notes, *notes, *variables[0].notes()),
             _changes=self._changes(variables),
-            _samples=Removable({own.name: samples_of(own) for own in self._adjusters}),
+            _samples=Removable({own.name: samples_of(own) for own in samples.adjusters}),
         )
 
     def _cases(self, res: RETestResults) -> Iterable[Case]:
@@ -219,7 +222,7 @@ class RETest(TwoSampleModel):
     def _changes(self, variables: Sequence[Variable]) -> Deferred[list[LeastChange]] | None:
         """Return each variable's least change, if the method judges each inequality."""
         ratios = [variable for variable in variables if isinstance(variable, LargestRatio)]
-        are_bounds = self._sample.bounds is not None
+        are_bounds = self._samples.sample.bounds is not None
         families = [ratios] if are_bounds else [[variable] for variable in ratios]
         return Deferred(lambda: list(map(LeastChange.of, families))) if ratios else None
 

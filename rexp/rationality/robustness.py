@@ -4,20 +4,28 @@ import copy
 import itertools
 import math
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from rexp._caller import users_variables
 from rexp._cautions import collected_warnings
 from rexp._checks import Refusal, check_limit
 from rexp._typing import Inputs, Progress
 from rexp.base.spec import Spec
+from rexp.diagnostics.case import Case
+from rexp.diagnostics.piles import piles
+from rexp.diagnostics.wild_values import wild_positions
 from rexp.inequalities.registry import find_method
-from rexp.rationality.alternatives import alternatives
 from rexp.rationality.robustness_results import RobustnessResults, Row
+from rexp.recording.steps import Rounding, scale_of_chances
 from rexp.resampling.parallel import run_tasks
 
 _MOST_SPECIFICATIONS = 10_000
+_CODES = "top_code", "top_mean", "bottom_code", "bottom_mean"
 
 
 def robustness_of(
@@ -73,3 +81,47 @@ def _fitted(model: Any, fields: Inputs, settings: Inputs, options: Inputs) -> Ro
             return Row.of(model._refit(settings, options))
         except Refusal as refusal:
             return Row(refusal=str(refusal))
+
+
+def alternatives(model: Any, settings: Inputs) -> Iterator[tuple[str, Inputs]]:
+    """Yield the name of each choice that bears on the data, and the options that change it."""
+    options = model._options | settings
+    cases = [replace(case, options=options) for case in model._variables()]
+
+    def without(*names: str) -> Inputs:
+        return {name: None for name in names if options.get(name) is not None}
+
+    for shock in _shocks(cases):
+        if shock != options["shock"]:
+            yield "the shock", {"shock": shock} | (without("shock_by") if shock is None else {})
+    has_replicates = options["replicates"] is not None
+    if without("weights") and not (has_replicates or options.get("census")):
+        yield "the weights", without("weights")
+    if without("winsorize"):
+        yield "the caps", without("winsorize")
+    if without("unheap", "rounding"):
+        yield "heaps", without("unheap", "rounding")
+    if "unheap" in options and not without("unheap", "bounds") and any(map(_is_heaped, cases)):
+        yield "heaps", without("rounding") | {"unheap": "auto"}
+    if without(*_CODES):
+        yield "censoring", without(*_CODES)
+    yield from (("censoring", pile.options) for pile in map(piles, cases) if pile and pile.options)
+    if wild := {row for case in cases for row in wild_positions(case)}:
+        yield "wild values", {"leave_out": (*model._left_out, *sorted(wild))}
+    if options["method"] != "adaptive":
+        yield "the method", {"method": "adaptive"} | without("p", "epsilon", "b0", "kappa")
+    elif not has_replicates:
+        yield "the method", {"method": "published"} | without("kappa")
+
+
+def _shocks(cases: list[Case]) -> list[str | None]:
+    """Return the kinds of shock that leave something to test, and that suit the values' signs."""
+    if any(np.isin(c.outcomes, [c.outcomes.min(), c.outcomes.max()]).all() for c in cases):
+        return [None]
+    are_amounts = all(np.mean(own < 0) < 0.1 for c in cases for own in (c.outcomes, c.beliefs))
+    return [None, "additive", "multiplicative"] if are_amounts else [None, "additive"]
+
+
+def _is_heaped(case: Case) -> bool:
+    scale = scale_of_chances(case.outcomes, case.beliefs)
+    return bool(Rounding.of(case.beliefs, scale).steps)

@@ -8,14 +8,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from rexp._checks import Refusal
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    HEAPS,
-    MISSING,
-    SHOCK,
-    TWO_SAMPLES,
-)
+from rexp._options import CAPS, DESIGN, HEAPS, MISSING, SHOCK, TWO_SAMPLES
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.signatures import with_options
@@ -125,10 +118,11 @@ class MomentTestResults(TwoSampleResults):
 
 class _MomentTest(TwoSampleModel):
     _moment: ClassVar[str]
+    _claims: ClassVar[Claim]
 
     def _check(self) -> None:
         super()._check()
-        if self._sample.covariates.names:
+        if self._samples.sample.covariates.names:
             raise Refusal(
                 f"{type(self).__name__} compares two overall moments, so it takes no covariates. "
                 "Write 'y ~ 1'; SubgroupTests runs it within groups, and RETest conditions on "
@@ -140,10 +134,14 @@ class _MomentTest(TwoSampleModel):
         return self._fit()
 
     def _cases(self, res: MomentTestResults) -> Iterable[Case]:
-        return self._variables(margin_of(res.pvalue)) if res.pvalue <= REJECTS else ()
+        return (
+            self._samples.cases(margin_of(res.pvalue), self._claims)
+            if res.pvalue <= REJECTS
+            else ()
+        )
 
     def _estimate(self) -> MomentTestResults:
-        (adjuster,), moment = self._adjusters, self._moment
+        (adjuster,), moment = self._samples.adjusters, self._moment
         influence = Influence(adjuster)
         measure = getattr(influence, moment)
         (outcomes, first), (beliefs, second) = measure(OUTCOMES), measure(BELIEFS)
@@ -151,7 +149,7 @@ class _MomentTest(TwoSampleModel):
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)
         error *= error > 1e-12 * abs(outcomes)  # less is rounding
-        return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._info())
+        return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._samples.info())
 
 
 @with_options

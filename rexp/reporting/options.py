@@ -45,7 +45,10 @@ def listed(value: Any, names_columns: bool = False) -> str:
 def told_apart(name: str, values: Sequence[Any]) -> list[str]:
     """Return `listed` for each value, and number those that differ but read alike."""
     if name == "leave_out":
-        texts = [own if isinstance(own, Unlisted) else f"{len(own or ()):,}" for own in values]
+        texts = [
+            own if isinstance(own, Unlisted) else f"{0 if own is None else np.size(own):,}"
+            for own in values
+        ]
     elif name == "cov_type":
         texts = [own or "jackknife" for own in values]
     else:

@@ -18,8 +18,7 @@ def balanced(sample: Sample, origin: Origin) -> tuple[Sample, Origin]:
     depend on how often it was written.
     """
     units, (outcomes, beliefs) = sample.units, sample.sides
-    if not units or not units.calendar:
-        raise Refusal("balance weights the periods equally, so it needs time. Give that too.")
+    assert units is not None
     present = [np.bincount(units.codes[side], None, units.size) > 0 for side in sample.sides]
     keep = (present[0] & present[1])[units.codes]
     if not keep.any():

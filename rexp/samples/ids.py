@@ -48,6 +48,16 @@ def as_one_id(frame: pd.DataFrame) -> pd.DataFrame:
     return as_one_column(frame)
 
 
+def people_among(ids: pd.DataFrame, time: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Return the columns of an id that are not the period; None if no one is seen twice."""
+    if time is None:
+        return as_one_id(ids)
+    own = [not any(column.equals(t) for _, t in time.items()) for _, column in ids.items()]
+    people = as_one_id(ids.loc[:, own] if any(own) else ids)
+    seen = pd.concat([frame.reset_index(drop=True) for frame in (people, time)], axis=1)
+    return people if seen.dropna().drop_duplicates().iloc[:, 0].duplicated().any() else None
+
+
 def check_clusters(count: int, name: object) -> None:
     if count < 2:
         raise Refusal(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,17 @@ import pandas as pd
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
 from rexp._options import OPTIONS, Reads, reading_of
-from rexp._typing import Bools, Columns
+from rexp._typing import Bools
 from rexp.frames.alignment import side_by_side
+from rexp.frames.columns import belief_rows, is_missing, to_weights
 from rexp.samples.calendars import dates_among
 from rexp.samples.ids import cluster_name, id_codes
 from rexp.samples.imputations import read_imputations
-from rexp.samples.one_sided import SIDE_NAMES, Sources
 from rexp.samples.rows import Dropped, keep_rows, usable_rows
 from rexp.samples.sampling import Sampling
 from rexp.samples.units import TwoSurveys, Units
+
+SIDE_NAMES = ("outcomes", "beliefs")
 
 
 class Rows(NamedTuple):
@@ -30,10 +33,56 @@ class Rows(NamedTuple):
     units: Units | None
     dates: pd.DataFrame | None
 
+    def take(self, rows: Bools) -> "Rows":
+        """Return some of the usable rows, as if no others had been given. They keep their units."""
+        frames = {role: frame.loc[rows] for role, frame in self.frames.items()}
+        if (units := self.units and self.units.take(rows)) and units.calendar:
+            units = replace(units, calendar=replace(units.calendar, doubts=()))  # given once
+        return Rows(frames, Dropped(), rows[rows], units, None)
 
-def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -> Rows:
-    """Align the inputs, drop the rows that cannot be used, and find the units of the others."""
-    frames, sampling = sampling.aligned(inputs)
+
+class Sources:
+    """The rows of the outcomes and those of the beliefs, among all the rows given."""
+
+    def __init__(self, source: pd.Series) -> None:
+        self.source = source
+
+    @cached_property
+    def rows(self) -> tuple[Bools, Bools]:
+        """The outcomes' rows and the beliefs'. Most fits never need them."""
+        beliefs = belief_rows(self.source)
+        return ~beliefs & ~is_missing(self.source), beliefs
+
+    def lacking(self, column: pd.Series) -> int | None:
+        """Return the sample, 0 or 1, in which a column is wholly missing, if there is just one."""
+        if not (absent := is_missing(column)).any():
+            return None
+        lacks = [bool(rows.any() and absent[rows].all()) for rows in self.rows]
+        both_exist = all(rows.any() for rows in self.rows)
+        return lacks.index(True) if both_exist and sum(lacks) == 1 else None
+
+    def with_equal_weights(self, weights: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        """Return the weights with ones for a sample that has none, and a note if so."""
+        column = weights.iloc[:, 0]
+        if (side := self.lacking(column)) is None:
+            return weights, []
+        filled = pd.DataFrame(
+            {column.name: np.where(self.rows[side], 1, to_weights(column))}, weights.index
+        )
+        return filled, [
+            f"The {SIDE_NAMES[side]} have no {column.name!r}, so their weights are equal."
+        ]
+
+    def excused(self, column: pd.Series, side: int | None) -> pd.Series:
+        """Return a column that is missing only where this one is, outside the sample ``side``."""
+        if side is None:
+            return column
+        gaps: Bools = is_missing(column) & ~self.rows[side]
+        return pd.Series(np.where(gaps, np.nan, 0), column.index, name=column.name)
+
+
+def read_rows(frames: dict[str, pd.DataFrame], sampling: Sampling) -> Rows:
+    """Drop the rows that cannot be used, and find the units of the others. Both are aligned."""
     sampling.check()
     labels = {k: v for k, v in sampling.columns.items() if reading_of(k) is not Reads.TABLE}
     given_weights = frames["weights"].iloc[:, 0] if "weights" in frames else None
@@ -49,7 +98,7 @@ def read_rows(inputs: Mapping[str, Columns], sampling: Sampling, missing: str) -
         columns = (column for _, column in labels[role].items())
         excused = [own.to_frame() for own in map(sources.excused, columns, lacking[role])]
         required[role] = side_by_side(excused, labels[role].index)
-    keep, dropped = usable_rows(frames | required, missing)
+    keep, dropped = usable_rows(frames | required, sampling.missing)
     if rows := list(sampling.left_out):
         if max(rows) >= len(keep):
             raise Refusal(

@@ -69,6 +69,10 @@ class Origin(NamedTuple):
         assert self.source is not None
         return np.flatnonzero(self.keep)[np.argsort(~self.source, kind="stable")]
 
+    def among(self, usable: Bools) -> Ints:
+        """Return the `positions`, counting only the ``usable`` rows."""
+        return (np.cumsum(usable) - 1)[self.positions]
+
     def take(self, rows: Bools) -> "Origin":
         """Return the origin of some rows of a sample, which lists its outcomes first."""
         assert self.source is not None

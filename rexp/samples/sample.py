@@ -1,22 +1,19 @@
 """The checked sample that every two-sample estimator works on."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from rexp._checks import Refusal
-from rexp._typing import Bools, Columns, Floats, Ints
+from rexp._typing import Bools, Floats, Ints
 from rexp.frames.columns import to_flags, to_floats, to_weights
-from rexp.samples.coarsening import Heaps
 from rexp.samples.covariates import Covariates, check_rank
 from rexp.samples.ids import id_codes, warn_of_look_alikes
-from rexp.samples.one_sided import SIDE_NAMES
-from rexp.samples.reading import read_rows
+from rexp.samples.reading import SIDE_NAMES, Rows
 from rexp.samples.rows import Dropped, Origin
-from rexp.samples.sampling import Sampling
 from rexp.samples.units import Units, is_census
 
 _PIECE = 32_768
@@ -29,17 +26,43 @@ class Sides(NamedTuple):
     beliefs: slice
 
 
+class Cell(NamedTuple):
+    """The rows of one cell's outcomes, and of its beliefs."""
+
+    outcomes: slice | Ints
+    beliefs: slice | Ints
+
+
+class Reweighting(Protocol):
+    """Estimated factors of the rows' weights. `recording.coarsening.Heaps` explains each part."""
+
+    @property
+    def survey_weights(self) -> Floats | None: ...
+    @property
+    def factors(self) -> Floats: ...
+    @property
+    def tally(self) -> sparse.csr_array: ...
+    @property
+    def slopes(self) -> Floats: ...
+    @property
+    def looks_random(self) -> bool: ...
+    def take(self, rows: Ints) -> "Reweighting": ...
+    def changes_in_draws(self, counts: Floats) -> Floats: ...
+    def errors(self) -> tuple[Floats, Floats]: ...
+
+
 @dataclass(frozen=True)
 class Sample:
     """
     Complete rows, the outcomes first and then the beliefs.
 
     ``values`` has one line for each outcome variable. Each side's ``weights`` sum to its
-    size. ``bounds`` holds the least and the greatest that each value can be, and ``codes`` its
-    bottom and top code.
-    Rows that share a code in ``links`` are one person's belief and outcome.
-    ``stated`` has a line for each bin, if beliefs are chances of bins. ``heaps`` says how the
-    weights undo any heaps. Beyond its ``reach``, codes hide all but the mean of the outcomes.
+    size. Rows that share a code in ``links`` are one person's belief and outcome. ``stated`` has
+    a line for each bin, if beliefs are chances of bins.
+
+    A recording sets the last three. ``reweighting`` says how it changed the weights, ``bounds``
+    holds the least and the greatest that each value can be, and beyond the ``reach`` only the mean
+    of the outcomes is known.
     """
 
     values: Floats
@@ -51,11 +74,10 @@ class Sample:
     units: Units | None = None
     shock_by: Covariates | None = None
     propensity: Covariates | None = None
-    bounds: Floats | None = None
-    codes: Floats | None = None
     links: Ints | None = None
     stated: Floats | None = None
-    heaps: Heaps | None = None
+    reweighting: Reweighting | None = None
+    bounds: Floats | None = None
     reach: tuple[float, float] | None = None
 
     @property
@@ -89,6 +111,16 @@ class Sample:
             return np.array([[self.n_outcomes], [self.n_beliefs]])
         size = len(covariates.labels)
         return np.array([np.bincount(covariates.cells[s], minlength=size) for s in self.sides])
+
+    def cells(self) -> list[Cell]:
+        """Return the rows of each cell of the covariates. Without covariates there is one."""
+        if (cells := self.covariates.cells) is None:
+            return [Cell(*self.sides)]
+        outcomes, beliefs = (
+            np.split(side.start + np.argsort(cells[side], kind="stable"), np.cumsum(sizes)[:-1])
+            for side, sizes in zip(self.sides, self.cell_sizes(self.covariates), strict=True)
+        )
+        return list(map(Cell, outcomes, beliefs))
 
     def require_both_sides(self, covariates: Covariates, purpose: str) -> None:
         for side, cell in np.argwhere(self.cell_sizes(covariates) == 0):
@@ -124,21 +156,21 @@ class Sample:
 
     @property
     def _arrays(self) -> dict[str, Any]:
-        names = "weights", "bounds", "codes", "links", "stated"
+        names = "weights", "bounds", "links", "stated"
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     @property
     def _tables(self) -> dict[str, Any]:
         names = "covariates", "shock_by", "propensity"
         tables = {name: table for name in names if (table := getattr(self, name)) and table.names}
-        return tables | {name: own for name in ("units", "heaps") if (own := getattr(self, name))}
+        return tables | {
+            name: own for name in ("units", "reweighting") if (own := getattr(self, name))
+        }
 
 
-def build_sample(
-    inputs: Mapping[str, Columns], sampling: Sampling, missing: str
-) -> tuple[Sample, pd.DataFrame | None, Origin]:
-    """Check the inputs. Also gives the rows' ignored dates, and where the rows came from."""
-    frames, dropped, keep, units, dates = read_rows(inputs, sampling, missing)
+def build_sample(rows: Rows) -> tuple[Sample, pd.DataFrame | None, Origin]:
+    """Check the rows. Also gives their ignored dates, and where they came from."""
+    frames, dropped, keep, units, dates = rows
     column = frames["source"].iloc[:, 0]
     source = to_flags(column)
     n_outcomes = int(np.count_nonzero(source))
@@ -181,8 +213,6 @@ def build_sample(
         units=units and units.take(_outcomes_first(np.arange(len(source)), source)),
         shock_by=covariates("shock_by"),
         propensity=covariates("propensity"),
-        bounds=floats("bounds") if "bounds" in frames else None,
-        codes=floats("codes") if "codes" in frames else None,
         stated=floats("stated") if "stated" in frames else None,
         links=_outcomes_first(id_codes(frames["id"]), source) if "id" in frames else None,
     )

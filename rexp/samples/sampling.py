@@ -14,7 +14,7 @@ from rexp.frames.alignment import align, side_by_side
 from rexp.frames.columns import complete, to_codes
 from rexp.samples.calendars import read_calendar
 from rexp.samples.covariates import describe_cell
-from rexp.samples.ids import cluster_codes, cluster_name, id_codes
+from rexp.samples.ids import cluster_codes, cluster_name, id_codes, people_among
 from rexp.samples.imputations import matched_copies
 from rexp.samples.replicates import read_replicates
 from rexp.samples.units import Copies, Units, is_census
@@ -23,7 +23,9 @@ from rexp.samples.units import Copies, Units, is_census
 @dataclass(frozen=True)
 class Sampling:
     """
-    The options that say which rows vary together. Once `aligned`, each column is a frame.
+    The options that say which rows count, and which vary together.
+
+    Once `aligned`, each column is a frame.
     """
 
     cluster: Columns = None
@@ -34,6 +36,8 @@ class Sampling:
     replicate_scale: Any = None
     imputations: Columns = None
     census: bool = False
+    balance: bool = False
+    missing: str = "drop"
     #: If each sample has its own replicates, how many of the first columns are the outcomes'.
     of_outcomes: int | None = None
     #: By position: dates that the fit ignores, which only serve to warn.
@@ -83,6 +87,17 @@ class Sampling:
         scale = None if table is None else scale[side] if _is_pair(scale) else scale
         return replace(self, replicates=table, replicate_scale=scale, of_outcomes=None)
 
+    def linked_by(self, ids: pd.DataFrame) -> "Sampling":
+        """Return the options for rows that ``ids`` pair up. People are the default cluster."""
+        for name in (name for name in ("census", "balance") if getattr(self, name)):
+            raise Refusal(
+                f"{name} cannot be combined with id, whose pairs share a design and a weight. "
+                "Leave out id, and give the people as cluster."
+            )
+        if self.cluster is not None or self.inherited:
+            return self
+        return replace(self, cluster=people_among(ids, self.time))
+
     def check(self) -> None:
         if self.time is None and self.block_length is not None:
             raise Refusal("block_length goes with time. Give the column of periods too.")
@@ -92,6 +107,9 @@ class Sampling:
                 "side, and keep the primary units as cluster."
             )
         check_choice("census", self.census, (False, True))
+        check_choice("balance", self.balance, (False, True))
+        if self.balance and self.time is None and not (self.inherited and self.inherited.calendar):
+            raise Refusal("balance weights the periods equally, so it needs time. Give that too.")
         if (self.replicates is None) != (self.replicate_scale is None):
             raise Refusal(
                 "replicates and replicate_scale go together. The survey's documentation gives the "

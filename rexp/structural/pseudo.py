@@ -13,17 +13,21 @@ from rexp import _facts
 from rexp._cautions import warn
 from rexp._checks import Refusal, check_count, check_memory
 from rexp._facts import Fact
-from rexp._options import (
-    CAPS,
-    DESIGN,
-    MISSING,
-    SHOCK,
-    Option,
+from rexp._options import CAPS, DESIGN, MISSING, SHOCK, Option
+from rexp._typing import (
+    Columns,
+    DesignOptions,
+    Floats,
+    MissingOptions,
+    Progress,
+    Seed,
+    Unpack,
+    Winsorize,
 )
-from rexp._typing import Columns, Floats, Inputs, Progress, Seed
-from rexp.adjustments.adjust import caps_of_draws, winsorizing_levels
+from rexp.adjustments.adjust import caps_of_draws
 from rexp.base.dependence import checked_units
 from rexp.base.model import Model
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.diagnostics.case import REJECTS, Case, Claim
 from rexp.diagnostics.dates import ignored_dates
@@ -33,9 +37,7 @@ from rexp.resampling.counts import Resampler
 from rexp.resampling.inference import critical_value
 from rexp.resampling.registry import design_of
 from rexp.samples.quantiles import Distribution
-from rexp.samples.reading import read_rows
 from rexp.samples.rows import complete_rows, weights_of
-from rexp.samples.sampling import Sampling
 from rexp.samples.units import describe_units
 from rexp.structural.maps import (
     LEVELS,
@@ -73,6 +75,15 @@ _OWN_OPTIONS = {
 }
 
 
+class PseudoOptions(DesignOptions, MissingOptions, total=False):
+    rational_weights: Columns
+    age: Columns
+    age_range: Columns
+    equivalence: Columns
+    equivalence_weights: Columns
+    winsorize: Winsorize
+
+
 @with_options
 class PseudoBeliefs(Model):
     """
@@ -106,24 +117,29 @@ class PseudoBeliefs(Model):
     _accepts = DESIGN | _OWN_OPTIONS | MISSING
     _refuses = dict.fromkeys(SHOCK, "it has no outcomes for a shock to move. Leave it out.")
 
-    def __init__(self, beliefs: Columns, rational: Any, **options: Any) -> None:
+    def __init__(self, beliefs: Columns, rational: Any, **options: Unpack[PseudoOptions]) -> None:
         self._start("columns", {"beliefs": beliefs, "rational": rational}, options)
 
-    def _prepare(self, given: Inputs) -> None:
-        rational, age, age_range = given["rational"], given["age"], given["age_range"]
-        equivalence, equivalence_weights = given["equivalence"], given["equivalence_weights"]
-        if isinstance(rational, Mapping) != (age is not None):
+    def _prepare(
+        self,
+        prepared: Prepared,
+        rational: Any,
+        rational_weights: Columns,
+        age_range: Any,
+        equivalence: Any,
+        equivalence_weights: Any,
+    ) -> None:
+        frames, dropped, _, units, dates = prepared.rows
+        if isinstance(rational, Mapping) != ("age" in frames):
             raise Refusal("age and a dict of rational expectations by age go together.")
-        if age is None and age_range is not None:
+        if "age" not in frames and age_range is not None:
             raise Refusal("age_range goes with age. Give both, or neither.")
-        inputs = {name: given[name] for name in ("beliefs", "weights", "age")}
-        frames, dropped, _, units, dates = read_rows(inputs, Sampling.of(given), given["missing"])
         frames["row"] = pd.DataFrame(np.arange(len(frames["beliefs"])), frames["beliefs"].index)
         if frames["beliefs"].shape[1] != 1:
             raise Refusal(f"beliefs must be one column; it has {frames['beliefs'].shape[1]}.")
         self._notes, self._name = dropped.notes(), str(frames["beliefs"].columns[0])
         self._laws, self._ages, notes = Laws.of(
-            rational, given["rational_weights"], given["missing"]
+            rational, rational_weights, self._options["missing"]
         )
         if (ages := self._ages) is not None:
             frames = self._within_ages(frames, ages, age_range)
@@ -133,7 +149,7 @@ class PseudoBeliefs(Model):
             raise Refusal(f"Column {self._name!r} has one belief; two or more are needed.")
         order = np.argsort(values, kind="stable")
         frames = {role: frame.iloc[order] for role, frame in frames.items()}
-        self._values, self._winsorize = values[order], winsorizing_levels(given["winsorize"])
+        self._values, self._winsorize = values[order], prepared.adjustments.caps
         if equivalence is not None:
             self._values = _convert(self._values, equivalence, equivalence_weights)
         elif equivalence_weights is not None:
@@ -151,10 +167,10 @@ class PseudoBeliefs(Model):
             warn(ignored_dates(dates.iloc[rows], probes[:, :1], units, self._name))
         self._design = design = design_of(units, len(values), self._weights)
         self._student_scale = design.sampling_error(probes).student_scale.max()
-        self._age = np.zeros(len(values)) if age is None else to_floats(frames["age"].iloc[:, 0])
+        self._age = np.zeros(len(values)) if ages is None else to_floats(frames["age"].iloc[:, 0])
         self._facts = (
             Fact("Beliefs", f"{len(values):,}", in_table="Number of beliefs"),
-            _facts.weights(given["weights"] is not None),
+            _facts.weights("weights" in frames),
             *describe_units(units),
             ("Ages", "pooled" if ages is None else f"{ages[0]:g} to {ages[-1]:g}"),
             _facts.caps(self._winsorize),

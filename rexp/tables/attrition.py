@@ -11,9 +11,13 @@ from rexp._cautions import warning_afterwards
 from rexp._checks import Refusal, check_options
 from rexp._facts import Fact
 from rexp._options import DESIGN, OPTIONS
-from rexp._typing import Columns, Inputs
-from rexp.adjustments.probes import regression_terms
-from rexp.base.dependence import checked_units
+from rexp._typing import (
+    Columns,
+    DesignOptions,
+    Inputs,
+    Unpack,
+)
+from rexp.base.dependence import checked_units, regression_terms
 from rexp.base.signatures import showing
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_flags, to_floats
@@ -83,7 +87,7 @@ def attrition(
     source: Columns = "D",
     *,
     id: Columns,
-    **options: Any,
+    **options: Unpack[DesignOptions],
 ) -> AttritionResults:
     """
     Ask whether the linked rows, which the direct test uses, are like the others.
@@ -113,9 +117,9 @@ def attrition(
     >>> rexp.attrition("y ~ female", survey, id="userid").params.index.tolist()
     ['Intercept', 'Belief', 'female']
     """
-    options = check_options("attrition", options, DESIGN, _REFUSES)
+    given = check_options("attrition", options, DESIGN, _REFUSES)
     with warning_afterwards(DESIGN) as cautions:
-        res = _attrition(Evaluator(data), formula, source, options | {"id": id})
+        res = _attrition(Evaluator(data), formula, source, given | {"id": id})
     return replace(res, _fit=Fit(cautions=tuple(cautions)))
 
 
@@ -159,7 +163,7 @@ def _attrition(
         del beliefs["weights"]
     absent = [role for role, frame in sampling.columns.items() if frame.isna().to_numpy().all()]
     unused: dict[str, Any] = dict.fromkeys(absent + ["replicate_scale"] * ("replicates" in absent))
-    beliefs, left_out, _, units, _ = read_rows(beliefs, replace(sampling, **unused), "drop")
+    beliefs, left_out, _, units, _ = read_rows(*replace(sampling, **unused).aligned(beliefs))
     used = np.isin(np.arange(len(keep)), beliefs["row"])
     beliefs["exog"] = terms.with_intercept().matrix(used).iloc[:, 1:]
     lost = beliefs["lost"].to_numpy(float)[:, 0]

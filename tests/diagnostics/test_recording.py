@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rexp
-from rexp.samples.rounding import Rounding
+from rexp.recording.steps import Rounding
 from tests.diagnostics.test_advice import assert_can_be_followed, kinds
 from tests.reference import answers
 from tests.reference.surveys import stacked

@@ -6,7 +6,7 @@ import pytest
 import rexp
 from rexp._cautions import collected_warnings
 from rexp.diagnostics.transformations import is_transformed
-from rexp.samples.rounding import Rounding
+from rexp.recording.steps import Rounding
 from tests.reference import surveys
 from tests.reference.surveys import TRAPS, rates, stacked
 

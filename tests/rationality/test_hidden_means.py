@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rexp
-from rexp.samples.rounding import Rounding
+from rexp.recording.steps import Rounding
 from tests.reference import moderate
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.TrapWarning")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rexp
-from rexp.samples.coarsening import Coarsening
+from rexp.recording.coarsening import Coarsening
 from tests.reference import moderate
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.TrapWarning")

@@ -57,7 +57,9 @@ class HatSums:
         self.sample, self.design_effects = adjuster.sample, design_effects(adjuster)[:, None]
         self.cubes, self.design, self.shape = cubes, design, (cubes.n_atoms, 2, len(knots))
         self.weights = adjuster.observed.weights[0] if adjuster.is_weighted else None
-        self.sampling_weights = adjuster.sampling_weights if self.sample.heaps else self.weights
+        self.sampling_weights = (
+            adjuster.sampling_weights if self.sample.reweighting else self.weights
+        )
         self.segments = Segments(adjuster, cubes, knots)
         self.squares = self._squares(self.weights)
         totals = cubes.add_up(self.squares.sum(axis=-1))  # a row's two hats add up to one
@@ -140,7 +142,7 @@ class HatSums:
 
     def resampled(self, counts: Floats) -> Floats:
         """Return the sums in each draw, as cubes × sums × draws."""
-        if not (heaps := self.sample.heaps):
+        if not (heaps := self.sample.reweighting):
             return self._by_cube(self._hats @ counts, self._influence.T @ counts)
         # The factors that undo heaps are many, and move with the mass at each value alone.
         of_heaps = heaps.slopes.T @ (self._tally @ counts)
@@ -237,8 +239,8 @@ class HatSums:
 
     @cached_property
     def _tally(self) -> sparse.csc_array:
-        assert self.sample.heaps is not None
-        return sparse.csc_array(self.design.by_unit(self.sample.heaps.tally).T)
+        assert self.sample.reweighting is not None
+        return sparse.csc_array(self.design.by_unit(self.sample.reweighting.tally).T)
 
     @cached_property
     def _rows(self) -> sparse.csr_array:

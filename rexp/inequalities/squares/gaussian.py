@@ -28,7 +28,7 @@ def check_gaussian(adjuster: Adjuster) -> None:
         raise refuse_gaussian("winsorizing", ", or cap the values yourself at a fixed amount")
     if adjuster.propensity:
         raise refuse_gaussian("a propensity score")
-    if adjuster.sample.heaps:
+    if adjuster.sample.reweighting:
         raise refuse_gaussian("unheap under this method", ", or method='adaptive'")
     if adjuster.shock and callable(adjuster.shock.form):
         raise refuse_gaussian("a user-defined shock")

@@ -186,7 +186,7 @@ def test_gaussian_draws_agree_with_resampling(survey, formula, cluster):
 def test_long_samples_get_numpys_quantiles(sizes):
     rng = np.random.default_rng(0)
     sides = [np.sort(rng.normal(size=n).round(4)) for n in sizes]
-    grid = make_grid(30, "quantile", RETest.from_samples(*sides)._adjusters[0])
+    grid = make_grid(30, "quantile", RETest.from_samples(*sides)._samples.adjusters[0])
     np.testing.assert_allclose(grid, np.quantile(np.concatenate(sides), np.linspace(0, 1, 30)))
 
 

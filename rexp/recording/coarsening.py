@@ -179,6 +179,10 @@ class Heaps:
     codes: Ints
     survey_weights: Floats | None
 
+    @property
+    def looks_random(self) -> bool:
+        return all(group.looks_random for group in self.groups)
+
     def take(self, rows: Ints) -> "Heaps":
         weights = None if self.survey_weights is None else self.survey_weights[rows]
         return replace(self, codes=self.codes[rows], survey_weights=weights)

@@ -10,8 +10,8 @@ import numpy as np
 from rexp._checks import Refusal, check_number
 from rexp._facts import Fact
 from rexp._typing import Bools, Floats, Ints
-from rexp.samples.coarsening import Coarsening, Heaps, is_heap
-from rexp.samples.rounding import Rounding, divides, scale_of_chances
+from rexp.recording.coarsening import Coarsening, Heaps, is_heap
+from rexp.recording.steps import Rounding, divides, scale_of_chances
 from rexp.samples.sample import Sample
 
 #: A sample needs this many exact answers. A group of covariates needs this many to have its own.
@@ -86,25 +86,21 @@ class Lattice(NamedTuple):
         return ~is_heap(self.points(answers), self.coarse)
 
 
-class Unheaped(NamedTuple):
-    """The reweighted ``sample``, the ``steps`` that were used, and what a summary says of them."""
+def undo_heaps(sample: Sample, steps: Steps, codes: Floats | None) -> tuple[Sample, Fact, str]:
+    """
+    Reweight the rows, so that each heap is spread as the exact answers around it are.
 
-    sample: Sample
-    steps: Steps
-    fact: Fact
-    note: str
-
-
-def unheaped(sample: Sample, unheap: Any) -> Unheaped:
-    """Reweight the rows, so that each heap is spread as the exact answers around it are."""
-    steps, values = Steps.of(unheap, sample), sample.values[0]
+    ``codes`` is 2 × rows: any bottom and top codes, at which people may truly heap. Also returns a
+    line and a note for a summary.
+    """
+    values = sample.values[0]
     weights = np.ones(sample.nobs) if sample.weights is None else sample.weights
     scale = scale_of_chances(*(values[side] for side in sample.sides))
-    bottom, top = (-np.inf, np.inf) if sample.codes is None else sample.codes
+    bottom, top = (-np.inf, np.inf) if codes is None else codes
     values = np.clip(values, bottom, top)
     at_end = (values == bottom) | (values == top) | np.isin(values, [0, scale] if scale else [])
     groups: list[Coarsening] = []
-    codes, treated, left_heaped = np.full(sample.nobs, -1), {}, False
+    places, treated, left_heaped = np.full(sample.nobs, -1), {}, False
     for name, side, own in zip(steps._fields, sample.sides, steps, strict=True):
         answers = values[side]
         if not own or (lattice := Lattice.of(answers, own, scale)) is None:
@@ -119,16 +115,16 @@ def unheaped(sample: Sample, unheap: Any) -> Unheaped:
         # The lattice's own rounding spreads outcomes too, but that cannot make a test reject.
         on_lattice = divides(lattice.unit, answers).mean() * (name == "beliefs")
         for rows in _groups(sample, side, lattice.are_exact(answers)):
-            points, places = np.unique(lattice.points(values[rows]), return_inverse=True)
-            codes[rows] = places + sum(len(group.points) for group in groups)
-            mass = np.bincount(places, weights[rows]).astype(float)
-            ends = np.bincount(places, at_end[rows]) > 0
+            points, inverse = np.unique(lattice.points(values[rows]), return_inverse=True)
+            places[rows] = inverse + sum(len(group.points) for group in groups)
+            mass = np.bincount(inverse, weights[rows]).astype(float)
+            ends = np.bincount(inverse, at_end[rows]) > 0
             groups.append(Coarsening(points, mass, lattice.coarse, ends, on_lattice, len(rows)))
     if groups:
-        codes[codes < 0] = codes.max() + 1
-        heaps = Heaps(groups, codes, sample.weights)
-        sample = replace(sample, weights=weights * heaps.factors, heaps=heaps)
-    return Unheaped(sample, steps, *_described(treated, left_heaped))
+        places[places < 0] = places.max() + 1
+        heaps = Heaps(groups, places, sample.weights)
+        sample = replace(sample, weights=weights * heaps.factors, reweighting=heaps)
+    return (sample, *_described(treated, left_heaped))
 
 
 def _groups(sample: Sample, side: slice, are_exact: Bools) -> Iterator[Ints]:

@@ -1,0 +1,1 @@
+"""How answers were written down: heaps, intervals and codes, behind `interface.Recording`."""
