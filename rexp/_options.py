@@ -7,6 +7,7 @@ the reading of formulas and of pairs all follow from it.
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 
@@ -46,6 +47,8 @@ class Option:
     reads: Reads = Reads.SETTING
     if_lacking: float | None = None
     refusal: str = ""
+    #: Whether its value is in the units of the variable.
+    in_units: bool = False
 
 
 Options = dict[str, Option]
@@ -155,48 +158,44 @@ HEAPS: Options = {
         'do. Rows are reweighted to spread each heap as the exact answers are. ``"auto"`` finds '
         "the steps. Outcomes are treated too, if they show heaps.",
         refusal="it reweights two samples of amounts, and cannot mend a single row. Use RETest.",
+        in_units=True,
     )
 }
+_of_intervals = partial(Option, refusal=_EXACT, in_units=True)
 #: Values that are known only to lie in an interval.
 INTERVALS: Options = {
-    "bounds": Option(
+    "bounds": _of_intervals(
         "(array_like, array_like), optional",
         "The lower and upper ends of interval beliefs. Rows of outcomes ignore them. With a shock, "
         "the p-value is the largest over one additive or multiplicative shock.",
         reads=Reads.BOUNDS,
-        refusal=_EXACT,
     ),
-    "rounding": Option(
+    "rounding": _of_intervals(
         'float, list of float or "auto", optional',
         "With a list of steps, each belief lies within half of the coarsest step that divides it, "
         'and a chance stays within its scale. ``"auto"`` finds the steps from the heaps. With one '
         "number, every belief lies within half of it of the answer.",
-        refusal=_EXACT,
     ),
-    "top_code": Option(
+    "top_code": _of_intervals(
         "float or array_like, optional",
         "An outcome or belief at or above its code is known only to be so. A column gives each "
         "row's code, with NaN for none, or is true for the censored rows.",
         reads=Reads.CODE,
-        refusal=_EXACT,
     ),
-    "bottom_code": Option(
+    "bottom_code": _of_intervals(
         "float or array_like, optional",
         "The same, for values at or below a code.",
         reads=Reads.CODE,
-        refusal=_EXACT,
     ),
-    "top_mean": Option(
+    "top_mean": _of_intervals(
         'float or "published", optional',
         "The most that the values hidden by ``top_code`` can average. Beliefs that are too high "
         'can then be found, and there can be a shock. ``"published"`` is for files in which hidden '
         "values were replaced by their means. Beliefs count as recorded if some exceed the code.",
-        refusal=_EXACT,
     ),
-    "bottom_mean": Option(
+    "bottom_mean": _of_intervals(
         'float or "published", optional',
         "The least that the values hidden by ``bottom_code`` can average.",
-        refusal=_EXACT,
     ),
 }
 LINKS: Options = {
@@ -207,9 +206,7 @@ LINKS: Options = {
         "whose rows are then paired period by period. It is the default ``cluster``.",
         reads=Reads.LABELS,
         refusal="it links no rows. Leave it out and give people as cluster, or use CombinedTest.",
-    )
-}
-EFFECTS: Options = {
+    ),
     "absorb": Option(
         "array_like, optional",
         "Labels of fixed effects, in one or more columns. They replace the intercept, and are not "
@@ -217,7 +214,7 @@ EFFECTS: Options = {
         '``"sector^year"`` and ``"sector:year"`` give an effect to each combination.',
         reads=Reads.GROUPS,
         refusal="it fits no fixed effects. Leave it out, or use EfficiencyTest on linked rows.",
-    )
+    ),
 }
 MISSING: Options = {
     "missing": Option(
@@ -226,9 +223,7 @@ MISSING: Options = {
         "drop",
     )
 }
-OPTIONS: Options = (
-    DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | LINKS | EFFECTS | MISSING
-)
+OPTIONS: Options = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | LINKS | MISSING
 #: The columns that say which rows vary together.
 UNIT_COLUMNS = tuple(
     name for name, own in DESIGN.items() if own.reads not in (Reads.SETTING, Reads.COLUMN)
@@ -238,3 +233,9 @@ UNIT_COLUMNS = tuple(
 def reading_of(name: str | None) -> Reads:
     """Return how an argument is read. One that is not among the `OPTIONS` is a setting."""
     return OPTIONS[name].reads if name in OPTIONS else Reads.SETTING
+
+
+def options_of(typed: type, own: Options | None = None) -> Options:
+    """Return the rows of the options in a TypedDict. A model may have rows of its ``own``."""
+    rows = OPTIONS | (own or {})
+    return {name: rows[name] for name in sorted(typed.__annotations__, key=list(rows).index)}

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import inspect
 import json
 import re
 import runpy
@@ -131,11 +132,26 @@ def test_heavy_libraries_load_only_when_needed():
     )
 
 
-def test_a_type_checker_sees_a_misspelt_name(tmp_path):
+def test_a_type_checker_sees_each_option_and_a_misspelt_one(tmp_path):
+    lines, wrong = ["import rexp", "from typing import Any", "x: Any", "rexp.RETset"], [4]
+    classes = [getattr(rexp, name) for name in rexp.__all__] + [rexp.panel.RandomCoefficients]
+    calls = {
+        "attrition": rexp.attrition,
+        "SubgroupTests(x, x, groups=x).fit": rexp.SubgroupTests.fit,
+    }
+    for cls in (cls for cls in classes if hasattr(cls, "_accepts")):
+        name = "panel." * cls.__module__.startswith("rexp.panel") + cls.__name__
+        calls[name] = cls
+        calls |= {f"{name}.{way}": getattr(cls, way) for way in dir(cls) if way.startswith("from_")}
+    for name, call in calls.items():
+        given = ", ".join(f"{own}=x" for own in inspect.signature(call).parameters if own != "self")
+        lines += [f"rexp.{name}({given})", f"rexp.{name}({given}, wieghts='w')"]
+        wrong.append(len(lines))
     script = tmp_path / "script.py"
-    script.write_text("import rexp\n\nrexp.RETest\nrexp.RETset\n")
+    script.write_text("\n".join(lines))
     # Without the other libraries, which take half a minute to check.
     options = "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"
     command = sys.executable, "-m", "mypy", *options, f"--cache-dir={tmp_path}", script
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
-    assert 'no attribute "RETset"' in printed and "Found 1 error" in printed
+    assert list(map(int, re.findall(r"script.py:(\d+): error", printed))) == wrong
+    assert printed.count('Unexpected keyword argument "wieghts"') == len(calls) > 25

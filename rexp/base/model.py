@@ -31,7 +31,7 @@ from rexp.formulas.factors import Scope
 from rexp.frames.libraries import as_table
 from rexp.reporting.options import are_equal
 from rexp.reporting.results import Comparable, Fit
-from rexp.resampling.seeds import root_seed
+from rexp.resampling.bootstrap import root_seed
 from rexp.samples.calendars import dates_among
 
 Built = TypeVar("Built", bound="Model")
@@ -107,10 +107,10 @@ class Model:
         return model
 
     @classmethod
-    def _of(cls: type[Built], spec: Spec, checks: bool = True) -> Built:
+    def _of(cls: type[Built], spec: Spec) -> Built:
         """Build a model for rexp's own use, on data that nobody else holds."""
         model = cls.__new__(cls)
-        model._build(spec, checks)
+        model._build(spec)
         return model
 
     @classmethod

@@ -65,9 +65,8 @@ def prepare(spec: Spec) -> Prepared:
     adjustments.check(columns.get("shock_by") is not None)
     recording.check(adjustments.shock)
     terms = exog if isinstance(exog := columns.get("exog"), Terms) else None
-    if terms:
-        columns["exog"] = terms.variables
-    frames, sampling = sampling.aligned(columns | recording.columns)
+    columns |= recording.columns | ({"exog": terms.variables} if terms else {})
+    frames, sampling = sampling.aligned(columns)
     if "id" in frames:
         sampling = sampling.linked_by(frames["id"])
     rows = read_rows(recording.read(frames), sampling)

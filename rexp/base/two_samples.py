@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal
-from rexp._options import Reads, reading_of
+from rexp._options import Reads, options_of, reading_of
 from rexp._typing import (
     Columns,
     Floats,
@@ -29,9 +29,8 @@ from rexp.frames.alignment import NAME_OF_Y
 from rexp.frames.libraries import as_frame
 from rexp.recording.interface import Recorded
 from rexp.reporting.results import Removable
-from rexp.samples.balance import balanced
 from rexp.samples.rows import Origin
-from rexp.samples.sample import Sample, build_sample
+from rexp.samples.sample import Sample, balanced, build_sample
 from rexp.samples.stack import stack_options, stack_pair
 
 Built = TypeVar("Built", bound="TwoSampleModel")
@@ -162,6 +161,8 @@ def _check_search(varying: tuple[str, ...], bounds: Floats) -> None:
 class TwoSampleModel(Model):
     """A model of stacked outcomes and beliefs."""
 
+    _accepts = options_of(TwoSampleOptions)
+
     def __init__(
         self,
         endog: Columns,
@@ -240,9 +241,7 @@ class TwoSampleModel(Model):
         )
 
     def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
-        endog, exog = evaluator.sides(given.pop("formula"))
-        columns = {"endog": endog, "source": evaluator.source(given["source"]), "exog": exog}
-        return evaluator.options(given) | columns
+        return read_stacked(given, evaluator)
 
     def _read_samples(self, given: Inputs) -> Inputs:
         sides = outcomes, _ = given.pop("outcomes"), given.pop("beliefs")
@@ -272,6 +271,13 @@ class TwoSampleModel(Model):
             f"<{type(self).__name__} of {', '.join(sample.names)}: {sample.n_outcomes:,} outcomes, "
             f"{sample.n_beliefs:,} beliefs>"
         )
+
+
+def read_stacked(given: Inputs, evaluator: Evaluator) -> Inputs:
+    """Return a constructor's arguments, from a formula on outcomes stacked with beliefs."""
+    endog, exog = evaluator.sides(given.pop("formula"))
+    columns = {"endog": endog, "source": evaluator.source(given["source"]), "exog": exog}
+    return evaluator.options(given) | columns
 
 
 def with_terms_evaluated(given: Inputs, scope: Scope) -> Inputs:

@@ -9,13 +9,11 @@ import pandas as pd
 from rexp._checks import Refusal, check_choice
 from rexp._options import (
     CAPS,
-    DESIGN,
     INTERVALS,
-    MISSING,
     SHOCK,
-    TWO_SAMPLES,
     Option,
     Reads,
+    options_of,
     reading_of,
 )
 from rexp._typing import (
@@ -97,7 +95,7 @@ class DistributionTest(Model):
     True
     """
 
-    _accepts = _BINS | DESIGN | TWO_SAMPLES | MISSING
+    _accepts = options_of(DistributionOptions, _BINS)
     _refuses = _REFUSES
 
     def __init__(
@@ -213,9 +211,8 @@ class DistributionTest(Model):
         return given | frames
 
     def _prepare(self, prepared: Prepared) -> None:
-        samples = TwoSamples.of(prepared)
-        samples.check()
-        self._sample = samples.sample
+        self._samples = TwoSamples.of(prepared)
+        self._samples.check()
 
     def fit(
         self,
@@ -252,7 +249,7 @@ class DistributionTest(Model):
     ) -> DistributionTestResults:
         check_choice("method", method, tuple(METHODS))
         check_choice("rounding", rounding, ("usual", "worst"))
-        sample = self._sample.sorted()
+        sample = self._samples.sample.sorted()
         assert sample.stated is not None
         chances, steps, beliefs = sample.stated[:-1].T, sample.stated[-1], sample.sides.beliefs
         comparison = Comparison(sample, chances, steps[beliefs], self._middles, rounding == "worst")
@@ -277,11 +274,7 @@ class DistributionTest(Model):
             yield from self._variables(res.statistic / res.critical_values[0.05])
 
     def _variables(self, margin: float = 0.0) -> Iterator[Case]:
-        sample, (outcomes, beliefs) = self._sample, self._sample.sides
-        (values,), own = sample.values, sample.weights
-        weights = None if own is None else (own[outcomes], own[beliefs])
-        sides = values[outcomes], values[beliefs]
-        yield Case(sample.names[0], *sides, Claim.CHANCES, weights, sample.units, margin=margin)
+        return self._samples.cases(margin, Claim.CHANCES)
 
 
 def _variances(comparison: Comparison, layout: Layout, method: str) -> tuple[float, float, float]:

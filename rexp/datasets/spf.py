@@ -13,13 +13,15 @@ from rexp._checks import Refusal, check_choice, check_count
 from rexp.datasets.files import RawTable, read_table
 from rexp.datasets.spellings import read_numbers, refuse
 from rexp.datasets.spf_outcomes import (
+    IF_NO_DATA,
+    Vintages,
     check_outcomes,
     check_variable,
     figures_of,
     from_series,
     released,
+    without_codes,
 )
-from rexp.datasets.vintages import IF_NO_DATA, Vintages, without_codes
 from rexp.forecasts.panel import ForecastPanel
 from rexp.frames.libraries import as_series
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import MEMORY_LIMIT, Refusal, check_count, check_limit, check_memory
-from rexp._options import CAPS, DESIGN, HEAPS, MISSING, SHOCK, TWO_SAMPLES
 from rexp._typing import Floats, Progress, Seed
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import TwoSampleModel
@@ -53,8 +52,6 @@ class MinimalDeviation(TwoSampleModel):
     >>> model.fit(n_boot=0).predict([1, 5, 9])
     array([4., 5., 6.])
     """
-
-    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | MISSING
 
     def _check(self) -> None:
         super()._check()

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_alpha, check_choice
-from rexp._typing import Columns, Floats, Ints
+from rexp._typing import Axes, Columns, Figure, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.bootstrap import BootstrapResults
 from rexp.base.info import SampleInfo, TwoSampleResults
@@ -36,10 +36,6 @@ from rexp.resampling.inference import percentile_interval, require_draws, unifor
 from rexp.samples.covariates import describe_cell
 from rexp.samples.quantiles import Distribution
 from rexp.samples.rows import Origin
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 #: With fewer draws, the summary gives no interval for the distance.
 _LEAST_DRAWS = 19

@@ -2,14 +2,12 @@
 
 from rexp.diagnostics.copies import stacked_copies
 from rexp.diagnostics.dates import shared_outcomes
-from rexp.diagnostics.few_rows import few_rows, rare_values
-from rexp.diagnostics.fixed_effects import fixed_effects
+from rexp.diagnostics.few_rows import few_rows, rare_values, small_sample
 from rexp.diagnostics.heaps import focal_answer, heaps, rounded_bins, unlike_rounders
 from rexp.diagnostics.periods import uneven_periods, very_uneven_periods
 from rexp.diagnostics.piles import piles
-from rexp.diagnostics.random_walks import random_walk
 from rexp.diagnostics.scales import wrong_scale
-from rexp.diagnostics.small_samples import small_sample
+from rexp.diagnostics.slopes import fixed_effects, random_walk
 from rexp.diagnostics.transformations import transformation, winsorizing
 from rexp.diagnostics.wild_values import wild_values
 

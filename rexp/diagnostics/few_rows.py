@@ -1,11 +1,12 @@
-"""A variance or a mean that a few rows or clusters carry, which is too noisy for normal tails."""
+"""Results that rest on few rows or clusters, and so are too noisy for normal tails."""
 
 from typing import Any
 
 import numpy as np
 
-from rexp._cautions import Caution
+from rexp._cautions import Advice, Caution, DesignWarning
 from rexp.diagnostics.case import OVERWHELMING, Case, Claim, trap
+from rexp.samples.sample import Sample
 from rexp.samples.units import Units, is_census, surveys_in
 
 #: Weights are too unequal if a sample is worth fewer rows than this, and under a third of its own.
@@ -16,6 +17,8 @@ _FEW_DEGREES = 30
 _SKEWED = 0.15
 #: That tail reaches t-ratios of two, plus this many times the skewness.
 _RATIO_PER_SKEWNESS = 15
+#: A handful is at most this many rows, against a sample of at least that many.
+_HANDFUL, _LARGE = 15, 100
 
 
 def few_rows(case: Case) -> Caution | None:
@@ -68,4 +71,38 @@ def rare_values(case: Case) -> Caution | None:
         "rare values",
         f"A few large values carry the mean of {case.name!r}, and the sample may be short of them.",
         "Only more rows can settle that.",
+    )
+
+
+def small_sample(case: Case) -> Caution | None:
+    """Report a sample too small for inference. Weighted outcomes are likely a table of shares."""
+    outcomes, beliefs = len(case.outcomes), len(case.beliefs)
+    if is_census(case.units) or (case.units and case.units.calendar):
+        return None
+    if beliefs <= _HANDFUL and outcomes >= _LARGE:
+        finding = f"There are only {beliefs} beliefs, too few to trust a p-value or an interval."
+        return Caution("small sample", finding, category=DesignWarning)
+    if outcomes > _HANDFUL or beliefs < _LARGE:
+        return None
+    finding = (
+        f"There are only {outcomes} outcomes, and they count as a sample of {outcomes} people."
+    )
+    advice = "If they are a published rate or table, or a whole population, give census=True."
+    is_table = case.weights is not None and case.weights[0].min() < case.weights[0].max()
+    remedy, offer = {"census": True} if is_table else None, Advice(advice, ("census",))
+    return Caution("small sample", finding, "", DesignWarning, remedy, _if_offered=offer)
+
+
+def one_sided_cells(sample: Sample) -> Caution | None:
+    """Report the cells that hold only outcomes or only beliefs."""
+    lopsided = np.flatnonzero((sample.cell_sizes(sample.covariates) == 0).any(axis=0))
+    if not len(lopsided):
+        return None
+    return Caution(
+        "one-sided cells",
+        f"{len(lopsided):,} cell(s), such as {sample.covariates.describe(lopsided[0])}, hold only "
+        "outcomes or only beliefs. The published test counts the absent sample as zero there, "
+        "which weighs against the null.",
+        "Merge small cells, or drop those that one survey does not cover.",
+        DesignWarning,
     )

@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterable
 
 from rexp._cautions import Caution
+from rexp._options import OPTIONS
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.diagnostics.case import Case, trap
 from rexp.formulas.expressions import without_quotes
 
 #: Functions of the left-hand side that keep a mean a mean.
 _LINEAR = ("I", "Q", "center", "standardize", "scale", "astype", "fillna", "float", "asarray")
-#: Options that are given in the units of the left-hand side.
-_IN_UNITS = ("rounding", "bounds", "top_code", "bottom_code")
 _LOG = re.compile(r"\s*(?:np\.|numpy\.)?(?:log|ln)\(([^()]*)\)\s*(~.*)", re.S)
 
 
@@ -21,7 +20,9 @@ def transformation(case: Case) -> Caution | None:
         return None
     remedy = {}
     logged, shock = _LOG.fullmatch(case.options.get("formula", "")), case.options.get("shock")
-    in_units_of_logs = any(case.options.get(name) is not None for name in _IN_UNITS)
+    in_units_of_logs = any(
+        case.options.get(name) is not None for name in OPTIONS if OPTIONS[name].in_units
+    )
     if logged and not case.linked and not in_units_of_logs and shock in (None, "additive"):
         level = logged[1].strip()
         remedy["formula"] = f"{level if level.isidentifier() else f'I({level})'} {logged[2]}"

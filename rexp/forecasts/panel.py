@@ -11,9 +11,8 @@ import pandas as pd
 
 from rexp._checks import Refusal
 from rexp._typing import Floats, Ints
-from rexp.forecasts.horizons import Timing
+from rexp.forecasts.horizons import Timing, describe_missing, earlier_rows
 from rexp.forecasts.periods import in_one_column
-from rexp.forecasts.revisions import describe_missing, earlier_rows
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.alignment import align
 from rexp.frames.columns import to_codes, to_flags, to_floats

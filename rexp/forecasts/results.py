@@ -1,14 +1,14 @@
 """The results of `HorizonTests`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from rexp import _facts
 from rexp._checks import check_alpha
 from rexp._facts import Fact
-from rexp._typing import Floats
+from rexp._typing import Figure, Floats
 from rexp.base.bootstrap import BootstrapTest
 from rexp.base.model import Refittable
 from rexp.linked.efficiency import EfficiencyTestResults
@@ -20,9 +20,6 @@ from rexp.reporting.plots import finish, panels
 from rexp.reporting.results import estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,8 +12,7 @@ from rexp._cautions import collected_warnings
 from rexp._checks import Refusal
 from rexp._typing import Bools, Columns
 from rexp.formulas.evaluator import Evaluator
-from rexp.formulas.factors import Scope
-from rexp.formulas.functions import CENTERING, SPLINES, skipping_gaps
+from rexp.formulas.factors import CENTERING, SPLINES, Scope, skipping_gaps
 from rexp.formulas.terms import parse
 from rexp.frames.columns import complete
 from rexp.frames.libraries import as_table, lookup

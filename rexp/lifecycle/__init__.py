@@ -1,7 +1,6 @@
 """The life-cycle consumption model of IZA section 6.3."""
 
-from rexp.lifecycle.economy import Economy
-from rexp.lifecycle.inputs import kaplan_violante
+from rexp.lifecycle.economy import Economy, kaplan_violante
 from rexp.lifecycle.model import LifeCycleModel
 from rexp.lifecycle.results import LifeCycleResults
 

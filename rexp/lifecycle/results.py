@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_alpha
-from rexp._typing import Bools, Floats
+from rexp._typing import Bools, Figure, Floats
 from rexp.frames.columns import to_floats
 from rexp.lifecycle.economy import Economy
 from rexp.reporting import formats
@@ -19,9 +19,6 @@ from rexp.reporting.results import Comparable, estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Profiles(NamedTuple):

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, fdtrc
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal, check_number
-from rexp._options import CAPS, DESIGN, MISSING, SHOCK
+from rexp._options import CAPS, SHOCK, options_of
 from rexp._typing import (
     Columns,
     Floats,
@@ -131,7 +131,7 @@ class CentralTendencyTest(Model):
     [False, True, False]
     """
 
-    _accepts = INTERCEPT | DESIGN | MISSING
+    _accepts = options_of(LinkedOptions, INTERCEPT)
     _refuses = dict.fromkeys(
         SHOCK, "a shock of unknown size hides which measure people report. Use DirectTest."
     ) | dict.fromkeys(CAPS, "caps move a mean, a median and a mode unequally. Leave it out.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_number
-from rexp._options import CAPS, DESIGN, LINKS, MISSING, SHOCK, TWO_SAMPLES, Option
+from rexp._options import LINKS, Option, options_of
 from rexp._typing import (
     Columns,
     DesignOptions,
@@ -33,6 +33,10 @@ from rexp.samples.sample import Sample
 from rexp.samples.units import Replicates, TwoSurveys
 
 LEAST_PAIRS = 10
+_OWN_OPTIONS = {
+    "id": replace(LINKS["id"], default=REQUIRED),
+    "signal_to_noise": Option("float", "The lower bound λ.", 5.0),
+}
 
 
 def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, Ints]:
@@ -233,15 +237,7 @@ class CombinedTest(RETest):
     True
     """
 
-    _accepts = (
-        {"id": replace(LINKS["id"], default=REQUIRED)}
-        | {"signal_to_noise": Option("float", "The lower bound λ.", 5.0)}
-        | DESIGN
-        | {"propensity": TWO_SAMPLES["propensity"]}
-        | SHOCK
-        | CAPS
-        | MISSING
-    )
+    _accepts = options_of(CombinedOptions, _OWN_OPTIONS)
     _refuses: ClassVar = {
         "census": "the outcomes are those of sampled people. Leave it out, or use RETest.",
         "balance": "it keeps each pair, with one weight. Leave it out, or use RETest.",

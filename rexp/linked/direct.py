@@ -9,7 +9,7 @@ import pandas as pd
 
 from rexp import _facts
 from rexp._checks import check_choice
-from rexp._options import CAPS, DESIGN, MISSING, Option
+from rexp._options import CAPS, Option, options_of
 from rexp._typing import (
     Columns,
     Inputs,
@@ -114,7 +114,7 @@ class DirectTest(Model):
     True
     """
 
-    _accepts = INTERCEPT | DESIGN | _SHOCK_AND_CAPS | MISSING
+    _accepts = options_of(DirectOptions, INTERCEPT | _SHOCK_AND_CAPS)
     _refuses: ClassVar = {
         "shock_by": "it frees one coefficient, for one shock. For an additive shock to each group, "
         "use EfficiencyTest on the errors, with the groups as absorb.",

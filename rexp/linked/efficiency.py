@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_count
-from rexp._options import CAPS, DESIGN, EFFECTS, MISSING, SHOCK, Option
+from rexp._options import CAPS, SHOCK, Option, options_of
 from rexp._typing import (
     Columns,
     Inputs,
@@ -93,7 +93,7 @@ class EfficiencyTest(Model):
     True
     """
 
-    _accepts = INTERCEPT | EFFECTS | DESIGN | {"horizon": _HORIZON} | MISSING
+    _accepts = options_of(EfficiencyOptions, INTERCEPT | {"horizon": _HORIZON})
     _refuses = dict.fromkeys(
         SHOCK, "a shock is a fixed effect in the errors. Give the groups that it hit as absorb."
     ) | dict.fromkeys(CAPS, "capped errors need not average zero, if rational. Leave it out.")

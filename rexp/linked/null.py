@@ -13,7 +13,7 @@ from rexp._checks import Refusal, check_regression
 from rexp._typing import Bools, Floats, Inputs
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.expressions import Expression, function_name, quote_with_q, try_reading
-from rexp.formulas.functions import CENTERING, SPLINES
+from rexp.formulas.factors import CENTERING, SPLINES
 from rexp.formulas.terms import Terms
 from rexp.frames.columns import to_floats
 from rexp.linked.pairs import Pairs

@@ -27,11 +27,10 @@ from rexp.base.signatures import with_options
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import to_floats
 from rexp.panel.check import CHECKS, check_shocks, overall_pvalue
-from rexp.panel.entities import MOMENTS, Entities, Estimate, NotIdentified, kernel
+from rexp.panel.entities import MOMENTS, Entities, Estimate, NotIdentified, kernel, widen
 from rexp.panel.manual import ManualTuning, estimate_manual
 from rexp.panel.results import RandomCoefficientsResults
 from rexp.panel.series import default_bandwidth, estimate_series
-from rexp.panel.wide import widen
 from rexp.reporting.results import Removable
 from rexp.resampling.bootstrap import run_draws
 from rexp.resampling.counts import Resampler

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from rexp import _facts
 from rexp._checks import check_alpha
 from rexp._facts import Fact
-from rexp._typing import Floats
+from rexp._typing import Figure, Floats
 from rexp.base.bootstrap import BootstrapResults
 from rexp.base.model import Refittable
 from rexp.panel.check import CHECKS, overall_pvalue
@@ -24,9 +24,6 @@ from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import percentile_interval, require_draws
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _IN_PAPER = {name: "{}({})".format(*name.split("_")) for name in MOMENTS}
 

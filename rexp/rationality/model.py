@@ -10,7 +10,7 @@ import numpy as np
 
 from rexp._cautions import warn
 from rexp._checks import check_choice
-from rexp._options import CAPS, DESIGN, HEAPS, INTERVALS, MISSING, SHOCK, TWO_SAMPLES
+from rexp._options import options_of
 from rexp._typing import (
     Columns,
     Floats,
@@ -24,8 +24,8 @@ from rexp.base.info import samples_of
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import Built, TwoSampleModel
 from rexp.diagnostics.case import REJECTS, Case
+from rexp.diagnostics.few_rows import one_sided_cells
 from rexp.diagnostics.scales import is_binary
-from rexp.diagnostics.small_samples import one_sided_cells
 from rexp.inequalities.adaptive.change import LeastChange
 from rexp.inequalities.adaptive.statistic import LargestRatio
 from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
@@ -69,7 +69,7 @@ class RETest(TwoSampleModel):
     True
     """
 
-    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | MISSING
+    _accepts = options_of(RETestOptions)
 
     if TYPE_CHECKING:  # the constructors that it inherits, with its own options
 

@@ -1,18 +1,13 @@
 """Plots of the test."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from rexp._typing import Floats
+from rexp._typing import Axes, Floats
 from rexp.inequalities.cubes import WHOLE
 from rexp.inequalities.interface import Curves, Kind
 from rexp.reporting import formats
 from rexp.reporting.plots import ACCENT, GREY, MAIN, Body, draw_zero, finish
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_LINES = 60
 _MEASURES = {

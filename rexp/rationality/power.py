@@ -4,24 +4,21 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_alpha, check_choice, check_count, check_memory, check_number
-from rexp._typing import Floats, Progress, Seed
+from rexp._typing import Figure, Floats, Progress, Seed
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import GREY, finish, panels
 from rexp.reporting.results import Results
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
+from rexp.resampling.bootstrap import child_seed, generator, root_seed
 from rexp.resampling.parallel import run_tasks
-from rexp.resampling.seeds import child_seed, generator, root_seed
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Test = Callable[[Any, np.random.Generator], Any]
 _RESERVED = ("seed", "test", "rejection_rate", "std_error")

@@ -1,7 +1,7 @@
 """The results of the test of rational expectations."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from rexp import _facts
 from rexp._checks import Refusal, check_alpha, check_choice
 from rexp._facts import Fact
-from rexp._typing import Floats, Progress
+from rexp._typing import Figure, Floats, Progress
 from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.diagnostics.transformations import caveat
@@ -28,9 +28,6 @@ from rexp.reporting.results import Deferred, Removable, estimates
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import LEVELS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CHANGE_COLUMNS = {"estimate": "Estimate", "lower": "At least", "upper": "At most"}
 _ON_LEAST_CHANGE = (

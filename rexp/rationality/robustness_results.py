@@ -4,13 +4,13 @@ import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rexp._cautions import Caution, DataWarning
-from rexp._typing import Inputs
+from rexp._typing import Figure, Inputs
 from rexp.reporting import formats
 from rexp.reporting.exports import with_safe_labels
 from rexp.reporting.options import heading, told_apart
@@ -19,9 +19,6 @@ from rexp.reporting.plots import GREY, MAIN, finish, panels
 from rexp.reporting.results import Results
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LEVEL = 0.05
 _CHANGES = {"change": "Change", "change_lower": "At least", "change_upper": "At most"}

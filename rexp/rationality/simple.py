@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from rexp._checks import Refusal
-from rexp._options import CAPS, DESIGN, HEAPS, MISSING, SHOCK, TWO_SAMPLES
+from rexp._options import SHOCK
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.signatures import with_options
@@ -174,7 +174,9 @@ class NaiveTest(_MomentTest):
     True
     """
 
-    _accepts = DESIGN | TWO_SAMPLES | CAPS | HEAPS | MISSING
+    _accepts: ClassVar = {
+        name: row for name, row in TwoSampleModel._accepts.items() if name not in SHOCK
+    }
     _refuses = dict.fromkeys(
         SHOCK, "a shock absorbs any gap in means. Leave it out, or use VarianceTest or RETest."
     )
@@ -207,5 +209,4 @@ class VarianceTest(_MomentTest):
     True
     """
 
-    _accepts = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | MISSING
     _moment, _claims = "variance", Claim.SPREAD

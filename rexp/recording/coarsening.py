@@ -14,23 +14,36 @@ from scipy import linalg, sparse
 from rexp._checks import check_memory
 from rexp._typing import Bools, Floats, Ints
 
-#: The fit stops once a pass moves less than this share of the mass: in the sample; in a draw.
-_TOLERANCE, _TOLERANCE_OF_DRAWS, _MOST_LEAPS = 1e-5, 1e-4, 50
+#: The fit stops once an iteration moves less than this share of the mass: in the sample; in a draw.
+_TOLERANCE, _TOLERANCE_OF_DRAWS, _MOST_CYCLES = 1e-5, 1e-4, 50
 #: A heap with no exact answer near it keeps its mass, by this trace of it.
 _TRACE = 1e-9
 #: The step of numerical derivatives, in logs.
-_NUDGE = 1e-6
+_DELTA = 1e-6
 #: An exact answer is too rare if the heaps imply this many times its rows, and this many more.
 _TIMES_TOO_FEW, _ROWS_TOO_FEW = 3, 10
 
 
 class Coarsening:
     """
-    One group's answers, at the whole-numbered ``points`` of a lattice. Arrays are points × draws.
+    The law of one group's exact values, and the share of people who round to each step.
 
-    ``steps`` are the coarser steps, in units of the lattice. ``ends`` marks the ends of the scale,
-    where people may truly heap. ``on_lattice`` is the share who round to the lattice itself, and
-    ``rows`` their number.
+    A ``law`` or a ``mass`` is points × draws, and ``shares`` are steps × draws, the finest first.
+
+    Parameters
+    ----------
+    points : ndarray of int
+        The distinct answers, in order, in units of the finest step.
+    mass : ndarray
+        The survey weight at each point.
+    steps : sequence of int
+        The coarser steps, in the same units.
+    ends : ndarray of bool
+        Marks the points at an end of the scale, where people may truly heap.
+    on_lattice : float
+        The share of answers that are rounded to the finest step at all.
+    rows : int
+        The number of answers.
     """
 
     def __init__(
@@ -44,7 +57,7 @@ class Coarsening:
     ) -> None:
         self.points, self.mass, self.on_lattice, self.rows = points, mass, on_lattice, rows
         self.rounds = self._rounding([1, *steps], ends)
-        self.undoes = self.rounds.T
+        self.transposed = self.rounds.T
         self.heaps = np.flatnonzero(is_heap(points, steps) & ~ends)
         #: How far below and above each heap the nearest point lies that is none.
         self.reach = np.ones((2, len(self.heaps)), np.intp)
@@ -59,7 +72,7 @@ class Coarsening:
     @cached_property
     def factors(self) -> Floats:
         """What the weight of a row at each point is multiplied by."""
-        return np.asarray(self._sharpened(self.law)[:, 0] / self.mass)
+        return np.asarray(self._sheppard(self.law)[:, 0] / self.mass)
 
     @property
     def looks_random(self) -> bool:
@@ -68,22 +81,23 @@ class Coarsening:
         return bool((implied <= _TIMES_TOO_FEW * seen + _ROWS_TOO_FEW / self.rows).all())
 
     def factors_of_draws(self, mass: Floats) -> Floats:
+        """Return the `factors` of each draw, from its ``mass`` at each point."""
         law, _ = self._fit(self.law, self.shares, mass, _TOLERANCE_OF_DRAWS)
-        return self._sharpened(law) / np.where(mass > 0, mass, np.inf)
+        return self._sheppard(law) / np.where(mass > 0, mass, np.inf)
 
     @cached_property
     def elasticities(self) -> Floats:
         """The derivative of the log of each factor, in the log of the mass at each point."""
         size, state = len(self.points), len(self.points) + len(self.shares)
         logs = np.log(np.vstack([self.law, self.shares, self.mass[:, None]]))
-        nudged = np.exp(logs + _NUDGE * np.eye(len(logs), len(logs) + 1, 1))
-        after = np.log(np.vstack(self._pass(*np.split(nudged, [size, state]))))
-        slopes = (after[:, 1:] - after[:, :1]) / _NUDGE
-        # The fit is a fixed point of a pass, so the implicit function theorem gives its change.
+        perturbed = np.exp(logs + _DELTA * np.eye(len(logs), len(logs) + 1, 1))
+        after = np.log(np.vstack(self._em_step(*np.split(perturbed, [size, state]))))
+        slopes = (after[:, 1:] - after[:, :1]) / _DELTA
+        # The fit is a fixed point of EM, so the implicit function theorem gives its change.
         system = np.eye(state) - slopes[:, :state]
         change = linalg.lstsq(system, slopes[:, state:], 1e-5, lapack_driver="gelsy")[0][:size]
-        moved = self._sharpened(self.law * np.exp(_NUDGE * change)) / self._sharpened(self.law)
-        return np.asarray(np.log(moved) / _NUDGE - np.eye(size))
+        moved = self._sheppard(self.law * np.exp(_DELTA * change)) / self._sheppard(self.law)
+        return np.asarray(np.log(moved) / _DELTA - np.eye(size))
 
     def _find(self, points: Ints) -> tuple[Ints, Bools]:
         """Return the places of these points, and whether anyone gave them."""
@@ -104,34 +118,43 @@ class Coarsening:
     def _fit(
         self, law: Floats, shares: Floats, mass: Floats, tolerance: float
     ) -> tuple[Floats, Floats]:
-        """Repeat the passes, and leap ahead along every two, as Varadhan and Roland do."""
+        """
+        Return the law and the shares by EM, accelerated by SQUAREM (Varadhan and Roland, 2008).
+
+        ``law`` and ``shares`` are where to start, and ``mass`` is the weight at each answer. It
+        stops once an iteration moves less than ``tolerance`` of the mass.
+        """
         total, size = mass.sum(axis=0) + 1e-300, len(law)
 
-        def passed(state: Floats) -> Floats:
-            return np.vstack(self._pass(state[:size], state[size:], mass / total))
+        def iterate(state: Floats) -> Floats:
+            return np.vstack(self._em_step(state[:size], state[size:], mass / total))
 
-        state = passed(np.vstack([law / law.sum(), shares]).repeat(mass.shape[1], axis=1))
-        for _ in range(_MOST_LEAPS):
-            first = passed(state)
-            second = passed(first)
+        state = iterate(np.vstack([law / law.sum(), shares]).repeat(mass.shape[1], axis=1))
+        for _ in range(_MOST_CYCLES):
+            first = iterate(state)
+            second = iterate(first)
             move, bend = first - state, second - 2 * first + state
             if np.abs(move[:size]).sum() <= tolerance * len(total):
                 break
             length = np.sqrt((move**2).sum(axis=0) / ((bend**2).sum(axis=0) + 1e-300)).clip(1, 30)
-            state = passed(np.maximum(state + length * (2 * move + length * bend), second / 4))
+            state = iterate(np.maximum(state + length * (2 * move + length * bend), second / 4))
         return second[:size] * total, second[size:]
 
-    def _pass(self, law: Floats, shares: Floats, mass: Floats) -> tuple[Floats, Floats]:
-        """Share each answer's mass among the steps and the exact values that could give it."""
+    def _em_step(self, law: Floats, shares: Floats, mass: Floats) -> tuple[Floats, Floats]:
+        """Return the law and the shares after one EM iteration, given the ``mass`` of answers."""
         smooth = np.maximum(self._smooth(law, shares[0]), _TRACE * mass) * (mass > 0)
         by_step = (self.rounds @ smooth).reshape(len(shares), *mass.shape) * shares[:, None]
         ratios = mass / np.maximum(by_step.sum(axis=0), 1e-300)
         used = (by_step * ratios).sum(axis=1) + 1e-300
-        law = smooth * (self.undoes @ (shares[:, None] * ratios).reshape(-1, mass.shape[1]))
+        law = smooth * (self.transposed @ (shares[:, None] * ratios).reshape(-1, mass.shape[1]))
         return law, np.maximum(used / used.sum(axis=0), _TRACE)
 
     def _smooth(self, law: Floats, exact: Floats) -> Floats:
-        """Fill in each heap from its neighbours: in logs, on a curve like the normal density's."""
+        """
+        Return the ``law`` with each heap interpolated from its neighbours, in logs.
+
+        The curvature is that of a normal density. ``exact`` is the share who use the finest step.
+        """
         total = law.sum(axis=0) + 1e-300
         mean = self.points @ law / total
         variance = np.maximum(((self.points[:, None] - mean) ** 2 * law).sum(axis=0) / total, 0.5)
@@ -145,9 +168,9 @@ class Coarsening:
         smooth[self.heaps] = below**part * above ** (1 - part) * np.exp(down * up / 2 / variance)
         return smooth
 
-    def _sharpened(self, law: Floats) -> Floats:
+    def _sheppard(self, law: Floats) -> Floats:
         """
-        Take out the spread that the lattice itself adds, and keep the mean.
+        Return the ``law`` after Sheppard's correction for the finest step, which keeps its mean.
 
         Each point draws a twelfth of its mass from each neighbour. That leaves about the variance
         of the exact values' means between the points, which are rational if those values are.
@@ -199,8 +222,8 @@ class Heaps:
     def changes_in_draws(self, counts: Floats) -> Floats:
         """Return each row's factor in each draw, over that in the sample. Both are draws × rows."""
         masses = np.split(self.tally.T @ counts.T, self._ends)
-        own = zip(self.groups, masses, strict=False)
-        changes = [group.factors_of_draws(mass) / group.factors[:, None] for group, mass in own]
+        pairs = zip(self.groups, masses, strict=False)
+        changes = [group.factors_of_draws(mass) / group.factors[:, None] for group, mass in pairs]
         return np.vstack([*changes, np.ones(len(counts))]).T.take(self.codes, axis=1)
 
     def errors(self) -> tuple[Floats, Floats]:
@@ -212,7 +235,7 @@ class Heaps:
     @cached_property
     def slopes(self) -> Floats:
         """Places × factors: the derivative of the log of each factor in the mass at each place."""
-        slopes = linalg.block_diag(*((own.elasticities / own.mass).T for own in self.groups))
+        slopes = linalg.block_diag(*((group.elasticities / group.mass).T for group in self.groups))
         return np.vstack([slopes, np.zeros(len(slopes))])
 
     @cached_property

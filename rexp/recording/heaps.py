@@ -71,7 +71,7 @@ class Lattice(NamedTuple):
             # Exact answers may use no step at all. They then get a lattice of their own.
             made = [steps[split] / n for n in (5, 10, 20, 50) if len(coarse)]
             units = [*finer, *(unit for unit in made if divides(max(shared or [unit]), unit))]
-            unit = max((own for own in units if divides(own, coarse).all()), default=0)
+            unit = max((unit for unit in units if divides(unit, coarse).all()), default=0)
             if not 0 < unit <= _COARSEST * spread:
                 continue
             lattice = cls(unit, np.rint(coarse / unit).astype(int).tolist())
@@ -101,16 +101,16 @@ def undo_heaps(sample: Sample, steps: Steps, codes: Floats | None) -> tuple[Samp
     at_end = (values == bottom) | (values == top) | np.isin(values, [0, scale] if scale else [])
     groups: list[Coarsening] = []
     places, treated, left_heaped = np.full(sample.nobs, -1), {}, False
-    for name, side, own in zip(steps._fields, sample.sides, steps, strict=True):
+    for name, side, side_steps in zip(steps._fields, sample.sides, steps, strict=True):
         answers = values[side]
-        if not own or (lattice := Lattice.of(answers, own, scale)) is None:
-            if own and name == "beliefs":
-                raise Refusal(_too_few(sample.names[0], own))
-            left_heaped |= bool(own)
+        if not side_steps or (lattice := Lattice.of(answers, side_steps, scale)) is None:
+            if side_steps and name == "beliefs":
+                raise Refusal(_too_few(sample.names[0], side_steps))
+            left_heaped |= bool(side_steps)
             continue
         if not lattice.coarse and lattice.unit < _NEGLIGIBLE * answers.std():
             continue
-        treated[name] = Rounding(own)
+        treated[name] = Rounding(side_steps)
         at_end[side] |= (lattice.points(answers) == 0) & (answers.min() >= 0 or answers.max() <= 0)
         # The lattice's own rounding spreads outcomes too, but that cannot make a test reject.
         on_lattice = divides(lattice.unit, answers).mean() * (name == "beliefs")
@@ -130,7 +130,7 @@ def undo_heaps(sample: Sample, steps: Steps, codes: Floats | None) -> tuple[Samp
 def _groups(sample: Sample, side: slice, are_exact: Bools) -> Iterator[Ints]:
     """Yield the rows of groups whose covariates predict similar answers. Cells stay whole."""
     rows = np.arange(side.start, side.stop)
-    tables = [own for own in (sample.covariates, sample.shock_by) if own and own.names]
+    tables = [table for table in (sample.covariates, sample.shock_by) if table and table.names]
     if not tables or (count := min(are_exact.sum() // _EXACT_IN_GROUP, _MOST_GROUPS)) < 2:
         yield rows
         return
@@ -166,7 +166,9 @@ def _described(treated: dict[str, Rounding], left_heaped: bool) -> tuple[Fact, s
     left = " The outcomes have too few exact values, and keep their heaps." if left_heaped else ""
     if not treated:
         return Fact("Unheaped", "no"), f"No rows were reweighted for heaps.{left}"
-    which = " and ".join(f"the {name} on multiples of {own}" for name, own in treated.items())
+    which = " and ".join(
+        f"the {name} on multiples of {side_steps}" for name, side_steps in treated.items()
+    )
     note = (
         f"Rows are reweighted to undo the heaps of {which}. This assumes that those who round "
         f"have the same exact values as those who do not.{left}"

@@ -66,7 +66,7 @@ class Rounding(NamedTuple):
             off_lattice = lattice and not (step > 1.5 * lattice and divides(lattice, step))
             if off_lattice or step > min(widest, _WIDEST * spread):
                 continue
-            beside = max((own for own in steps if divides(own, step)), default=0)
+            beside = max((found for found in steps if divides(found, step)), default=0)
             if share := _share_heaped(tally, step, beside if beside > step / 20 else finer):
                 variance += share * (step**2 - max(steps, default=0) ** 2) / 12
                 steps.append(step)
@@ -80,7 +80,7 @@ class Rounding(NamedTuple):
 
 
 def divides(step: float, values: Floats | float) -> Bools:
-    """Mark the multiples of a step, up to the error of floating point."""
+    """Mark the ``values`` that are multiples of a ``step``, up to the error of floating point."""
     ratios = np.divide(values, step)
     return np.asarray(np.abs(ratios - np.rint(ratios)) < 1e-5)
 
@@ -102,7 +102,7 @@ def scale_of_chances(outcomes: Floats, beliefs: Floats) -> float | None:
 
 
 def _common_step(distinct: Floats, spread: float) -> float:
-    """Return the least gap between values, if all of them are multiples of it; else zero."""
+    """Return the least gap between ``distinct`` values of this ``spread``, if it divides all."""
     least = float(f"{np.diff(distinct).min():.12g}")
     return least if least > 1e-4 * spread and divides(least, distinct).all() else 0.0
 
@@ -119,17 +119,19 @@ def _share_heaped(tally: Tallied, step: float, beside: float) -> float:
         multiples = multiples[~divides(5 * 10.0 ** math.floor(math.log10(step)), multiples)]
     if len(multiples) < 2:
         return 0.0
-    own, below, above = (tally.within(multiples + shift, exact) for shift in (0, -beside, beside))
+    counts, below, above = (
+        tally.within(multiples + shift, exact) for shift in (0, -beside, beside)
+    )
     # Zero is often the end of the scale, where only one side has answers.
     at_end = (multiples == 0) & (tally.values[0] >= 0 or tally.values[-1] <= 0)
     expected = np.where(at_end, below + above, (below + above) / 2)
-    excess, nearby = own - expected, tally.within(multiples, step / 2 + exact)
+    excess, nearby = counts - expected, tally.within(multiples, step / 2 + exact)
     others = np.arange(len(multiples)) != excess.argmax()
-    if excess[others].sum() <= 3 * math.sqrt((own + expected)[others].sum()):
+    if excess[others].sum() <= 3 * math.sqrt((counts + expected)[others].sum()):
         return 0.0
     heaped = excess >= _LEAST_SHARE * nearby
     # In a tail, one heap that holds most of its stretch is enough beside the largest one.
-    towers = (2 * excess >= nearby) & (excess > _TOWERING * np.sqrt(own + expected))
+    towers = (2 * excess >= nearby) & (excess > _TOWERING * np.sqrt(counts + expected))
     is_pair = (towers & others & ~at_end).any() and (heaped & ~others & ~at_end).any()
     if not is_pair and nearby[others & heaped].sum() <= nearby[others].sum() / 2:
         return 0.0

@@ -1,18 +1,14 @@
 """What all plots share. They follow the user's style, and import matplotlib on first use."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rexp._checks import Refusal
-from rexp._typing import Bools, Floats
+from rexp._typing import Axes, Bools, Figure, Floats
 from rexp.reporting.formats import plot_text
 from rexp.samples.quantiles import Distribution
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 #: The first two colors of the user's style. No plot relies on color alone.
 MAIN, ACCENT, GREY = "C0", "C1", "0.5"

@@ -1,5 +1,6 @@
 """The bootstrap loop: draws in blocks, each block with its own random stream."""
 
+import hashlib
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
@@ -10,7 +11,6 @@ from rexp._checks import check_count, check_memory
 from rexp._typing import Floats, Progress, Seed
 from rexp.resampling.designs import Counts
 from rexp.resampling.parallel import run_tasks
-from rexp.resampling.seeds import child_seed, root_seed
 
 #: Takes a generator and a number of draws, and returns a line for each.
 Draw: TypeAlias = Callable[[np.random.Generator, int], Floats]
@@ -63,3 +63,22 @@ def _draw_block(
     # unless it has seen a larger array freed. This one is never touched, so it costs nothing.
     np.empty(_LARGEST_BLOCK)
     return draw(np.random.default_rng(child_seed(root, start)), min(block, n_boot - start))
+
+
+def root_seed(seed: Seed) -> np.random.SeedSequence:
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
+    return np.random.SeedSequence(None if seed is None else check_count("seed", seed, 0))
+
+
+def child_seed(root: np.random.SeedSequence, key: int | str) -> np.random.SeedSequence:
+    """Return the random stream of one task. Unlike ``spawn``, this leaves ``root`` as it is."""
+    if isinstance(key, str):
+        key = int.from_bytes(hashlib.sha256(key.encode()).digest()[:8], "little")
+    return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, key))
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(root_seed(seed))

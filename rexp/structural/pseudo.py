@@ -13,7 +13,7 @@ from rexp import _facts
 from rexp._cautions import warn
 from rexp._checks import Refusal, check_count, check_memory
 from rexp._facts import Fact
-from rexp._options import CAPS, DESIGN, MISSING, SHOCK, Option
+from rexp._options import CAPS, SHOCK, Option, options_of
 from rexp._typing import (
     Columns,
     DesignOptions,
@@ -114,7 +114,7 @@ class PseudoBeliefs(Model):
     array([10., 40., 90.])
     """
 
-    _accepts = DESIGN | _OWN_OPTIONS | MISSING
+    _accepts = options_of(PseudoOptions, _OWN_OPTIONS)
     _refuses = dict.fromkeys(SHOCK, "it has no outcomes for a shock to move. Leave it out.")
 
     def __init__(self, beliefs: Columns, rational: Any, **options: Unpack[PseudoOptions]) -> None:

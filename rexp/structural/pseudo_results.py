@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rexp import _facts
 from rexp._checks import check_alpha, check_count, check_number
-from rexp._typing import Columns, Floats
+from rexp._typing import Columns, Figure, Floats
 from rexp.base.bootstrap import BootstrapResults
 from rexp.base.model import Refittable
 from rexp.base.points import Points
@@ -26,9 +26,6 @@ from rexp.resampling.inference import (
     uniform_band,
 )
 from rexp.structural.maps import BeliefMap, Quantiles, interpolated
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 #: The quantiles of rational expectations that the summary shows. The plot spans them.
 SHOWN = (0.02, 0.25, 0.5, 0.75, 0.98)

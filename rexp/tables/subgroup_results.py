@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from rexp import _facts
 from rexp._cautions import Caution, TrapWarning, warn
 from rexp._checks import Refusal, check_alpha, check_choice
-from rexp._typing import Floats
+from rexp._typing import Figure, Floats
 from rexp.base.info import SampleInfo
 from rexp.base.model import Refittable
 from rexp.deviations.results import MinimalDeviationResults
@@ -41,10 +41,6 @@ from rexp.tables.contrasts import (
     gap_contrast,
 )
 from rexp.tables.layouts import Layout, linked_layout, marginal_layout
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 #: The first sentence names this many groups at most.
 _NAMED = 5

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rexp._cautions import collected_warnings, warn, warning_afterwards
 from rexp._checks import Refusal, check_choice, check_count, check_number
-from rexp._options import LINKS, Option
+from rexp._options import LINKS, Option, options_of
 from rexp._typing import (
     Columns,
     Inputs,
@@ -22,10 +22,10 @@ from rexp._typing import (
 from rexp.base.model import Model
 from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
-from rexp.base.two_samples import TwoSamples, with_terms_evaluated
+from rexp.base.two_samples import TwoSamples, read_stacked, with_terms_evaluated
 from rexp.deviations.model import MinimalDeviation
 from rexp.diagnostics.checks import OF_SAMPLES
-from rexp.diagnostics.small_samples import one_sided_cells
+from rexp.diagnostics.few_rows import one_sided_cells
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
 from rexp.frames.alignment import align
@@ -106,7 +106,7 @@ class SubgroupTests(Model):
     ['All', 'female = 0', 'female = 1', 'Tenure ≤ 6 months']
     """
 
-    _accepts = RETest._accepts | _OWN_OPTIONS
+    _accepts = options_of(SubgroupOptions, _OWN_OPTIONS)
     _hands_on = RETest._settings
 
     def __init__(
@@ -152,13 +152,10 @@ class SubgroupTests(Model):
         return cls._from("formula", inputs, options)
 
     def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
-        endog, exog = evaluator.sides(given.pop("formula"))
-        groups, of_columns, notes = make_groups(
-            evaluator, given.pop("by"), given.pop("labels") or {}
+        found = make_groups(evaluator, given.pop("by"), given.pop("labels") or {})
+        return read_stacked(given, evaluator) | dict(
+            zip(("groups", "of_columns", "notes"), found, strict=True)
         )
-        columns = {"endog": endog, "source": evaluator.source(given["source"]), "exog": exog}
-        columns |= {"groups": groups, "of_columns": of_columns, "notes": notes}
-        return evaluator.options(given) | columns
 
     def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
         return with_terms_evaluated(given, scope)

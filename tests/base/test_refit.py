@@ -1,6 +1,8 @@
 """A refit is a new model with some options changed, on the same data and with the same draws."""
 
 import copy
+import dataclasses
+import functools
 import pickle
 
 import numpy as np
@@ -177,3 +179,89 @@ def test_what_needs_the_rows_says_so(data):
         with pytest.raises(ValueError, match="remove_data"):
             need()
     assert len(other.shock) == data.D.sum() and deviation.predict(3.0) > 0
+
+
+def test_asdict_works_on_every_result():
+    for res in every_result():
+        fields = dataclasses.asdict(res)
+        if "info" in fields:
+            assert fields["info"]["units"] == res.info.units
+        assert fields.keys() >= {"_fit"}
+
+
+def test_info_says_whether_there_are_weights_and_describes_the_shock(data):
+    res = rexp.VarianceTest.from_formula("y ~ 1", data, weights="w", shock="additive").fit()
+    assert res.info.weighted is True and res.refit(weights=None).info.weighted is False
+    assert res.info.describe_shock() == f"additive, {res.shock:.4g}"
+    assert res.refit(shock=None).info.describe_shock() == "none"
+
+
+class Uncapped(rexp.RETest):
+    def __init__(self, *columns, winsorize=None, **options):
+        super().__init__(*columns, **options)
+        self.level = winsorize
+
+
+def test_an_option_that_a_subclass_keeps_is_not_applied(data):
+    res = Uncapped.from_formula("y ~ 1", data, winsorize=0.8).fit(99, 0)
+    plain = rexp.RETest.from_formula("y ~ 1", data).fit(99, 0)
+    assert repr(res) == repr(res.refit()) == repr(plain) and res.refit().model.level == 0.8
+    assert "insorize" not in repr(rexp.compare([res, plain]))
+
+
+def passes_all(self, *given, **named):
+    return rexp.RETest.fit(self, *given, **named)
+
+
+def decides_one(self, *given, **named):
+    return rexp.RETest.fit(self, *given, method="adaptive", **named)
+
+
+def takes_few(self, n_boot=19, seed=0):
+    return rexp.RETest.fit(self, n_boot, seed, method="adaptive")
+
+
+@pytest.mark.parametrize("override", [passes_all, decides_one, takes_few])
+def test_a_refit_calls_a_subclasss_fit(data, override):
+    class Noting(rexp.RETest):
+        @functools.wraps(override)
+        def fit(self, *given, **named):
+            res = override(self, *given, **named)
+            self.noted = res.statistic
+            return res
+
+    res = Noting.from_formula("y ~ 1", data).fit(500, 3)
+    again, new = res.refit(weights="w"), Noting.from_formula("y ~ 1", data, weights="w").fit(500, 3)
+    assert repr(again) == repr(new) and again.model.noted == new.statistic != res.statistic
+    assert res.refit(n_boot=49).n_boot == 49
+    assert res.refit(method="centered").tuning.method == "centered"
+
+
+def test_rows_that_are_left_out_add_up_until_the_data_change(data):
+    def statistic(rows):
+        return rexp.NaiveTest.from_formula("y ~ 1", rows).fit().statistic
+
+    res = rexp.NaiveTest.from_formula("y ~ 1", data).fit().refit(leave_out=[0, 1])
+    assert res.refit(leave_out=[1, 7]).statistic == statistic(data.drop([0, 1, 7]))
+    assert res.refit(winsorize=None).statistic == statistic(data.drop([0, 1]))
+    assert res.refit(leave_out=None).statistic == statistic(data)
+    assert res.refit(data=data[::-1]).statistic == pytest.approx(statistic(data))
+    assert res.refit(data=data[5:], leave_out=[2]).statistic == statistic(data[5:].drop(7))
+
+
+def test_robustness_leaves_out_each_row_or_each_set(data):
+    res = rexp.RETest.from_formula("y ~ 1", data).fit(99, 0)
+    for values in [1, 2, 3], [None, [1, 2], np.array([3, 4])]:
+        checks = res.robustness(leave_out=values)
+        assert checks.table["pvalue"].tolist() == [res.refit(leave_out=v).pvalue for v in values]
+        assert checks.table.index.is_unique and checks.to_latex()
+
+
+def test_a_trial_of_a_remedy_hides_no_error_of_ours(monkeypatch):
+    def broken(*_):
+        raise ValueError("operands could not be broadcast together")
+
+    monkeypatch.setattr("rexp.recording.interface.undo_heaps", broken)
+    data = stacked(heaped(np.random.default_rng(0)))
+    with pytest.raises(ValueError, match="broadcast"):
+        rexp.RETest(data.y, data.D).fit(99, 0)

@@ -14,8 +14,12 @@ from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.grid import MOST_POINTS, make_grid
 from rexp.inequalities.interface import Curves, Method, Request, Tuning
-from rexp.inequalities.squares.clustered import ClusteredSquares, squares_by_row
-from rexp.inequalities.squares.contrasts import Contrast, pooled_variance
+from rexp.inequalities.squares.contrasts import (
+    ClusteredSquares,
+    Contrast,
+    pooled_variance,
+    squares_by_row,
+)
 from rexp.inequalities.squares.draws import Pair, RowDraws, SortedDraws
 from rexp.inequalities.squares.gaussian import GaussianDraws, check_gaussian
 from rexp.inequalities.squares.instruments import Instruments, instruments_of

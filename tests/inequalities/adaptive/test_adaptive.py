@@ -113,7 +113,11 @@ def test_draws_are_those_of_estimating_everything_again(options):
     rows["w"] /= rows.groupby("D").w.transform("mean")
     spelled = {key: "+".join(value) for key, value in options.items() if isinstance(value, list)}
     model = RETest.from_formula("y ~ 1", rows, weights="w", **options | spelled)
-    (adjuster,), sample, grid = model._adjusters, model._sample, np.array([2.0, 2.7, 3.6])
+    (adjuster,), sample, grid = (
+        model._samples.adjusters,
+        model._samples.sample,
+        np.array([2.0, 2.7, 3.6]),
+    )
 
     def gaps(count):
         y, w, d = adjust(rows.assign(w=rows.w * count), **options)
