@@ -121,6 +121,8 @@ class Caution:
     positions: tuple[int, ...] = ()
     _if_offered: Advice | None = field(default=None, repr=False)
     _worst: WorstCase | None = field(default=None, repr=False, compare=False)
+    #: Whether a summary mentions it even if its remedy leaves the result as it is.
+    _is_noted: bool = field(default=False, repr=False)
 
     @property
     def message(self) -> str:
@@ -135,6 +137,14 @@ class Caution:
 
     def __str__(self) -> str:
         return self.message
+
+    @property
+    def _casts_doubt(self) -> bool:
+        """Whether it could explain a rejection. One whose remedy rejects too cannot."""
+        still_rejects = (
+            self.category is DesignWarning and self.pvalue is not None and self.pvalue <= 0.05
+        )
+        return self.category is not DataWarning and not still_rejects
 
     def _within(self, offered: Collection[str]) -> "Caution":
         """Return the caution with only the advice and the remedy that a model can follow."""

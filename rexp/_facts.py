@@ -29,7 +29,7 @@ class Fact(tuple[str, str]):
 
 
 def rows_dropped(count: int) -> Fact:
-    words = f"{count:,} {'observation' if count == 1 else 'observations'} dropped"
+    words = f"{counted(count, 'observation')} dropped"
     return Fact("Rows dropped", f"{count:,}", words if count else "")
 
 
@@ -59,3 +59,8 @@ def draws(count: int) -> Fact:
 
 def method(name: str) -> Fact:
     return Fact("Method", name, f"{name} method")
+
+
+def counted(count: Any, one: str, many: str = "") -> str:
+    """Write a count with its noun, such as "1 row" and "2 rows", or with the words for ``many``."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._typing import Floats
 from rexp.diagnostics.dates import ignored_dates
 from rexp.diagnostics.periods import FEW_DEGREES, FEW_PERIODS, few_periods, no_common_period
@@ -54,9 +55,9 @@ def checked_units(units: Units, probes: Floats, *sides: slice) -> tuple[Units, l
         return units, []
     if fewest < 3:
         raise Refusal(
-            f"Column {units.name!r} gives a sample {fewest} period(s), and time needs three or "
-            "more. With so few waves, leave out time and keep the people as cluster. RETest can "
-            "then allow a shock for each wave."
+            f"Column {units.name!r} gives a sample {counted(fewest, 'period')}, and time needs "
+            "three or more. With so few waves, leave out time and keep the people as cluster. "
+            "RETest can then allow a shock for each wave."
         )
     for people in units.ways[1:]:
         checked_units(people, probes, *sides)

@@ -119,6 +119,8 @@ class SampleInfo:
     censored: str = ""
     #: The note on what ``unheap`` did.
     on_heaps: str = ""
+    #: Whether ``unheap`` left heaps that its model does not explain.
+    heaps_remain: bool = False
     #: The user's own name for a variable that was stacked as ``y``.
     name_of_y: str | None = None
 
@@ -135,6 +137,7 @@ class SampleInfo:
             covariates=sample.covariates.names,
             propensity=sample.propensity is not None,
             dropped=sample.dropped,
+            heaps_remain=bool(sample.reweighting and not sample.reweighting.looks_random),
         )
 
     def remove_data(self) -> None:
@@ -220,6 +223,10 @@ class TwoSampleResults(Refittable):
     """The counts that every two-sample result reports."""
 
     info: SampleInfo
+
+    @property
+    def _fits_the_data(self) -> bool:
+        return not self.info.heaps_remain
 
     @property
     def nobs_outcomes(self) -> int:

@@ -133,12 +133,16 @@ class Model:
             if "prepared" in names:
                 arguments["prepared"] = prepare(Spec("columns", given, spec.derived))
             self._prepare(**arguments)
-            for case in self._variables() if checks else ():
-                warn(*(check(case) for check in OF_SAMPLES))
+            self._check_samples(self._variables() if checks else ())
             found = dict.fromkeys(caution._within(known) for caution in cautions)
             self._untried = tuple(caution for caution in found if caution.options)
             cautions[:] = [caution for caution in found if not caution.options]
         self._cautions = tuple(cautions)
+
+    def _check_samples(self, cases: Iterable[Case]) -> None:
+        """Warn of what could mislead, whatever a fit will find."""
+        options = self._options | {"data": self._spec.written.get("data")}
+        warn(*(check(replace(case, options=options)) for case in cases for check in OF_SAMPLES))
 
     def _read(self, spec: Spec, defaults: Inputs) -> Inputs:
         """Return the constructor's arguments, and keep the `Spec` with the names that it used."""
@@ -334,6 +338,11 @@ class Refittable(Comparable):
     @property
     def _is_significant(self) -> bool:
         """Whether there is a finding to explain. Tests ask for checks only if there is."""
+        return True
+
+    @property
+    def _fits_the_data(self) -> bool:
+        """Whether the data bear out what the options assume. If not, a trial clears no trap."""
         return True
 
     def _is_overturned_by(self, other: Any) -> bool:

@@ -16,16 +16,17 @@ def upheld(traps: list[Caution], res: Any, trial: Trial) -> tuple[list[Caution],
 
     A trap could if it has no remedy to try, or if its remedy overturns the result. If no remedy
     does so alone, all are tried together. A worst case is tried in place of a remedy that is
-    refused. Otherwise it excuses nothing, and only shows what the result assumes.
+    refused, or that does not fit the data. Otherwise it excuses nothing, and only shows what the
+    result assumes.
     """
     consequence = f"That could explain the {res._finding}."
-    found, standing, explained = [], [], False
+    found, standing, notes, explained = [], [], [], False
     for trap in dict.fromkeys(replace(trap, consequence=consequence) for trap in traps):
         if not trap.positions and not res._is_significant:
             continue
         has_remedy = trap.options or trap.positions
         other = trial(trap.options or {}, trap.positions) if has_remedy else None
-        if other is None and trap._worst:
+        if trap._worst and not (other and (other._fits_the_data or res._is_overturned_by(other))):
             trap = replace(trap, options=trap._worst.options, advice="", _worst=None)
             other = trial(trap.options or {}, ())
         if other is None:
@@ -36,6 +37,8 @@ def upheld(traps: list[Caution], res: Any, trial: Trial) -> tuple[list[Caution],
             found.append(replace(trap, pvalue=pvalue))
         else:
             standing.append(trap)
+            if trap._is_noted:
+                notes.append(str(replace(trap, consequence="", advice="", pvalue=other.pvalue)))
     if not explained and len(standing) > 1:
         options = {name: value for trap in standing for name, value in (trap.options or {}).items()}
         other = trial(options, tuple(row for trap in standing for row in trap.positions))
@@ -44,7 +47,7 @@ def upheld(traps: list[Caution], res: Any, trial: Trial) -> tuple[list[Caution],
             for trap in standing:
                 jointly = replace(trap, options=trap.options and options, consequence=consequence)
                 found.append(with_pvalue(jointly, res, trial))
-    return found, [] if explained else list(_assumptions(standing, res, trial))
+    return found, [] if explained else [*notes, *_assumptions(standing, res, trial)]
 
 
 def _assumptions(standing: list[Caution], res: Any, trial: Trial) -> Iterator[str]:

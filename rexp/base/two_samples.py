@@ -124,7 +124,7 @@ class TwoSamples:
                 margin=margin,
                 origin=self.origin,
                 shock_varies=bool(shock and shock.terms.names),
-                heaps=sample.reweighting,
+                sample=sample,
             )
 
     def _shock(self) -> Any:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal, check_limit, check_memory, check_number
+from rexp._facts import counted
 from rexp._typing import Bools, Columns, Floats
 from rexp.frames.columns import to_floats
 from rexp.frames.libraries import as_frame, to_pandas
@@ -152,7 +153,7 @@ class Answers:
 def left_out_notes(faults: Iterable[str]) -> list[str]:
     counts = Counter(faults)
     reasons = ", ".join(f"{counts[reason]:,} {reason}" for reason in sorted(counts))
-    return [f"{counts.total():,} answer(s) cannot be used: {reasons}."] * bool(counts)
+    return [f"{counted(counts.total(), 'answer')} cannot be used: {reasons}."] * bool(counts)
 
 
 def check_size(rows: int, n_bins: int) -> None:

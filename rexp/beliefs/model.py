@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_choice
+from rexp._facts import counted
 from rexp._options import (
     CAPS,
     INTERVALS,
@@ -288,7 +289,7 @@ def _indicators(outcomes: Floats, layout: Layout, closed: str, name: object) -> 
         outcomes = np.where(nearly_equal(outcomes, nearest, width), nearest, outcomes)
     if outside := np.count_nonzero((outcomes < edges[0]) | (outcomes > edges[-1])):
         raise Refusal(
-            f"Column {name!r} has {outside:,} outcome(s) outside the bins, which run from "
+            f"Column {name!r} has {counted(outside, 'outcome')} outside the bins, which run from "
             f"{edges[0]:g} to {edges[-1]:g}. Check its units, or open the ends with np.inf."
         )
     bins = np.searchsorted(edges[1:-1], outcomes, "right" if closed == "left" else "left")

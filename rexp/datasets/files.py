@@ -16,6 +16,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp.datasets.workbooks import UNCALCULATED, read_sheets
 from rexp.frames.columns import computable
 from rexp.samples.ids import check_digits
@@ -84,8 +85,8 @@ def check_quotes(record: Spanning, place: str, separator: str, width: int) -> No
         warn(
             Caution(
                 "open quote",
-                f"{start} that runs over {len(whole) - 1:,} more line(s), which look like rows and "
-                "are not read.",
+                f"{start} that runs over {counted(len(whole) - 1, 'more line')}. Those look like "
+                "rows, and are not read.",
                 "If they are rows, close the quote.",
             )
         )
@@ -193,7 +194,7 @@ def _body(
         warn(
             Caution(
                 "uncalculated cells",
-                f"{place} has {count:,} formula(s) with no stored value, in "
+                f"{place} has {counted(count, 'formula')} with no stored value, in "
                 f"{', '.join(cells.columns[stale.any()])} from row {stale.any(axis=1).idxmax()}. "
                 "They "
                 "are missing.",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal, check_choice
+from rexp._facts import counted
 from rexp._typing import Progress
 from rexp.datasets.files import read_table
 from rexp.datasets.spellings import as_month, clean, read_numbers, refuse
@@ -88,8 +89,8 @@ def read_sce(
         warn(
             Caution(
                 "impossible ages",
-                f"{wrong_ages:,} age(s) in Q32 lie outside {_AGES[0]} to {_AGES[1]}, and are "
-                "missing.",
+                f"Q32 has {counted(wrong_ages, 'age')} outside {_AGES[0]} to {_AGES[1]}, taken to "
+                "be missing.",
             )
         )
     rows = answers.merge(people[[*_KEYS, *_CORE[0]]], on=_KEYS, how="left", indicator=True)
@@ -124,8 +125,8 @@ def read_sce(
         warn(
             Caution(
                 "unmatched rows",
-                f"{absent:,} row(s) of the labor module are not in the core files, and are left "
-                "out.",
+                f"The labor module has {counted(absent, 'row')} not in the core files. Such rows "
+                "are left out.",
             )
         )
     columns = ["y", "D", "userid", "wave", "date", "weight", "female", "white", "degree"]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rexp._cautions import warn
 from rexp._checks import Refusal, check_choice, check_count
+from rexp._facts import counted
 from rexp.datasets.files import RawTable, read_table
 from rexp.datasets.spellings import read_numbers, refuse
 from rexp.datasets.spf_outcomes import (
@@ -117,7 +118,7 @@ def read_spf(
     )
     notes = [f"Forecasts of {variable}: {what}."]
     if empty := int(figures.isna().all(axis=1).sum()):
-        notes.append(f"{empty:,} row(s) of the file give no forecast.")
+        notes.append(f"The file has {counted(empty, 'row')} with no forecast.")
     if long.empty:
         raise Refusal(f"{Path(forecasts).name} has no forecast of {variable}.")
     if outcomes is not None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rexp._cautions import Caution
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp.datasets.files import read_table
 from rexp.datasets.spellings import clean, read_numbers, refuse
 from rexp.frames.columns import to_floats
@@ -155,7 +156,7 @@ def from_series(
         )
     note = f"Outcomes: your series, taken for {misses.index[0]}."
     if codes := int(given[0].count() - known[0].count()):
-        note += f" {codes:,} value(s) such as -999 are taken to be missing."
+        note += f" It takes {counted(codes, 'value')} such as -999 to be missing."
     return found[misses.index[0]], note
 
 

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from rexp._cautions import Caution, DesignWarning, warn
-from rexp._checks import MEMORY_LIMIT, Refusal, check_count, check_limit, check_memory
+from rexp._checks import MEMORY_LIMIT, check_count, check_limit, check_memory
+from rexp._facts import counted
 from rexp._typing import Floats, Progress, Seed
+from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import TwoSampleModel
 from rexp.deviations.distance import STRETCHES, QuantileGap
 from rexp.deviations.draws import DeviationDraws, sorted_sides
+from rexp.deviations.groups import in_cells
 from rexp.deviations.projection import project
 from rexp.deviations.results import MinimalDeviationResults, Rows
 from rexp.diagnostics.case import Case, Claim
@@ -37,7 +40,8 @@ class MinimalDeviation(TwoSampleModel):
     endog, source : array_like
         The stacked values, and True or 1 for the outcomes.
     exog : array_like, optional
-        Categorical covariates. Each cell gets its own ĝ*.
+        Covariates. Each cell gets its own ĝ*. A numeric one has a cell for each value if it takes
+        up to four, and is otherwise cut at its quartiles, or more coarsely if the rows are few.
     **options
 
     References
@@ -53,15 +57,14 @@ class MinimalDeviation(TwoSampleModel):
     array([4., 5., 6.])
     """
 
+    def _prepare(self, prepared: Prepared) -> None:
+        prepared, self._cuts = in_cells(prepared)
+        super()._prepare(prepared)
+
     def _check(self) -> None:
         super()._check()
-        covariates = self._samples.sample.covariates
-        for name in covariates.continuous_names:
-            raise Refusal(
-                f"MinimalDeviation fits one map for each cell, but {name!r} is continuous. Write "
-                f"C({name}) if it holds codes, or cut it into groups with pandas.qcut."
-            )
-        self._samples.sample.require_both_sides(covariates, "the deviation")
+        sample = self._samples.sample
+        sample.require_both_sides(sample.covariates, "the deviation")
 
     def fit(
         self,
@@ -102,13 +105,19 @@ class MinimalDeviation(TwoSampleModel):
         knots = [_knots(curve.beliefs) for curve in curves]
         draws = np.empty((0, sum(map(len, knots))))
         gaps: list[QuantileGap] = []
-        smallest = sample.cell_sizes(sample.covariates).min(axis=0)
+        smallest = (
+            (sample.cell_sizes(sample.covariates) / sample.copies[:, None])
+            .min(axis=0)
+            .round()
+            .astype(int)
+        )
         if n_boot:
             stretches = _stretches(n_boot, draws.shape[1], len(cells))
             if smallest.min() < SMALL_CELL:
                 finding = (
                     f"The cell {sample.covariates.describe(int(smallest.argmin()))} has only "
-                    f"{smallest.min()} row(s) in one sample, so its intervals are too narrow."
+                    f"{counted(smallest.min(), 'row')} in one sample, so its intervals are too "
+                    "narrow."
                 )
                 warn(Caution("small cell", finding, "Merge it with another.", DesignWarning))
             (ordered,) = self._samples.adjustments.adjusters(sample.sorted())
@@ -120,6 +129,7 @@ class MinimalDeviation(TwoSampleModel):
             info=self._samples.info(),
             cells=None if sample.covariates.cells is None else sample.covariates.labels,
             _rows=Removable(Rows(self._samples.adjusters[0], self._samples.origin)),
+            _cuts=self._cuts,
             _curves=curves,
             _knots=knots,
             _draws=draws,

@@ -1,6 +1,7 @@
 """The results of `MinimalDeviation`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -15,9 +16,13 @@ from rexp.base.bootstrap import BootstrapResults
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
 from rexp.deviations.distance import QuantileGap
+from rexp.deviations.groups import Cuts, as_cells
 from rexp.deviations.projection import Steps
 from rexp.deviations.report import Report
 from rexp.deviations.share import CellShare, shares_by_cell
+from rexp.formulas.prediction import Coding, as_rows
+from rexp.frames.alignment import side_by_side
+from rexp.frames.columns import complete
 from rexp.frames.libraries import to_pandas
 from rexp.reporting import formats
 from rexp.reporting.plots import (
@@ -29,6 +34,7 @@ from rexp.reporting.plots import (
     finish,
     panels,
     plot_distributions,
+    wrapped,
 )
 from rexp.reporting.results import Removable, estimates
 from rexp.reporting.summary import Summary
@@ -85,6 +91,7 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
     info: SampleInfo
     cells: pd.Index | None
     _rows: Removable[Rows]
+    _cuts: Cuts
     _curves: list[Steps]
     _knots: list[Floats]
     _draws: Floats
@@ -209,21 +216,36 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
     def _distance_limits(self, alpha: float) -> list[tuple[float, float]]:
         return [gap.interval(d, alpha) for d, gap in zip(self._distances, self._gaps, strict=True)]
 
-    def predict(self, t: Columns, cell: Any = None) -> Any:
+    def predict(self, t: Columns = None, cell: Any = None) -> Any:
         """
-        ĝ*(t): the rational belief that replaces t.
+        Return ĝ*(t), the rational belief that replaces t; or else `fittedvalues`.
 
         This is the paper's step function: the value at the next observed belief, or at the
-        largest one beyond it. A missing t gives a missing value.
+        largest one beyond it. A missing t, or a missing covariate, gives a missing value.
 
         Parameters
         ----------
-        t : float or array_like
-            A Series keeps its index.
+        t : DataFrame, dict, float or array_like, optional
+            A frame has the formula's variables, and each row gets the map of its own cell. A
+            frame or a Series keeps its index.
         cell : label or array_like, optional
-            With covariates: one cell's label, or one for each t. Left out, the result is a
-            frame with a column for each cell.
+            With covariates: one cell's label, or one for each t. The summary's labels, such as
+            ``"degree=0"``, serve too. Left out, the result is a frame with a column for each cell.
+
+        Examples
+        --------
+        >>> import rexp
+        >>> survey = rexp.datasets.simulate_survey(seed=0)
+        >>> res = rexp.MinimalDeviation.from_formula("y ~ female", survey).fit(n_boot=0)
+        >>> res.predict(survey.query("D == 0")).equals(res.predict())
+        True
         """
+        if t is None and cell is None:
+            return self.fittedvalues
+        if isinstance(t := to_pandas(t), pd.DataFrame | Mapping) and self._names_variables(
+            rows := as_rows(t)
+        ):
+            return self._predict_rows(rows, cell)
         points = Points(t)
         if self.cells is not None and cell is None:
             columns = np.column_stack(
@@ -233,6 +255,44 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
         codes = self._codes(cell, len(points.values))
         return points.like_input(
             self._by_cell(points.values, codes, lambda c, t: self._curves[c](t))
+        )
+
+    def _names_variables(self, rows: pd.DataFrame) -> bool:
+        """Say whether a frame holds variables of the model, and is not just a table of beliefs."""
+        coding = self._coding
+        names = (
+            set().union(*coding.needs.values())
+            if coding
+            else {*self.info.names, *self.info.covariates}
+        )
+        return not names.isdisjoint(rows.columns)
+
+    def _predict_rows(self, rows: pd.DataFrame, cell: Any) -> pd.Series:
+        (variable,), coding = self.info.names, self._coding
+        if coding and (cell is None or variable not in rows):
+            rows = side_by_side(
+                [factor.columns for factor in coding.factors(rows).values()], rows.index
+            )
+        covariates = [] if cell is not None else list(self.info.covariates)
+        for name in {variable, *covariates} - {*rows}:
+            raise Refusal(f"Column {name!r} is in the model, but not in the new rows. Add it.")
+        known = np.ones(len(rows), bool)
+        if covariates:
+            cell = as_cells(rows[covariates], self._cuts)
+            cell = cell.loc[(known := complete(cell))]
+        fitted = np.full(len(rows), np.nan)
+        if known.any():
+            fitted[known] = self.predict(rows[variable].loc[known], cell)
+        return pd.Series(fitted, rows.index, name="rational")
+
+    @cached_property
+    def _coding(self) -> Coding | None:
+        """How the formula codes new rows. None without a formula."""
+        keep, spec = self._rows.get().origin.keep, self.model._spec
+        if spec.form != "formula":
+            return None
+        return Coding.of(
+            spec.written["formula"], spec.written["data"], keep, spec.variables, left=True
         )
 
     def conf_int(
@@ -290,6 +350,8 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
     def remove_data(self) -> None:
         """Let go of the model and of the rows. The map, the summary and `share` at 5% stay."""
         self.share()
+        with suppress(Refusal):  # as after a pickle that lost a function of the formula
+            _ = self._coding
         super().remove_data()
 
     @cached_property
@@ -334,7 +396,9 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
             else:
                 self._plot_cell(own, code, alpha, Body.of(samples[1:], full_range))
             if self.cells is not None:
-                own.set_title(formats.plot_text(self._names()[code]))
+                own.set_title(wrapped(self._names()[code]))
+            if code and ax is None and (legend := own.get_legend()):  # the first serves all
+                legend.remove()
         return figure
 
     def _plot_cell(self, ax: "Axes", code: int, alpha: float, body: Body) -> None:
@@ -396,8 +460,9 @@ class MinimalDeviationResults(BootstrapResults, TwoSampleResults):
         if len(labels) not in (1, size):
             raise Refusal(f"cell must be one label, or one for each of the {size:,} values of t.")
         known = {label: code for code, label in enumerate(self.cells)}
+        cells, known = list(known), {name: code for code, name in enumerate(self._names())} | known
         for label in set(labels) - set(known):
-            raise Refusal(f"There is no cell {label!r}. The cells are {list(known)}.")
+            raise Refusal(f"There is no cell {label!r}. The cells are {cells}.")
         return np.broadcast_to([known[label] for label in labels], size)
 
     @staticmethod

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from rexp._cautions import Caution, TrapWarning
 from rexp._typing import Floats
 from rexp.samples.rows import Origin
-from rexp.samples.sample import Reweighting
+from rexp.samples.sample import Reweighting, Sample
 from rexp.samples.units import Units
 
 #: A p-value up to this is a rejection that a trap may have to explain.
@@ -55,7 +55,8 @@ class Case:
     origin: Origin | None = None
     #: Whether a shock differs between cells, or with a covariate.
     shock_varies: bool = False
-    heaps: Reweighting | None = None
+    #: The whole of a two-sample test's sample.
+    sample: Sample | None = None
     #: Every option that the user could have given, with the value that it had.
     options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -68,7 +69,11 @@ class Case:
         first, last = kept[: len(self.outcomes)], kept[-len(self.beliefs) :]
         weights = self.weights and (self.weights[0][first], self.weights[1][last])
         own = replace(self, outcomes=self.outcomes[first], beliefs=self.beliefs[last])
-        return replace(own, weights=weights, units=self.units.take(kept), origin=None, heaps=None)
+        return replace(own, weights=weights, units=self.units.take(kept), origin=None, sample=None)
+
+    @property
+    def heaps(self) -> Reweighting | None:
+        return self.sample.reweighting if self.sample else None
 
     @property
     def compares_values(self) -> bool:

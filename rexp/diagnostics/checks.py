@@ -1,11 +1,12 @@
 """The checks, in the order of their cautions. Each takes a `Case`, and returns one or None."""
 
+from rexp.diagnostics.composition import unlike_covariates
 from rexp.diagnostics.copies import stacked_copies
 from rexp.diagnostics.dates import shared_outcomes
 from rexp.diagnostics.few_rows import few_rows, rare_values, small_sample
 from rexp.diagnostics.heaps import focal_answer, heaps, rounded_bins, unlike_rounders
 from rexp.diagnostics.periods import uneven_periods, very_uneven_periods
-from rexp.diagnostics.piles import piles
+from rexp.diagnostics.piles import piles, shared_means
 from rexp.diagnostics.scales import wrong_scale
 from rexp.diagnostics.slopes import fixed_effects, random_walk
 from rexp.diagnostics.transformations import transformation, winsorizing
@@ -23,8 +24,10 @@ OF_REJECTIONS = (
     random_walk,
     rare_values,
     rounded_bins,
+    shared_means,
     transformation,
     uneven_periods,
+    unlike_covariates,
     unlike_rounders,
     wild_values,
     winsorizing,

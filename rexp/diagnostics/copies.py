@@ -1,23 +1,112 @@
 """Rows that are copies of the same people, as when several imputations of a survey are stacked."""
 
+import itertools
+import re
+
 import numpy as np
+import pandas as pd
+from scipy.special import chdtri
 
 from rexp._cautions import Caution, DesignWarning
 from rexp._typing import Floats, Ints
 from rexp.diagnostics.case import Case, Claim
-from rexp.samples.units import Replicates, is_census, surveys_in
+from rexp.frames.columns import is_numeric
+from rexp.samples.units import Replicates, TwoSurveys, Units, is_census, surveys_in
 
 #: Surveys publish at most this many imputations. Longer samples are searched in their first rows.
 _MOST_COPIES, _PROBES, _LEAST_ROWS = 20, 20_000, 200
 #: Copies show as this share of the rows repeating another, beyond what ties would give by chance.
 _LEAST_SHARE = 0.25
+#: The usual names of a column that numbers imputations, and of one that identifies people.
+_IMPUTATION = re.compile(
+    r"(?i)^[._]?(imp|mi_m|mi|impnum|imp_?(no|id)|implicate\w*|imputation\w*|mult_)$"
+)
+_PERSON = re.compile(
+    r"(?i)^(id|p_?id|(user|person|resp|respondent|hh|household|subject|case|forecaster|firm)_?(id|no)?)$"
+)
+#: Ids repeat if they have from so many rows each, on average. With far more, they are groups.
+_SEVERAL_ROWS, _MOST_ROWS, _FEWEST_PEOPLE = 1.3, 200, 10
+#: The chance of finding the rows of an id alike when they are independent.
+_OF_LIKENESS = 0.005
+
+
+def repeated_people(case: Case) -> Caution | None:
+    """Report a column of the data that numbers imputations, or people who have several rows."""
+    data, origin, options = case.options.get("data"), case.origin, case.options
+    if data is None or origin is None or len(data) != len(origin.keep):
+        return None
+    patterns = {"imputations": _IMPUTATION}
+    if all(options.get(name) is None for name in ("cluster", "id", "time")):
+        patterns["cluster"] = _PERSON
+    for option, pattern in patterns.items():
+        names = [name for name in data if isinstance(name, str) and pattern.search(name)]
+        for name, is_outcome in itertools.product(names, (True, False)):
+            if options.get(option) is not None:
+                break
+            side = "outcomes" if is_outcome else "beliefs"
+            values, rows = getattr(case, side), "rows" if case.linked else side
+            positions = origin.locate(is_outcome, np.arange(len(values)))[1]
+            labels = data.iloc[positions, list(data).index(name)]
+            if option == "imputations":
+                finding = _as_imputations(labels.dropna(), rows)
+            elif _are_independent(case.units, is_outcome):
+                copies = len(values) / len(getattr(case.of_one_imputation, side))
+                errors = case.outcomes - case.beliefs if case.linked else values
+                finding = _as_people(labels, errors, copies, rows)
+            else:
+                continue
+            if finding:
+                return Caution("copies", finding, "", DesignWarning, {option: name})
+    return None
+
+
+def _are_independent(units: Units | None, is_outcome: bool) -> bool:
+    """Say whether one sample's design takes its rows to be different people."""
+    if isinstance(units, TwoSurveys):
+        return not (units.census and is_outcome) and _are_independent(
+            units.own[not is_outcome], True
+        )
+    return not isinstance(units, Replicates)
+
+
+def _as_imputations(labels: pd.Series, side: str) -> str:
+    sizes = labels.value_counts()
+    sizes = sizes[sizes > 0]
+    numbered = is_numeric(labels) and set(sizes.index) == set(range(1, len(sizes) + 1))
+    if (
+        not numbered
+        or not 2 <= len(sizes) <= len(labels) / _FEWEST_PEOPLE
+        or sizes.min() < 0.9 * sizes.max()
+    ):
+        return ""
+    return (
+        f"Column {labels.name!r} seems to number {len(sizes)} stacked imputations of the {side}. "
+        "Unless they are declared, the test rejects too often."
+    )
+
+
+def _as_people(labels: pd.Series, values: Floats, copies: float, side: str) -> str:
+    people, rows = labels.nunique(), labels.count() / copies
+    if people < _FEWEST_PEOPLE or not _SEVERAL_ROWS * people <= rows <= _MOST_ROWS * people:
+        return ""
+    # Kruskal and Wallis's test: ids that say nothing of the values do the test no harm.
+    ranks = pd.Series(values).rank()[labels.notna().to_numpy()]
+    means = ranks.groupby(labels.dropna().to_numpy()).transform("mean")
+    if means.var() * (rows - 1) <= chdtri(people - 1, _OF_LIKENESS) * ranks.var():
+        return ""
+    return (
+        f"The {rows:,.0f} {side} have only {people:,} values of {labels.name!r}, and rows that "
+        "share one are alike. They are not independent, so the test can reject too often."
+    )
 
 
 def stacked_copies(case: Case) -> Caution | None:
     """Report a sample whose values repeat in a fixed pattern, unless the design allows for that."""
     units, size = case.units, len(case.outcomes)
-    if (units and (units.calendar or units.n_imputations)) or Claim.CHANCES in case.claims:
-        return None
+    named = repeated_people(case)
+    settled = (units and (units.calendar or units.n_imputations)) or Claim.CHANCES in case.claims
+    if settled or (named and "imputations" in (named.options or ())):
+        return named
     sides = {"outcomes": (case.outcomes, 0), "beliefs": (case.beliefs, 0 if case.linked else size)}
     if is_census(units):
         del sides["outcomes"]
@@ -38,7 +127,7 @@ def stacked_copies(case: Case) -> Caution | None:
             f"imputations are. {effect}"
         )
         return Caution("copies", finding, advice, DesignWarning)
-    return None
+    return named
 
 
 def _differ_in_part(values: Floats) -> bool:
@@ -51,7 +140,7 @@ def _differ_in_part(values: Floats) -> bool:
         copies > 2
         and len(values) % copies == 0
         and alone >= copies
-        and whole > repeats[2:].sum() / 2
+        and whole > repeats[2:].sum() / 3
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rexp._cautions import Advice, Caution, DesignWarning
+from rexp._facts import counted
 from rexp.diagnostics.case import OVERWHELMING, Case, Claim, trap
 from rexp.samples.sample import Sample
 from rexp.samples.units import Units, is_census, surveys_in
@@ -16,7 +17,7 @@ _FEW_DEGREES = 30
 #: The skewness of a gap in means from which its t-ratio has a long tail.
 _SKEWED = 0.15
 #: That tail reaches t-ratios of two, plus this many times the skewness.
-_RATIO_PER_SKEWNESS = 15
+_RATIO_PER_SKEWNESS, _RULE_OF_THREE = 15, 3
 #: A handful is at most this many rows, against a sample of at least that many.
 _HANDFUL, _LARGE = 15, 100
 
@@ -67,6 +68,10 @@ def rare_values(case: Case) -> Caution | None:
     ratio = -np.sign(skewness) * sum(means) / error
     if abs(skewness) < _SKEWED or not 1 < ratio < 2 + _RATIO_PER_SKEWNESS * abs(skewness):
         return None
+    # A sample lacks, at 5%, what it should have three times. Three more like its largest must do.
+    largest = np.sort(np.sign(skewness) * terms)[-_RULE_OF_THREE:].sum()
+    if ratio - largest / error > 2:
+        return None
     return trap(
         "rare values",
         f"A few large values carry the mean of {case.name!r}, and the sample may be short of them.",
@@ -76,6 +81,7 @@ def rare_values(case: Case) -> Caution | None:
 
 def small_sample(case: Case) -> Caution | None:
     """Report a sample too small for inference. Weighted outcomes are likely a table of shares."""
+    case = case.of_one_imputation
     outcomes, beliefs = len(case.outcomes), len(case.beliefs)
     if is_census(case.units) or (case.units and case.units.calendar):
         return None
@@ -100,9 +106,9 @@ def one_sided_cells(sample: Sample) -> Caution | None:
         return None
     return Caution(
         "one-sided cells",
-        f"{len(lopsided):,} cell(s), such as {sample.covariates.describe(lopsided[0])}, hold only "
-        "outcomes or only beliefs. The published test counts the absent sample as zero there, "
-        "which weighs against the null.",
+        f"In {counted(len(lopsided), 'cell')}, such as {sample.covariates.describe(lopsided[0])}, "
+        "there are only outcomes or only beliefs. The published test counts the absent sample as "
+        "zero there, which weighs against the null.",
         "Merge small cells, or drop those that one survey does not cover.",
         DesignWarning,
     )

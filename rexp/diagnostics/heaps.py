@@ -8,6 +8,7 @@ import numpy as np
 from rexp._cautions import Caution, WorstCase
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
+from rexp.recording.heaps import completed
 from rexp.recording.steps import Rounding, Tallied, coarsest_steps, divides, scale_of_chances
 from rexp.samples.units import is_census
 
@@ -37,6 +38,7 @@ def heaps(case: Case) -> Caution | None:
         not has_option and case.margin > 1 + effect
     ):
         return None
+    own = Rounding(completed(case.beliefs, own.steps, scale)[0])
     kind, finding = "heaps", f"Beliefs in {case.name!r} are heaped on multiples of {own}."
     if scale:
         kind = "rounded chances"
@@ -55,6 +57,11 @@ def unlike_rounders(case: Case) -> Caution | None:
     """Report heaps that the exact answers around them are too few to account for."""
     if case.heaps is None or case.heaps.looks_random:
         return None
+    if steps := case.heaps.better_steps:
+        finding = f"Some heaps in {case.name!r} are larger than the steps given to unheap explain."
+        return trap(
+            "heaps", finding, unheap=[int(step) if step % 1 == 0 else step for step in steps]
+        )
     finding = (
         f"Some heaps in {case.name!r} have too few exact answers around them for rounding at "
         "random, which unheap assumes. Those who round may differ from the others."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rexp._cautions import Caution, WorstCase
+from rexp._facts import counted
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
 from rexp.recording.steps import Tallied, divides
@@ -49,6 +50,17 @@ def piles(case: Case) -> Caution | None:
                 )
                 return _with_remedy(case, finding, end, sign, code)
     return None
+
+
+def shared_means(case: Case) -> Caution | None:
+    """Report published means whose rows a propensity reweights, or a shock cuts into cells."""
+    ends = [f"{end}_mean" for end, *_ in _ENDS if case.options.get(f"{end}_mean") == "published"]
+    if not ends or not case.sample or not (case.shock_varies or case.sample.propensity):
+        return None
+    where = "in each cell of the shock" if case.shock_varies else "once a propensity reweights them"
+    finding = f"A published mean of censored {case.name!r} holds for all its rows, but not {where}."
+    remedy: dict[str, Any] = {"shock_by": "1"} if case.shock_varies else dict.fromkeys(ends)
+    return trap("shared means", finding, **remedy)
 
 
 def _with_remedy(case: Case, finding: str, end: str, sign: int, code: float) -> Caution:
@@ -121,8 +133,8 @@ def _cell_means(case: Case, end: str, sign: int) -> Caution | None:
         code = _plain(sign * unit * (math.floor(edges[j] / unit + 1e-9) + 1))
         finding = (
             f"The {rows[j] / counts.sum():.1%} of the outcomes in {case.name!r} that lie beyond "
-            f"{code:,.10g} take only {j + 1} value(s), past an empty gap, as if censored values "
-            "were replaced by their means."
+            f"{code:,.10g} take only {counted(j + 1, 'value')}, past an empty gap, as if censored "
+            "values were replaced by their means."
         )
         if f"{end}_code" not in case.options:
             return trap("published means", finding, "RETest can allow for that.")

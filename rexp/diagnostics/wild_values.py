@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rexp._cautions import Caution
+from rexp._facts import counted
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.diagnostics.case import Case, Claim, trap
@@ -72,8 +73,8 @@ def wild_values(case: Case) -> Caution | None:
     farthest_first = {at: label for _, label, at in sorted(found, key=lambda row: -row[0])}
     caution = trap(
         "wild values",
-        f"{len(found):,} value(s) of {case.name!r} lie far from all the others, and the result "
-        "rests on them.",
+        f"The result rests on {counted(len(found), 'value')} of {case.name!r}, far from all the "
+        "others.",
         "Look at them for typos: this caution's rows holds their labels, the farthest first. "
         "Nothing was dropped or changed.",
     )

@@ -12,6 +12,7 @@ from scipy.special import stdtr
 
 from rexp._cautions import collected_warnings, warn
 from rexp._checks import Refusal, check_limit
+from rexp._facts import counted
 from rexp._options import OPTIONS, Option
 from rexp._typing import (
     Inputs,
@@ -147,9 +148,10 @@ class HorizonTests(Model):
         rows = frame[whole & frame["outcome"].notna()].copy()
         if (count := rows["period"].nunique()) < _FEWEST_TARGETS:
             raise Refusal(
-                f"Only {count} target(s) have an outcome and forecasts at all of the horizons "
-                f"{chosen}, and the test needs {_FEWEST_TARGETS}. Give fewer as horizons=. To test "
-                "revisions alone, use EfficiencyTest on 'revision ~ previous_revision'."
+                f"Only {counted(count, 'target has', 'targets have')} an outcome and forecasts at "
+                f"all of the horizons {chosen}, and the test needs {_FEWEST_TARGETS}. Give fewer "
+                "as horizons=. To test revisions alone, use EfficiencyTest on 'revision ~ "
+                "previous_revision'."
             )
         answers = rows.groupby([*targets, "horizon"], observed=True)["forecast"]
         rows["weight"] = 1 / answers.transform("size")
@@ -170,7 +172,7 @@ class HorizonTests(Model):
         self._notes = list(panel.notes)
         if left := len(frame[targets].drop_duplicates()) - len(rows[targets].drop_duplicates()):
             self._notes.append(
-                f"{left:,} target(s) that lack an outcome or a horizon are left out."
+                f"{counted(left, 'target')} left out, for lack of an outcome or a horizon."
             )
 
     def fit(

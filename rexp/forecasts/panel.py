@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._typing import Floats, Ints
 from rexp.forecasts.horizons import Timing, describe_missing, earlier_rows
 from rexp.forecasts.periods import in_one_column
@@ -160,10 +161,9 @@ class ForecastPanel:
         frame = self._frame
         series = f" of {frame['series'].nunique():,} series" if "series" in frame else ""
         sizes = (
-            f"{len(frame):,} forecasts{series} by {frame['id'].nunique():,} forecaster(s), in "
-            "surveys from "
-            f"{frame['survey'].iloc[0]} to {frame['survey'].iloc[-1]}, at horizons "
-            f"{frame['horizon'].min()} to {frame['horizon'].max()}"
+            f"{len(frame):,} forecasts{series} by {counted(frame['id'].nunique(), 'forecaster')}, "
+            f"in surveys from {frame['survey'].iloc[0]} to {frame['survey'].iloc[-1]}, at "
+            f"horizons {frame['horizon'].min()} to {frame['horizon'].max()}"
         )
         return "\n".join([f"<ForecastPanel of {sizes}>", *self.notes])
 

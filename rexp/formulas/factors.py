@@ -20,6 +20,7 @@ from pandas.api import types
 
 from rexp._caller import users_variables
 from rexp._checks import Refusal, suggest
+from rexp._facts import counted
 from rexp._typing import Bools
 from rexp.formulas import habits
 from rexp.formulas.expressions import Expression, function_name
@@ -221,8 +222,8 @@ class Evaluation:
             fix = "use data.convert_dtypes()" if numeric and not nullable else "drop them first"
             remark(
                 result,
-                f"{count:,} row(s) lack {names}, and there {self.text!r} gives {example}, as in "
-                f"{library}. To leave them out, {fix}.",
+                f"{counted(count, 'row lacks', 'rows lack')} {names}, and there {self.text!r} "
+                f"gives {example}, as in {library}. To leave them out, {fix}.",
             )
         if is_numeric(first) and not self.expression.condition:
             spelled = {v for v in self.expression.constants if isinstance(v, int | float)}

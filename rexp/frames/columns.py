@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.libraries import EXACT_IN_FLOATS, as_series
 from rexp.frames.precision import as_written
@@ -131,8 +132,8 @@ def to_floats(column: pd.Series) -> Floats:
         values = column.to_numpy(dtype=float, na_value=np.nan)
     if infinite := np.count_nonzero(np.isinf(values)):
         raise Refusal(
-            f"Column {column.name!r} has {infinite:,} infinite value(s), as the log of zero gives. "
-            "Remove those rows, or set them to NaN to have them dropped."
+            f"Column {column.name!r} has {counted(infinite, 'infinite value')}, as the log of "
+            "zero gives. Remove those rows, or set them to NaN to have them dropped."
         )
     return values
 
@@ -171,8 +172,8 @@ def to_weights(column: pd.Series) -> Floats:
     weights = to_floats(column)
     if negative := np.count_nonzero(weights < 0):
         raise Refusal(
-            f"Column {column.name!r} has {negative:,} negative weight(s). Weights must be zero "
-            "or positive; if these are codes for a missing value, set them to NaN."
+            f"Column {column.name!r} has {counted(negative, 'negative weight')}. Weights must be "
+            "zero or positive; if these are codes for a missing value, set them to NaN."
         )
     return weights
 

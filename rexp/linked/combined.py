@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_number
+from rexp._facts import counted
 from rexp._options import LINKS, Option, options_of
 from rexp._typing import (
     Columns,
@@ -74,8 +75,8 @@ def check_links(samples: TwoSamples, prepared: Prepared) -> tuple[Ints, Ints]:
     outcomes, beliefs = linked_rows(sample, rows.frames["id"].iloc[samples.origin.among(rows.keep)])
     if len(beliefs) < LEAST_PAIRS or np.ptp(sample.values[0, beliefs]) == 0:
         raise Refusal(
-            f"id links {len(beliefs)} pair(s); the slope needs {LEAST_PAIRS} or more, with "
-            "beliefs that differ. Check the column, or use RETest."
+            f"id links {counted(len(beliefs), 'pair')}; the slope needs {LEAST_PAIRS} or more, "
+            "with beliefs that differ. Check the column, or use RETest."
         )
     if isinstance(sample.units, TwoSurveys):
         raise Refusal(

@@ -1,6 +1,8 @@
 """The results of a regression on linked rows, with the methods of statsmodels'."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -12,7 +14,7 @@ from rexp._checks import Refusal
 from rexp._facts import Fact
 from rexp._typing import Columns, Floats
 from rexp.base.model import Refittable
-from rexp.formulas.prediction import matrix_for
+from rexp.formulas.prediction import Coding
 from rexp.linked.regression import Inference, Regression
 from rexp.reporting import formats
 from rexp.reporting.coefficients import Coefficients
@@ -82,6 +84,10 @@ class RegressionResults(Coefficients, Refittable):
         from statsmodels.stats.contrast import ContrastResults
 
         (rows, values), fit = self._restrictions(r_matrix), self._inference
+        if not rows.any(axis=1).all():
+            raise Refusal(
+                "One of the restrictions involves no coefficient. Remove its row of zeros."
+            )
         effect, errors = rows @ fit.params, np.sqrt(np.sum(rows @ fit.covariance * rows, axis=1))
         found = {"effect": effect, "sd": errors, "df_denom": fit.df}
         ratios = (effect - values) / errors
@@ -149,16 +155,11 @@ class RegressionResults(Coefficients, Refittable):
         """
         if exog is None:
             return self.fittedvalues
-        regression, params = self._regression, self.params
-        if regression.absorbed:
-            raise Refusal(
-                "absorb estimates no fixed effects, so it cannot predict new rows. Write the "
-                "effects in the formula, with C()."
-            )
-        spec = self.model._spec
-        if spec.form == "formula" and not isinstance(exog, np.ndarray | list):
-            fitted = spec.written["formula"], spec.written["data"], regression.pairs.origin.keep
-            return matrix_for(exog, *fitted, spec.variables)[params.index] @ params
+        params = self.params
+        if isinstance(coding := self._coding, str):
+            raise Refusal(coding)
+        if coding and not isinstance(exog, np.ndarray | list):
+            return coding.matrix(exog, params.index) @ params
         if isinstance(exog, pd.DataFrame) and set(params.index) - set(exog) <= {"Intercept"}:
             return exog.assign(Intercept=1.0)[params.index] @ params
         matrix = np.asarray(exog, float)
@@ -173,6 +174,30 @@ class RegressionResults(Coefficients, Refittable):
                 "intercept. To give values of the variables, pass a DataFrame."
             )
         return matrix @ params.to_numpy()
+
+    def remove_data(self) -> None:
+        """Let go of the model and of the rows. The summary, the tests and `predict` stay."""
+        with suppress(Refusal):  # as after a pickle that lost a function of the formula
+            _ = self._coding
+        super().remove_data()
+
+    @cached_property
+    def _coding(self) -> Coding | str | None:
+        """How the formula codes new rows, or why it cannot. None without a formula."""
+        regression, spec = self._regression, self.model._spec
+        if regression.absorbed:
+            return (
+                "absorb estimates no fixed effects, so it cannot predict new rows. Write the "
+                "effects in the formula, with C()."
+            )
+        if spec.form != "formula":
+            return None
+        return Coding.of(
+            spec.written["formula"],
+            spec.written["data"],
+            regression.pairs.origin.keep,
+            spec.variables,
+        )
 
     @property
     def _regression(self) -> Regression:
@@ -189,6 +214,8 @@ class RegressionResults(Coefficients, Refittable):
             raise Refusal(
                 f"Could not read the restrictions: {reason}. The terms are {names}."
             ) from error
+        if not found.coefs.any():
+            raise Refusal(f"The restrictions involve no coefficient. Give each a term of {names}.")
         return found.coefs, found.constants[:, 0]
 
     def summary(self) -> Summary:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._typing import Bools, Floats
 from rexp.frames.alignment import align
 from rexp.frames.columns import to_codes
@@ -118,7 +119,8 @@ def widen(
     if periods is None:
         if len(found) != 2:
             raise Refusal(
-                f"Column {time.name!r} has {len(found)} period(s), and the estimator takes two."
+                f"Column {time.name!r} has {counted(len(found), 'period')}, and the estimator "
+                "takes two."
                 + (
                     f" Choose them, as in periods=({found[0]!r}, {found[1]!r})."
                     if found[2:]
@@ -156,7 +158,7 @@ def widen(
         )
     notes = dropped.notes()
     if not twice.all():
-        notes.append(f"{np.sum(~twice):,} unit(s) seen in one period only were dropped.")
+        notes.append(f"{counted(np.sum(~twice), 'unit')} seen in one period only, and so dropped.")
     wide = {}
     for number, period in enumerate(periods, 1):
         rows = np.flatnonzero(frames["time"].iloc[:, 0].isin([period]).to_numpy() & twice[codes])

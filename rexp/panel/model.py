@@ -11,6 +11,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal, check_choice, check_count, check_memory, check_number
+from rexp._facts import counted
 from rexp._options import MISSING, OPTIONS
 from rexp._typing import (
     Columns,
@@ -249,7 +250,9 @@ class RandomCoefficients(Model):
             draw = partial(_draw, estimator, units, self._center)
             draws = run_draws(draw, n_boot, 1, seed, n_jobs, progress)
             if failed := int(draws[:, 0].sum()):
-                notes.append(f"{failed:,} draw(s) had too few usable units, and were made again.")
+                notes.append(
+                    f"{counted(failed, 'draw')} had too few usable units, and had to be made again."
+                )
         checks = check_shocks(units, default_bandwidth(units.x2 - units.x1))
         warn(*_cautions(params, checks))
         a, b = estimate.conditional.T
@@ -277,9 +280,10 @@ class RandomCoefficients(Model):
         change = self._units.x2 - self._units.x1
         if (stayers := kernel(change, bandwidth).sum()) < LEAST_STAYERS:
             raise Refusal(
-                f"Too few stayers: about {stayers:.0f} unit(s) have {self._regressor!r} near the "
-                f"same value in both periods (X₁ = X₂), and the shocks need {LEAST_STAYERS}. "
-                f"Check that both periods use the same units and prices.{fix}"
+                f"Too few stayers: about {counted(round(stayers), 'unit has', 'units have')} "
+                f"{self._regressor!r} near the same value in both periods (X₁ = X₂), and the "
+                f"shocks need {LEAST_STAYERS}. Check that both periods use the same units and "
+                f"prices.{fix}"
             )
 
 

@@ -47,26 +47,31 @@ def draw_inequalities(ax: "Axes", rows: pd.DataFrame, alpha: float) -> str:
     return _MEASURES[kind]
 
 
-def plot_gap(ax: "Axes", name: str, curves: Curves, curve: str, body: Body) -> None:
-    """Draw the inequalities as they stand in the sample, with no band."""
+def plot_gap(
+    ax: "Axes", name: str, curves: Curves, curve: str, body: Body, cubes: list[str] | None
+) -> None:
+    """Draw the inequalities as they stand in the sample, and those of ``cubes`` as t-ratios."""
     shown = body.holds(curves.y[0])
     if shown.sum() < 3:  # an even grid has few points in the body
         shown, body = np.ones_like(shown), body._replace(beyond=0)
     y, moment, gap = curves.y[0, shown], curves.moment[:, shown], curves.gap[0, shown]
     ratios = curves.moment / curves.std_error
     worst, *others = np.argsort(ratios.min(axis=1))[:_MOST_LINES]
+    title, measure = "Outcomes less beliefs", _MEASURES[Kind.LOW.words]
+    if cubes and others:  # whose gaps differ too much in size to share an axis
+        moment, title, measure = ratios[:, shown], f"{title}, {cubes[worst]}", f"{measure}: t-ratio"
     draw_zero(ax)
     for number, cube in enumerate(others):
         label = None if number else "Other subsamples"
         ax.plot(y, moment[cube], color=GREY, alpha=0.4, lw=0.8, label=label)
     line, fails = moment[worst], ratios[worst, shown] < -1e-6
-    ax.plot(y, line, color=MAIN, label="Worst subsample" if others else curve)
+    ax.plot(y, line, color=MAIN, label="This subsample, the worst" if others else curve)
     if not others and not np.allclose(line, gap, atol=1e-9 * np.ptp(y)):
         ax.plot(y, gap, color=GREY, linestyle="--", linewidth=1, label="Raw gap")
     if fails.any():
         label = "Below 0, perhaps by chance"
         ax.plot(y[fails], line[fails], "o", color=ACCENT, fillstyle="none", label=label)
-    finish(ax, "Outcomes less beliefs", body.label(f"y: {name}"), _MEASURES[Kind.LOW.words])
+    finish(ax, title, body.label(f"y: {name}"), measure)
 
 
 def plot_draws(ax: "Axes", statistic: float, draws: Floats, critical: float, pvalue: float) -> None:

@@ -1,13 +1,15 @@
 """The results of the test of rational expectations."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from rexp import _facts
-from rexp._checks import Refusal, check_alpha, check_choice
+from rexp._cautions import collected_warnings
+from rexp._checks import Refusal, can_pickle, check_alpha, check_choice
 from rexp._facts import Fact
 from rexp._typing import Figure, Floats, Progress
 from rexp.base.bootstrap import BootstrapTest
@@ -20,11 +22,11 @@ from rexp.rationality.evidence import Evidence
 from rexp.rationality.plots import plot_draws, plot_gap, plot_inequalities
 from rexp.rationality.robustness import robustness_of
 from rexp.rationality.robustness_results import RobustnessResults
-from rexp.rationality.violations import answer, in_words, significant
+from rexp.rationality.violations import answer, disagreement, in_words, significant
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import Body, Values, panels, plot_distributions
-from rexp.reporting.results import Deferred, Removable, estimates
+from rexp.reporting.results import Deferred, Removable, estimates, remove_data_from
 from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import LEVELS
@@ -119,8 +121,8 @@ class RETestResults(BootstrapTest, TwoSampleResults):
 
         It is a mean absolute change, in the units of the variable, net of any shock and beyond what
         any intervals allow. It is a floor: errors that cancel do not show in two distributions.
-        With covariates, it is the average over the subsamples that the test uses. Needs
-        ``method="adaptive"``.
+        With covariates, it is the average over the subsamples that the test uses. It comes from the
+        adaptive test, which any other fit runs for it with the same seed.
 
         Parameters
         ----------
@@ -131,8 +133,8 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         -------
         DataFrame
             A row for each variable, with ``estimate``, ``lower`` and ``upper``. Some ``lower`` is
-            positive exactly if the test rejects at ``alpha``. Noise alone makes the estimate
-            positive, so report a bound.
+            positive exactly if the adaptive test rejects at ``alpha``. Noise alone makes the
+            estimate positive, so report a bound.
 
         Examples
         --------
@@ -143,11 +145,12 @@ class RETestResults(BootstrapTest, TwoSampleResults):
            estimate  lower  upper
         y      1.03   0.91   1.12
         """
-        self._require_findings("least_change")
-        assert self._changes is not None
-        critical = self._critical(alpha := check_alpha(alpha))
+        adaptive = self._require_adaptive("least_change")
+        assert adaptive._changes is not None
+        critical = adaptive._critical(alpha := check_alpha(alpha))
         rows = [
-            (own.estimate(), own.lower(critical), own.upper(alpha)) for own in self._changes.get()
+            (own.estimate(), own.lower(critical), own.upper(alpha))
+            for own in adaptive._changes.get()
         ]
         names = self.info.names if len(rows) > 1 else [self.info.variable]
         return pd.DataFrame(rows, list(names), ["estimate", "lower", "upper"])
@@ -181,7 +184,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
 
     def violations(self, alpha: float = 0.05) -> pd.DataFrame:
         """
-        The inequalities that fail significantly, the clearest first. Needs ``method="adaptive"``.
+        Return the inequalities that fail significantly in the adaptive test, the clearest first.
 
         Parameters
         ----------
@@ -191,7 +194,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         Returns
         -------
         DataFrame
-            Empty unless the test rejects at ``alpha``. Each row is a convex function h whose
+            Empty unless that test rejects at ``alpha``. Each row is a convex function h whose
             mean is lower over outcomes than over beliefs, by ``-gap``. Its ``kind`` is "mean too
             high" or "mean too low" for ±u, "too many low" for (y − u)⁺, "too many high" for
             (u − y)⁺, and "too spread out" for their mix. ``pvalue`` allows for all the others.
@@ -204,12 +207,13 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         >>> res.violations()["kind"][0]
         'too spread out'
         """
-        found = self._violations(check_alpha(alpha)).drop(columns="score").reset_index(drop=True)
-        return self._evidence.without_constants(found)
+        adaptive = self._require_adaptive("violations")
+        found = adaptive._violations(check_alpha(alpha)).drop(columns="score")
+        return adaptive._evidence.without_constants(found.reset_index(drop=True))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """
-        A band for the integrated cdf gap E(y − Y)⁺ − E(y − ψ)⁺. Needs ``method="adaptive"``.
+        Return the adaptive test's band for the integrated cdf gap E(y − Y)⁺ − E(y − ψ)⁺.
 
         Parameters
         ----------
@@ -229,11 +233,15 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         >>> bool((res.conf_int()["upper"] < 0).any())
         True
         """
-        self._require_findings("conf_int")
-        return self._evidence.without_constants(self._evidence.limits(check_alpha(alpha)))
+        evidence = self._require_adaptive("conf_int")._evidence
+        return evidence.without_constants(evidence.limits(check_alpha(alpha)))
 
     def summary(self) -> Summary:
-        """The verdict in words and, under the adaptive method, its size; then the details."""
+        """
+        Return the verdict in words and, under the adaptive method, its size; then the details.
+
+        Under another method it also runs the adaptive test, and says so first if they disagree.
+        """
         tuning, critical = self.tuning, self.critical_values
         draws = _facts.draws(self.n_boot)
         drawn = f"{draws[1]} (gaussian)" if self.bootstrap == "gaussian" else draws[1]
@@ -261,19 +269,17 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         notes += [*self.info.notes(), *self._notes]
         note = f"Null hypothesis: {self._claim}"
         note += f" Covariates: {', '.join(self.info.covariates)}." if self.info.covariates else ""
-        sizes = []
+        sizes, lead = [], self._lead()
         if self._changes:
-            changes, intervals = self.least_change(), self._evidence.intervals
-            lead = answer(self.pvalue, self._unless, changes, self.info, intervals)
+            changes = self.least_change()
             amount = formats.for_bounds(changes["upper"]) if len(changes) == 1 else formats.bound
             sizes = [Table.of(changes, _CHANGE_COLUMNS, "Least change", amount)]
             notes.insert(len(self._warned), _ON_LEAST_CHANGE)
             note += f" {_ON_LEAST_CHANGE}"
-        else:
-            about = f"beliefs about {self.info.variable}"
-            alone = ", each taken alone" if len(self.info.names) > 1 else ""
-            meanings = f"{about} are not rational", f"{about} could be rational{alone}"
-            lead = self._verdict(self.pvalue, *meanings)
+        elif not self._evidence.findings:
+            lead, adaptive, found = self._beside_adaptive(lead)
+            facts += adaptive
+            notes[len(self._warned) : len(self._warned)] = found
         levels = {f"critical_{level:.0%}": (f"{level:.0%}", self._show) for level in LEVELS}
         frame_for_paper = frame.set_axis([self.info.variable])
         table = Table.of(
@@ -319,7 +325,8 @@ class RETestResults(BootstrapTest, TwoSampleResults):
             elif evidence.findings:
                 plot_inequalities(own, label, self._judged(alpha).query("variable == @name"), alpha)
             else:
-                plot_gap(own, label, evidence.curves[name], curve, Body.of(samples, full_range))
+                body = Body.of(samples, full_range)
+                plot_gap(own, label, evidence.curves[name], curve, body, evidence.cubes)
         if with_draws:
             critical = self.critical_values[0.05]
             plot_draws(axes[-1], self.statistic, self.bootstrap_distribution, critical, self.pvalue)
@@ -336,18 +343,64 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         rejecting = np.count_nonzero(np.arange(1, len(ranked) + 1) / (len(ranked) + 1) <= alpha)
         return float(ranked[rejecting - 1]) if rejecting else np.inf
 
-    def _require_findings(self, name: str) -> None:
-        if not self._evidence.findings:
-            raise Refusal(
-                f"{name}() needs a test that judges each inequality, and method="
-                f"{self.tuning.method!r} does not. Use fit(method='adaptive')."
+    def __getstate__(self) -> dict[str, Any]:
+        if not can_pickle(self._fit.options.get("shock")):
+            self.summary()  # the copy has no model to run the adaptive test on
+        return vars(self)
+
+    @cached_property
+    def _adaptive(self) -> "RETestResults | str":
+        """Under another method: the adaptive test with the same seed, or why it cannot be had."""
+        tuning = dict.fromkeys(["p", "epsilon", "b0", "kappa", "eta"])
+        with collected_warnings():  # its results keep them, and the summary shows them
+            try:
+                res = self.model._fit(**self._fit.settings | tuning | {"method": "adaptive"})
+            except Refusal as refusal:
+                return str(refusal)
+        remove_data_from(res)
+        return cast(RETestResults, res)
+
+    def _require_adaptive(self, name: str) -> "RETestResults":
+        if isinstance(adaptive := self if self._evidence.findings else self._adaptive, str):
+            raise Refusal(f"{name}() needs the adaptive test, which cannot be run. {adaptive}")
+        return adaptive
+
+    def _beside_adaptive(self, lead: str) -> tuple[str, list[tuple[str, str]], list[str]]:
+        """Return a summary's lead, facts and notes, once the adaptive test has had its say."""
+        if isinstance(other := self._adaptive, str):
+            return lead, [], [f"The adaptive test, which sees more, cannot be run. {other}"]
+        agree, shown = (other.pvalue <= 0.05) == (self.pvalue <= 0.05), formats.pvalue(other.pvalue)
+        in_note = "" if agree else f"the adaptive test gives {formats.p_equals(other.pvalue)}"
+        facts: list[tuple[str, str]] = [Fact("Adaptive p-value", shown, in_note)]
+        if agree:
+            return lead, facts, []
+        label, notes = find_method(self.tuning.method).label, []
+        if other.pvalue > 0.05:
+            return f"{lead} {disagreement(label, self.pvalue, other.pvalue, None)}", facts, []
+        for caution in other.cautions:
+            if caution not in self.cautions:
+                options = caution.options and {"method": "adaptive"} | caution.options
+                notes.append(f"In the adaptive test: {replace(caution, options=options)}")
+        notes += [*other._fit.assumptions, *other._describe_evidence()]
+        why = disagreement(label, self.pvalue, other.pvalue, other._violations(0.05))
+        return f"{other._lead()} {why}", facts, notes
+
+    def _lead(self) -> str:
+        """Return this test's own verdict and, if it is the adaptive one, its size."""
+        if self._changes:
+            return answer(
+                self.pvalue, self._unless, self.least_change(), self.info, self._evidence.intervals
             )
+        about = f"beliefs about {self.info.variable}"
+        alone = ", each taken alone" if len(self.info.names) > 1 else ""
+        return self._verdict(
+            self.pvalue, f"{about} are not rational", f"{about} could be rational{alone}"
+        )
 
     def _candidates(self) -> pd.DataFrame:
         return self._evidence.candidates()
 
     def _violations(self, alpha: float) -> pd.DataFrame:
-        self._require_findings("violations")
         return significant(self._candidates(), self.bootstrap_distribution, self.tuning.eta, alpha)
 
     def _show(self, critical: float) -> str:
@@ -377,7 +430,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
             notes.append(
                 f"In the sample, {len(failed):,} of {len(moments):,} inequalities fail, most "
                 f"clearly at y = {formats.number(worst['y'])}{where}. Some may do so by chance; "
-                "fit(method='adaptive') says which do not."
+                "violations() lists those that do not."
             )
         return notes
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rexp._cautions import Caution, DataWarning
+from rexp._cautions import Caution
+from rexp._facts import counted
 from rexp._typing import Figure, Inputs
 from rexp.reporting import formats
 from rexp.reporting.exports import with_safe_labels
@@ -132,9 +133,7 @@ class RobustnessResults(Results):
             f"{len(rejecting) or 'none'} of {len(rows)} specifications, with p from {least} to "
             f"{most}."
         )
-        if doubted := sum(
-            any(c.category is not DataWarning for c in r.cautions) for r in rejecting
-        ):
+        if doubted := sum(any(c._casts_doubt for c in r.cautions) for r in rejecting):
             text += f" A caution could explain {doubted} of the rejections."
         if turning := self._turning():
             return f"{text} The verdict turns on: {', '.join(turning)}."
@@ -179,8 +178,8 @@ class RobustnessResults(Results):
         near = [formats.near_level(row.pvalue, row.n_boot, [_LEVEL]) for row in self._rows]
         if needed := [draws for _, draws in filter(None, near)]:
             notes.append(
-                f"Another seed could move {len(needed)} row(s) across 5%. Settling that takes "
-                f"about n_boot={max(needed):,}."
+                f"Another seed could move {counted(len(needed), 'row')} across 5%. Settling that "
+                f"takes about n_boot={max(needed):,}."
             )
         main = Table(table, Table.of(frame, columns).lines)
         columns |= {"change": ("Estimate", amount)} if changes else {}

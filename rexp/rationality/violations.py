@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from rexp._facts import counted
 from rexp._typing import Floats
 from rexp.base.info import SampleInfo
 from rexp.inequalities.cubes import WHOLE
@@ -58,6 +59,26 @@ def answer(
     return f"{verdict} They would have to move by at most {'; '.join(sizes)}{beyond}. {hidden}."
 
 
+def disagreement(method: str, pvalue: float, adaptive: float, found: pd.DataFrame | None) -> str:
+    """Say why a ``method`` differs from the adaptive test, from any violations ``found``."""
+    call = "refit(method='adaptive')"
+    if found is None:
+        return (
+            f"The {method} test ({formats.p_equals(pvalue)}) sees more here than the adaptive one, "
+            f"which does not reject at 5% ({formats.p_equals(adaptive)}). Each can err by chance, "
+            f"so the evidence is not strong. {call} bounds the size of any fault."
+        )
+    clearest, why = found.iloc[0], "it gives each kind of fault a fair chance"
+    if (found["kind"].isin([Kind.MEAN_HIGH.words, Kind.MEAN_LOW.words])).any():
+        why = "the other gives little weight to a gap in means"
+    elif clearest["cube"] != WHOLE:
+        why = f"the other averages over groups, and the fault is clearest where {clearest['cube']}"
+    return (
+        f"That is the adaptive test. The {method} test, shown below, does not reject at 5% "
+        f"({formats.p_equals(pvalue)}). The adaptive test sees more here, since {why}. Use {call}."
+    )
+
+
 def _listed(names: Iterable[object]) -> str:
     *others, last = map(str, names)
     return f"{', '.join(others)} and {last}" if others else last
@@ -84,7 +105,7 @@ def in_words(violations: pd.DataFrame, several: bool, intervals: bool) -> list[s
         text = ", ".join([*places, "; ".join(_clauses(rows, intervals))])
         paragraphs.append(f"{text[0].upper()}{text[1:]}.")
     if others := len(groups[_MOST_CUBES:]):
-        paragraphs.append(f"violations() lists {others:,} more group(s).")
+        paragraphs.append(f"violations() lists {counted(others, 'more group')}.")
     return paragraphs
 
 

@@ -1,5 +1,6 @@
 """Top and bottom codes, beyond which a value is known only to be so."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,13 +8,59 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal, check_number
-from rexp._typing import Bools, Floats
+from rexp._facts import counted
+from rexp._typing import Bools, Floats, Ints
 from rexp.frames.columns import to_floats
 from rexp.frames.missing_codes import is_missing_code
 from rexp.samples.sample import Sample
 
 #: The code of a row that has none. A missing value would have the row dropped.
 _NO_CODE = 1e300
+
+
+class Hidden(NamedTuple):
+    """
+    What one code hides. Arrays have an entry for each row, and distances are from its code outward.
+
+    The rows of one of the ``pools`` are known only by their joint mean; −1 marks those not hidden.
+    That mean lies at ``most`` so far out, and exactly so far if it was published. The row was
+    ``recorded`` so far out.
+    """
+
+    code: "Code"
+    pools: Ints
+    most: Floats
+    recorded: Floats
+
+    def is_split(self, rows: Ints) -> Bools:
+        """Mark those of the ``rows`` that share a pool with a row that is not among them."""
+        sizes, inside = (
+            np.bincount(own + 1, minlength=self.pools.max() + 2)
+            for own in (self.pools, self.pools[rows])
+        )
+        return (self.pools[rows] >= 0) & (inside < sizes)[self.pools[rows] + 1]
+
+    def leeway(self, rows: Ints, weights: Floats) -> tuple[float, float]:
+        """Return by how much the weighted sum over some ``rows`` can be lower, and higher."""
+        is_unknown = self.pools[rows] >= 0
+        if self.code.mean == "published":
+            is_unknown &= self.is_split(rows) | np.isinf(self.most[rows])
+        unknown = rows[is_unknown]
+        pooled = np.isin(self.pools, self.pools[unknown])
+        inward = float(weights[unknown] @ self.recorded[unknown])
+        outward = max(float(weights[pooled] @ self.most[pooled]) - inward, 0)
+        return (inward, outward) if self.code.sign > 0 else (outward, inward)
+
+    def worst_mean(self, sides: Sequence[Ints], weights: Floats, values: Floats) -> float:
+        """Return the farthest mean that a group's hidden rows can have, on either of its sides."""
+        sign, means = self.code.sign, []
+        for rows in sides:
+            if len(hidden := rows[self.pools[rows] >= 0]):
+                outward = self.leeway(rows, weights)[sign > 0]
+                means.append(
+                    (sign * values[hidden] @ weights[hidden] + outward) / weights[hidden].sum()
+                )
+        return sign * float(f"{max(means):.4g}")
 
 
 class Code(NamedTuple):
@@ -61,11 +108,13 @@ class Code(NamedTuple):
             codes = to_floats(column.iloc[:, 0])
             seen = set(np.unique(codes[~np.isnan(codes)]))
             past = np.mean(self.sign * (values - codes) > 0)
-            # Zeros alone are flags too, unless they are a code that most values respect.
-            if column.dtypes.iloc[0].kind == "b" or seen == {0, 1} or (seen == {0} and past > 0.5):
+            # Zeros alone are flags too, unless most values respect that code and some are at it.
+            is_no_code = past > 0.5 or (past > 0 and values.all())
+            if column.dtypes.iloc[0].kind == "b" or seen == {0, 1} or (seen == {0} and is_no_code):
                 codes = np.where(codes == 1, values, np.nan)
-            elif seen <= {1, 2} and past > 0.5:
-                finding = f"{name} holds only ones and twos, which were read as each row's code."
+            elif (seen <= {1, 2} and past > 0.5) or (seen == {0} and past > 0):
+                held = "zeros" if seen == {0} else "ones and twos"
+                finding = f"{name} holds only {held}, which were read as each row's code."
                 advice = "If they mark the censored rows, pass a column that is true for those."
                 warn(Caution("scale", finding, advice))
         rows = self.sign * (values - codes) > 0
@@ -120,6 +169,25 @@ class Code(NamedTuple):
             start = min(start, values[outcomes][~hidden[outcomes]].max())
         return sign * float(start)
 
+    def hidden(self, sample: Sample, codes: Floats, hidden: Bools) -> Hidden:
+        """Return what is known of the ``hidden`` rows, whose ``codes`` these are."""
+        sign, values, is_belief = (
+            self.sign,
+            sample.values[0],
+            np.arange(sample.nobs) >= sample.n_outcomes,
+        )
+        pools, most = is_belief.astype(np.intp), np.full(sample.nobs, np.inf)
+        if self.mean == "published":
+            codes = np.where(codes == values, self.reach(sample, codes, hidden), codes)
+            outcomes = hidden & ~is_belief
+            pools[outcomes] = 2 + np.unique(values[outcomes], return_inverse=True)[1]
+            most[outcomes] = sign * (values - codes)[outcomes]
+        elif self.mean is not None:
+            most = sign * (float(self.mean) - codes)
+        return Hidden(
+            self, np.where(hidden, pools, -1), most, np.maximum(sign * (values - codes), 0)
+        )
+
     def describe(self, sample: Sample, codes: Floats, hidden: Bools) -> tuple[list[Any], str]:
         """Return a summary's lines on this code, and a note on what can then not be tested."""
         top, mean, label = self.end == "top", self.mean, self.end.capitalize()
@@ -130,7 +198,7 @@ class Code(NamedTuple):
         )
         facts = [(f"{label} code", shown)]
         high, low, beyond = ("high", "low", "above") if top else ("low", "high", "below")
-        note = f"{outcomes:,} outcome(s) and {beliefs:,} belief(s) are censored"
+        note = f"{counted(outcomes, 'outcome')} and {counted(beliefs, 'belief')} are censored"
         note += f" at the {self.end} code."
         if isinstance(mean, str):
             facts.append((f"{label} mean", mean))

@@ -15,7 +15,8 @@ import pandas as pd
 from rexp._checks import Refusal
 from rexp._typing import Floats, Inputs, ShockForm
 from rexp.frames.columns import to_floats
-from rexp.recording.codes import Code, reaching_codes
+from rexp.frames.precision import SINGLE
+from rexp.recording.codes import Code, Hidden, reaching_codes
 from rexp.recording.heaps import Steps, undo_heaps
 from rexp.recording.intervals import (
     bound_columns,
@@ -39,6 +40,7 @@ class Recorded(NamedTuple):
     on_heaps: str = ""
     #: If values are censored, whether their hidden mean is "bounded" or "unbounded".
     censored: str = ""
+    hidden: tuple[Hidden, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,14 @@ class Recording:
         if self.has_codes:
             values = to_floats(frames["endog"].iloc[:, 0])
             codes = {end.name: end.by_row(frames.pop(end.name, None), values) for end in self.ends}
+            for code in codes.values():  # which single precision may have moved a value away from
+                if (
+                    moved := (np.abs(values - code) <= SINGLE * np.abs(values)) & (values != code)
+                ).any():
+                    values = np.where(moved, code, values)
+                    frames["endog"] = (
+                        frames["endog"].astype(float).mask(moved[:, None], values[:, None])
+                    )
             frames["codes"] = pd.DataFrame(codes, frames["endog"].index)
         return frames
 
@@ -134,7 +144,7 @@ class Recording:
     def _with_bounds(
         self, recorded: Recorded, bounds: Floats | None, codes: Floats | None
     ) -> Recorded:
-        sample, recording, facts, notes, on_heaps, censored = recorded
+        sample, recording, facts, notes, on_heaps, censored, ends = recorded
         (values,), (outcomes, beliefs) = sample.values, sample.sides
         bounds = np.array([values, values]) if bounds is None else bounds
         codes = np.broadcast_to([[-np.inf], [np.inf]], bounds.shape) if codes is None else codes
@@ -156,9 +166,17 @@ class Recording:
             if end.given is not None:
                 bounds, hidden = end.censor(sample, codes[j], reaching[j], bounds)
                 reach[j] = end.reach(sample, codes[j], hidden)
+                ends = (*ends, end.hidden(sample, codes[j], hidden))
                 lines, note = end.describe(sample, codes[j], hidden)
                 facts, notes = (*facts, *lines), (*notes, note)
                 censored = "unbounded" if end.mean is None else censored or "bounded"
         is_exact = "published" in means and (bounds == values).all()
         sample = replace(sample, bounds=None if is_exact else bounds, reach=(reach[0], reach[1]))
-        return Recorded(sample, recording, facts, tuple(filter(None, notes)), on_heaps, censored)
+        if bounded := {end.code.end: end.pools for end in ends if end.code.mean is not None}:
+            none = np.full(sample.nobs, -1)
+            sample = replace(
+                sample, pools=np.array([bounded.get(end.end, none) for end in self.ends])
+            )
+        return Recorded(
+            sample, recording, facts, tuple(filter(None, notes)), on_heaps, censored, ends
+        )

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_number
-from rexp._facts import Fact
+from rexp._facts import Fact, counted
 from rexp._typing import Floats, Inputs
 from rexp.frames.columns import belief_rows, to_floats
 from rexp.frames.libraries import to_pandas
+from rexp.recording.heaps import completed
 from rexp.recording.steps import Rounding, coarsest_steps
 
 
@@ -33,8 +34,8 @@ def midpoints_and_bounds(frames: dict[str, pd.DataFrame]) -> tuple[pd.DataFrame,
     lower, upper = (np.where(is_belief, to_floats(column), values) for column in columns)
     if crossed := np.count_nonzero(lower > upper):
         raise Refusal(
-            f"The lower bound {names[0]!r} exceeds the upper bound {names[1]!r} in {crossed:,} "
-            "row(s). Give them as (lower, upper)."
+            f"The lower bound {names[0]!r} exceeds the upper bound {names[1]!r} in "
+            f"{counted(crossed, 'row')}. Give them as (lower, upper)."
         )
     midpoints = pd.DataFrame({endog.columns[0]: (lower + upper) / 2}, endog.index)
     midpoints.attrs = endog.attrs
@@ -48,7 +49,7 @@ def rounding_steps(
     if isinstance(rounding, str):
         if rounding != "auto":
             raise Refusal(f"rounding must be a step, a list of them or 'auto'; got {rounding!r}.")
-        return Rounding.of(answers, scale).steps
+        return completed(answers, Rounding.of(answers, scale).steps, scale)[0]
     if np.ndim(rounding) == 0:
         return check_number("rounding", rounding, 0)
     return tuple(sorted({check_number("rounding", step, 0, strict=True) for step in rounding}))

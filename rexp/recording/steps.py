@@ -9,7 +9,7 @@ import numpy as np
 from rexp._typing import Bools, Floats
 
 #: Longer columns are searched for heaps at this many rows.
-_PROBES = 20_000
+PROBES = 20_000
 #: A step counts if this share of the answers near a typical multiple use it.
 _LEAST_SHARE = 0.04
 #: A heap this many standard errors high needs only one other.
@@ -29,7 +29,7 @@ class Tallied(NamedTuple):
     @classmethod
     def of(cls, column: Floats) -> "Tallied":
         """Tally a column, or some evenly spaced rows of a long one."""
-        values, counts = np.unique(column[:: len(column) // _PROBES + 1], return_counts=True)
+        values, counts = np.unique(column[:: len(column) // PROBES + 1], return_counts=True)
         return cls(values, counts.astype(float))
 
     def within(self, points: Floats, reach: float) -> Floats:
@@ -52,19 +52,14 @@ class Rounding(NamedTuple):
 
         Chances on a ``scale`` have no step above half of it.
         """
-        widest = scale / 2 if scale else math.inf
         tally = Tallied.of(answers)
-        rows, spread = tally.counts.sum(), float(answers[:: len(answers) // _PROBES + 1].std())
+        rows, spread = tally.counts.sum(), float(answers[:: len(answers) // PROBES + 1].std())
         if not 1 < len(tally.values) <= 0.98 * rows:
             return cls()
         lattice = _common_step(tally.values, spread)
         steps, variance = [lattice] * bool(lattice), lattice**2 / 12
-        # From a hundredth of the spread of the central answers, which a typo does not move.
-        low, high = tally.values[np.searchsorted(tally.counts.cumsum(), [rows / 10, rows * 0.9])]
-        powers = 10.0 ** (np.floor(np.log10(high - low or spread)) + np.arange(-2, 2))
-        for step, finer in np.concatenate([power * _USUAL_STEPS for power in powers]):
-            off_lattice = lattice and not (step > 1.5 * lattice and divides(lattice, step))
-            if off_lattice or step > min(widest, _WIDEST * spread):
+        for step, finer in usual_steps(answers[:: len(answers) // PROBES + 1], scale):
+            if lattice and not (step > 1.5 * lattice and divides(lattice, step)):
                 continue
             beside = max((found for found in steps if divides(found, step)), default=0)
             if share := _share_heaped(tally, step, beside if beside > step / 20 else finer):
@@ -77,6 +72,17 @@ class Rounding(NamedTuple):
         *finer, coarsest = (f"{step:,.10g}" for step in self.steps)
         separator = "; " if "," in coarsest else ", "
         return f"{separator.join(finer)} and {coarsest}" if finer else coarsest
+
+
+def usual_steps(answers: Floats, scale: float | None) -> list[tuple[float, float]]:
+    """Return the steps that these answers could show, each with the next finer that divides it."""
+    # From a hundredth of the spread of the central answers, which a typo does not move.
+    low, high = np.quantile(answers, [0.1, 0.9], method="inverted_cdf")
+    powers = 10.0 ** (np.floor(np.log10(high - low or answers.std())) + np.arange(-2, 2))
+    widest = min(scale / 2 if scale else math.inf, _WIDEST * answers.std())
+    return [
+        (step, finer) for power in powers for step, finer in power * _USUAL_STEPS if step <= widest
+    ]
 
 
 def divides(step: float, values: Floats | float) -> Bools:

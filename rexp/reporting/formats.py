@@ -48,6 +48,8 @@ class Shown(str):
 
     value: float
     is_pvalue: bool
+    #: Whether it is a bound, which must not show as zero unless it is.
+    is_bound = False
     #: The text around the number, with ``{}`` in its place.
     form: str
 
@@ -66,6 +68,11 @@ class Shown(str):
         text, form = self.strip("()*"), self.form if stars else self.form.rstrip("*")
         if digits is not None and math.isfinite(self.value):
             digits = max(digits, 2) if self.is_pvalue else digits
+            if self.is_bound and self.value:
+                digits = max(
+                    digits,
+                    math.ceil(-math.log10(abs(self.value))) if not round(self.value, digits) else 0,
+                )
             text = f"{round(self.value, digits) + 0.0:,.{digits}f}"
             if self.is_pvalue and self.value < 10**-digits:
                 text = f"<{10**-digits:.{digits}f}"
@@ -86,14 +93,21 @@ def number(value: float) -> Shown:
 
 def bound(value: float) -> str:
     """A bound, which shows as zero only if it is."""
-    return "0" if value == 0 else number(value)
+    return "0" if value == 0 else _as_bound(number(value))
+
+
+def _as_bound(shown: Shown) -> Shown:
+    shown.is_bound = True
+    return shown
 
 
 def for_bounds(upper: Any) -> Callable[[float], str]:
     """Return one format for some estimates and their bounds: whole numbers, if those are large."""
 
     def whole(value: float) -> str:
-        return Shown.of("<1" if 0 < value < 0.5 else count(value), value) if value else "0"
+        return (
+            _as_bound(Shown.of("<1" if 0 < value < 0.5 else count(value), value)) if value else "0"
+        )
 
     return whole if (upper > 1000).any() else bound
 

@@ -11,8 +11,11 @@ from rexp.reporting.table import Table
 
 #: The width of the text in LaTeX's article class, in points. Most papers have more.
 _PAGE = 345
+#: That between margins of an inch. A table up to so wide is kept whole, and centred on the text.
+_WIDE_PAGE = 469
 #: The sizes of type to try, with the width of a digit in each. Other characters are in digits.
-_SIZES = {"small": 4.7, "footnotesize": 4.3}
+#: The last is for wide tables only.
+_SIZES = {"small": 4.7, "footnotesize": 4.3, "scriptsize": 4.0}
 _WIDTHS = dict.fromkeys(" ,.:;'()[]fijlrtI", 0.65) | dict.fromkeys("<>=-−%mwMW", 1.65) | {"*": 0.85}
 #: The least and the most space on either side of a column, in points.
 _TIGHT, _LOOSE = 3, 6
@@ -43,6 +46,7 @@ class Panel(NamedTuple):
     n_columns: int
     head: Lines
     rows: list[Lines]
+    is_wide: bool
 
     def tabular(self, rows: list[Lines], full_width: bool) -> list[str]:
         columns = "r" * (self.n_columns - 1)
@@ -50,6 +54,8 @@ class Panel(NamedTuple):
         if full_width:
             begin = rf"\begin{{tabular*}}{{\linewidth}}{{l@{{\extracolsep{{\fill}}}}{columns}}}"
             end = r"\end{tabular*}"
+        elif self.is_wide:
+            begin, end = rf"\makebox[\linewidth]{{{begin}", end + "}"
         body = [line for row in (self.head, *rows) for line in row.text]
         return [self.opening, begin, r"\toprule", *body, r"\bottomrule", end + r"\par}\medskip"]
 
@@ -103,15 +109,17 @@ def _pages(panels: list[Panel], room: float) -> list[list[tuple[Panel, list[Line
 
 def panels_of(table: Table, marks: Marks, footer: Sequence[tuple[str, str]] = ()) -> list[Panel]:
     """
-    Return a table as panels, cut between groups of columns if it is wider than the page.
+    Return a table as panels, cut between groups of columns if it is wider than a wide page.
 
     ``marks`` are raised letters, by line and column. The ``footer`` follows under a rule; its marks
     are in the lines after the table's own.
     """
     parts, panels = list(_fitting_parts(table)), []
+    if wide := len(parts) > 1 and _type_and_space(table.lines, is_wide=True):
+        parts = [list(range(len(table.lines[0])))]
     for columns in parts:
         header, *body = lines = [[line[j] for j in columns] for line in table.lines]
-        size, space = _type_and_space(lines) or ("footnotesize", _TIGHT)
+        size, space = wide or _type_and_space(lines) or ("footnotesize", _TIGHT)
         stack = space < _LOOSE or _width(lines, size, wrap=False) + 12 * len(columns) > _PAGE
         head = _row(
             [_label(header[0]), *map(_heading if stack else formats.latex_text, header[1:])]
@@ -127,9 +135,8 @@ def panels_of(table: Table, marks: Marks, footer: Sequence[tuple[str, str]] = ()
             more = [r"\midrule", *_footer(footer, marks, len(table.lines), len(columns))]
             rows[-1] = Lines(rows[-1].text + more, rows[-1].height + _LINE * len(more))
         opening = rf"{{\{size}\setlength{{\tabcolsep}}{{{space}pt}}"
-        panels.append(
-            Panel(opening, len(columns), Lines([*spanners, *head.text, r"\midrule"], height), rows)
-        )
+        head = Lines([*spanners, *head.text, r"\midrule"], height)
+        panels.append(Panel(opening, len(columns), head, rows, bool(wide)))
     return panels
 
 
@@ -176,10 +183,11 @@ def _fitting_parts(table: Table) -> Iterator[list[int]]:
     yield columns
 
 
-def _type_and_space(lines: list[list[str]]) -> tuple[str, int] | None:
+def _type_and_space(lines: list[list[str]], is_wide: bool = False) -> tuple[str, int] | None:
     """Return the largest type at which the lines fit, and the space that is left for a column."""
-    for size in _SIZES:
-        if (space := int((_PAGE - _width(lines, size)) / (2 * len(lines[0])))) >= _TIGHT:
+    page, sizes = (_WIDE_PAGE, list(_SIZES)) if is_wide else (_PAGE, list(_SIZES)[:-1])
+    for size in sizes:
+        if (space := int((page - _width(lines, size)) / (2 * len(lines[0])))) >= _TIGHT - is_wide:
             return size, min(space, _LOOSE)
     return None
 

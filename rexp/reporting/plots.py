@@ -1,11 +1,13 @@
 """What all plots share. They follow the user's style, and import matplotlib on first use."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._typing import Axes, Bools, Figure, Floats
 from rexp.reporting.formats import plot_text
 from rexp.samples.quantiles import Distribution
@@ -14,6 +16,7 @@ from rexp.samples.quantiles import Distribution
 MAIN, ACCENT, GREY = "C0", "C1", "0.5"
 #: An axis leaves out this share of each sample at an end, if that makes it this much shorter.
 _TAIL, _WORTH_CUTTING = 0.02, 0.4
+_TITLE_WIDTH = 38
 
 
 class Values(NamedTuple):
@@ -58,7 +61,9 @@ def panels(ax: Any, count: int = 1, height: float = 0.8) -> tuple["Figure", list
     if ax is not None:
         axes = [ax] if hasattr(ax, "figure") else list(np.ravel(ax))
         if len(axes) != count:
-            raise Refusal(f"This plot has {count} panel(s), but ax holds {len(axes)} axes.")
+            raise Refusal(
+                f"This plot has {counted(count, 'panel')}, but ax holds {len(axes)} axes."
+            )
         return axes[0].figure, axes
     import matplotlib.pyplot as plt
 
@@ -73,7 +78,7 @@ def finish(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
     """Label a panel, give large numbers separators, and add a legend if there is any."""
     from matplotlib.ticker import ScalarFormatter, StrMethodFormatter
 
-    ax.set(title=plot_text(title), xlabel=plot_text(xlabel), ylabel=plot_text(ylabel))
+    ax.set(title=wrapped(title), xlabel=plot_text(xlabel), ylabel=plot_text(ylabel))
     for axis, limits in (ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim()):
         years = 1800 < min(limits) < max(limits) < 2200
         large = max(map(abs, limits)) >= 1000 and np.ptp(limits) > 20 and not years
@@ -83,6 +88,16 @@ def finish(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
                 ax.locator_params(axis="x", nbins=5)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
+
+
+def wrapped(title: str) -> str:
+    """Return a title as text for a plot, broken at its commas if it is too long for a panel."""
+    lines = [""]
+    for part in re.split(r"(?<=,) ", title):
+        if lines[-1] and len(lines[-1] + part) > _TITLE_WIDTH:
+            lines.append("")
+        lines[-1] += f"{part} "
+    return plot_text("\n".join(map(str.strip, lines)))
 
 
 def draw_zero(ax: "Axes") -> None:

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from rexp._cautions import Caution, DataWarning
+from rexp._cautions import Caution
 from rexp._checks import Refusal, can_pickle
 from rexp.reporting import formats
 from rexp.reporting.options import Unlisted, told_apart
@@ -143,7 +143,7 @@ class Results:
     @property
     def _unless(self) -> str:
         """What a finding must add, if a caution bears on it."""
-        is_in_doubt = any(caution.category is not DataWarning for caution in self.cautions)
+        is_in_doubt = any(caution._casts_doubt for caution in self.cautions)
         return ", unless a caution below explains it" if is_in_doubt else ""
 
     def summary(self) -> Summary:

@@ -124,7 +124,8 @@ class Summary:
         """
         Return a LaTeX table for a paper, which needs only the booktabs package.
 
-        A wide table is cut into panels, and a long one runs over pages. ``to_latex`` is the same.
+        A table may be as wide as a page with margins of an inch. A wider one is cut into panels,
+        and a long one runs over pages. ``to_latex`` is the same.
 
         Parameters
         ----------

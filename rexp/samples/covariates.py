@@ -65,6 +65,19 @@ class Covariates:
             for name, (codes, levels) in zip(self.labels.names, found, strict=True)
         ]
 
+    def predict(self, values: Floats, weights: Floats) -> Floats:
+        """Return the weighted means of ``values`` by cell, plus a linear fit of what is left."""
+        cells = np.zeros(len(values), np.intp) if self.cells is None else self.cells
+        predicted = cell_means(values, weights, cells)
+        if self.continuous_names:
+            terms, root = (
+                self.continuous - np.average(self.continuous, 0, weights),
+                np.sqrt(weights),
+            )
+            slopes = np.linalg.lstsq(terms * root[:, None], (values - predicted) * root, rcond=None)
+            predicted += (terms * slopes[0]).sum(axis=1)  # so that equal rows get equal sums
+        return predicted
+
     def basis(self, degree: int = 1) -> Floats:
         """Return orthogonal columns that span the cells' dummies and a polynomial in the rest."""
         n, width = self.continuous.shape
@@ -82,6 +95,11 @@ class Covariates:
         design = np.column_stack([dummies, *(scaled[:, term].prod(axis=1) for term in powers)])
         left, singular, _ = np.linalg.svd(design.astype(float), full_matrices=False)
         return left[:, singular > _RANK_TOLERANCE * singular[0]] * np.sqrt(n)
+
+
+def cell_means(values: Floats, weights: Floats, cells: Ints) -> Floats:
+    """Return, for each row, the weighted mean of the values in its cell."""
+    return np.bincount(cells, weights * values)[cells] / np.bincount(cells, weights)[cells]
 
 
 def describe_cell(labels: pd.Index, cell: int) -> str:

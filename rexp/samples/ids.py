@@ -5,6 +5,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._typing import Bools, Ints
 from rexp.frames.columns import as_one_column, holds_labels, row_codes
 
@@ -81,8 +82,8 @@ def warn_of_look_alikes(column: pd.Series, is_outcome: Bools) -> None:
     unmatched = set(map(_bare, second - first))
     if count := sum(_bare(label) in unmatched for label in first - second):
         finding = (
-            f"In column {column.name!r}, {count:,} value(s) look alike in the two samples "
-            "but differ in case, spaces, leading zeros or a decimal point, so they link no one."
+            f"In column {column.name!r}, {counted(count, 'value')} of one sample would match the "
+            "other's but for case, spaces, leading zeros or a decimal point. Such ids link no one."
         )
         warn(Caution("ids", finding, "Spell them the same way in both."))
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._typing import Bools, Ints
 from rexp.frames.columns import complete, row_codes
 from rexp.samples.ids import cluster_name
@@ -20,8 +21,9 @@ def read_imputations(frame: pd.DataFrame, samples: list[Bools]) -> Ints:
     count = codes.max() + 1
     if not 2 <= count <= min(_MOST, np.count_nonzero(codes >= 0) // 2):
         raise Refusal(
-            f"Column {name!r} has {count:,} different value(s), but imputations says which of "
-            "several copies of the survey a row is in, such as 1 to 5. Give that column, or none."
+            f"Column {name!r} has {counted(count, 'different value')}, but imputations says which "
+            "of several copies of the survey a row is in, such as 1 to 5. Give that column, or "
+            "none."
         )
     for rows in samples:
         sizes = np.bincount(codes[rows] + 1, minlength=count + 1)[1:]

@@ -10,10 +10,11 @@ import pandas as pd
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
+from rexp._facts import counted
 from rexp._options import OPTIONS, Reads, reading_of
 from rexp._typing import Bools
 from rexp.frames.alignment import side_by_side
-from rexp.frames.columns import belief_rows, is_missing, to_weights
+from rexp.frames.columns import belief_rows, is_missing, to_floats, to_weights
 from rexp.samples.calendars import dates_among
 from rexp.samples.ids import cluster_name, id_codes
 from rexp.samples.imputations import read_imputations
@@ -93,6 +94,12 @@ def read_rows(frames: dict[str, pd.DataFrame], sampling: Sampling) -> Rows:
         if "weights" in frames:
             frames["weights"], notes = sources.with_equal_weights(frames["weights"])
         lacking = _lacking(sampling, sources)
+        if "replicates" not in lacking and (side := _unreplicated(sampling, sources)) is not None:
+            lacking["replicates"] = [side] * sampling.replicates.shape[1]
+            notes.append(
+                f"The {SIDE_NAMES[side]} have the same weight in every replicate, so they count "
+                "as having none."
+            )
     required = dict(labels)
     for role in labels.keys() & lacking.keys():
         columns = (column for _, column in labels[role].items())
@@ -134,6 +141,23 @@ def _lacking(sampling: Sampling, sources: Sources) -> dict[str, list[int | None]
     return {role: sides for role, sides in found.items() if set(sides) != {None}}
 
 
+def _unreplicated(sampling: Sampling, sources: Sources) -> int | None:
+    """Return the one sample, if any, whose replicates were filled in with a single weight."""
+    table = sampling.replicates
+    if table is None or sampling.has_own_replicates or table.shape[1] < 2:
+        return None
+    first = to_floats(table.iloc[:, 0])
+    same = [
+        rows.any()
+        and all(
+            np.allclose(to_floats(c)[rows], first[rows], 1e-6, equal_nan=True)
+            for _, c in table.items()
+        )
+        for rows in sources.rows
+    ]
+    return same.index(True) if sum(same) == 1 else None
+
+
 def _of_one_sample(
     sampling: Sampling, lacking: Mapping[str, list[int | None]], side: int
 ) -> Sampling:
@@ -167,7 +191,7 @@ def _apart(
         if shared := int(pd.concat(ids).duplicated().sum()):
             finding = (
                 f"The two samples have different designs, so they are taken to be independent. Yet "
-                f"{shared:,} value(s) of {cluster_name(sampling.cluster)!r} occur in both."
+                f"they share {counted(shared, 'value')} of {cluster_name(sampling.cluster)!r}."
             )
             advice = "If those are the same people, give only the cluster, for both samples."
             warn(Caution("shared clusters", finding, advice, DesignWarning))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal, check_choice, check_number
+from rexp._facts import counted
 from rexp._typing import Bools, Floats, Ints
 from rexp.frames.columns import to_floats, to_weights
 from rexp.samples.units import Replicates, degrees_of_replicates
@@ -26,7 +27,7 @@ SCALES: dict[str, Callable[[int], float]] = {
 _AGREE = 1.5
 #: A true negative weight is not below this multiple of its row's main weight.
 _MOST_NEGATIVE = -10
-_PROBES = 1000
+_PROBES, _BY_CHANCE = 1000, 1.2
 
 
 def read_replicates(
@@ -54,7 +55,8 @@ def read_replicates(
         _check_column(values, name)
         np.multiply(values, inverse, out=line, casting="same_kind")
         total += values
-    changes *= np.float32(1 / _factor(total / count, main, names, weights.name))
+    factor = _factor(total / count, main, names, weights.name)
+    changes *= np.float32(1 / factor)
     changes -= 1
     _warn_of_strays(frame.columns, changes, weights.name)
     if not any(np.ptp(line) > 1e-6 for line in changes):
@@ -62,7 +64,7 @@ def read_replicates(
             f"The replicates from {first!r} are all in proportion to {weights.name!r}, so they "
             "give no variance. Check the columns."
         )
-    codes, scales = np.arange(len(main)), _scales(scale, changes, names)
+    codes, scales = np.arange(len(main)), _scales(scale, changes, names, factor)
     df = degrees_of_replicates(changes, codes)
     return Replicates(codes, str(first), changes=changes, scales=scales, df=df)
 
@@ -83,9 +85,10 @@ def _check_column(values: Floats, name: object) -> None:
         raise Refusal(f"The replicate weight {name!r} has infinite values. Correct them.")
     if np.isnan(total):
         raise Refusal(
-            f"The replicate weight {name!r} is missing in {np.isnan(values).sum():,} row(s) that "
-            "have other replicates. Fill in zero where a replicate leaves a row out. If each "
-            "survey has its own, give replicates=(of_outcomes, of_beliefs)."
+            f"The replicate weight {name!r} is missing in "
+            f"{counted(np.isnan(values).sum(), 'row')} with other replicates. Fill in zero where "
+            "a replicate leaves a row out. If each survey has its own, give "
+            "replicates=(of_outcomes, of_beliefs)."
         )
     if total <= 0:
         state = "adds up to zero or less" if values.any() else "is zero in every row that is used"
@@ -118,10 +121,15 @@ def _factor(means: Floats, main: Floats, names: str, weight: object) -> float:
     return factor
 
 
-def _scales(scale: Any, changes: NDArray[np.float32], names: str) -> Floats:
-    """Return each replicate's scale. The right ones give a typical row's weight a variance of 1."""
+def _scales(scale: Any, changes: NDArray[np.float32], names: str, factor: float) -> Floats:
+    """
+    Return each replicate's scale. The right ones give a typical row's weight a variance of 1.
+
+    ``factor`` is what the replicates were divided by, to give them the main weight's total.
+    """
     count = len(changes)
-    squares = changes[:, :: changes.shape[1] // _PROBES + 1].astype(float) ** 2
+    probes = slice(None, None, changes.shape[1] // _PROBES + 1)
+    squares = changes[:, probes].astype(float) ** 2
     moved = squares.mean(axis=0) > 0.01 * squares.mean()
     squares = squares[:, moved] if moved.any() else squares + 1e-12  # units chosen with certainty
     if isinstance(scale, str):
@@ -131,7 +139,11 @@ def _scales(scale: Any, changes: NDArray[np.float32], names: str) -> Floats:
                 "has the scale (n − 1)/n. Give replicate_scale as a list of those numbers."
             )
         check_choice("replicate_scale", scale, (*SCALES, "fay"))
-        spread = max(round(math.sqrt(np.median(squares.mean(axis=0))), 2), 0.01)  # Fay's 1 − ρ
+        # In a part of a survey, that factor is chance and not another unit of the weights.
+        unit = factor if abs(math.log(factor)) < math.log(_BY_CHANCE) else 1
+        as_given = (unit * (changes[:, probes].astype(float) + 1) - 1) ** 2
+        typical = np.median(as_given.mean(axis=0)[moved if moved.any() else slice(None)])
+        spread = max(round(math.sqrt(typical), 2), 0.01)  # Fay's 1 − ρ
         scale = 1 / (count * spread**2) if scale == "fay" else SCALES[scale](count)
     scales = np.array([check_number("replicate_scale", s, 0) for s in np.ravel(scale).tolist()])
     if np.ndim(scale) and len(scales) != count:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_choice
+from rexp._facts import counted
 from rexp._typing import Bools, Columns, Floats, Ints
 from rexp.frames.alignment import align, remarks_on
 from rexp.frames.columns import is_missing, to_weights
@@ -42,13 +43,15 @@ class Dropped:
         notes = []
         if self.missing:
             where = ", ".join(self.columns)
-            notes.append(f"{self.missing:,} row(s) dropped for missing values in: {where}.")
+            notes.append(f"{counted(self.missing, 'row')} dropped for missing values in: {where}.")
         if self.zero_weight:
-            notes.append(f"{self.zero_weight:,} row(s) dropped for a weight of zero.")
+            notes.append(f"{counted(self.zero_weight, 'row')} dropped for a weight of zero.")
         if self.unmatched:
-            notes.append(f"{self.unmatched:,} row(s) dropped for a period that one sample lacks.")
+            notes.append(
+                f"{counted(self.unmatched, 'row')} dropped for a period that one sample lacks."
+            )
         if self.left_out:
-            notes.append(f"{self.left_out:,} row(s) left out on request.")
+            notes.append(f"{counted(self.left_out, 'row')} left out on request.")
         return [*notes, *self.remarks]
 
 
@@ -99,8 +102,8 @@ def usable_rows(frames: Mapping[str, pd.DataFrame], missing: str) -> tuple[Bools
             if absent.any():
                 if missing == "raise":
                     raise Refusal(
-                        f"Column {name!r} has {absent.sum():,} missing value(s). Fill them, or "
-                        "drop those rows."
+                        f"Column {name!r} has {counted(absent.sum(), 'missing value')}. Fill "
+                        "them, or drop those rows."
                     )
                 keep &= ~absent
                 names.append(str(name))

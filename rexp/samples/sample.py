@@ -46,6 +46,8 @@ class Reweighting(Protocol):
     def slopes(self) -> Floats: ...
     @property
     def looks_random(self) -> bool: ...
+    @property
+    def better_steps(self) -> list[float]: ...
     def take(self, rows: Ints) -> "Reweighting": ...
     def changes_in_draws(self, counts: Floats) -> Floats: ...
     def errors(self) -> tuple[Floats, Floats]: ...
@@ -60,9 +62,10 @@ class Sample:
     size. Rows that share a code in ``links`` are one person's belief and outcome. ``stated`` has
     a line for each bin, if beliefs are chances of bins.
 
-    A recording sets the last three. ``reweighting`` says how it changed the weights, ``bounds``
+    A recording sets the last four. ``reweighting`` says how it changed the weights, ``bounds``
     holds the least and the greatest that each value can be, and beyond the ``reach`` only the mean
-    of the outcomes is known.
+    of the outcomes is known. ``pools`` has a line for the bottom code and for the top: hidden rows
+    with the same number, from 0 up, are known only by their joint mean.
     """
 
     values: Floats
@@ -79,6 +82,7 @@ class Sample:
     reweighting: Reweighting | None = None
     bounds: Floats | None = None
     reach: tuple[float, float] | None = None
+    pools: Ints | None = None
 
     @property
     def nobs(self) -> int:
@@ -104,6 +108,12 @@ class Sample:
         if not self.units or self.units.imputations is None:
             return np.ones(2)
         return np.where(self.units.imputations[[0, -1]] < 0, 1.0, self.units.n_imputations)
+
+    @property
+    def of_one_imputation(self) -> Bools:
+        """Marks the rows of the first imputation, and any that were not imputed."""
+        imputations = self.units.imputations if self.units else None
+        return np.ones(self.nobs, bool) if imputations is None else imputations <= 0
 
     def cell_sizes(self, covariates: Covariates) -> Ints:
         """Return the rows of each side in each cell."""
@@ -156,7 +166,7 @@ class Sample:
 
     @property
     def _arrays(self) -> dict[str, Any]:
-        names = "weights", "bounds", "links", "stated"
+        names = "weights", "bounds", "pools", "links", "stated"
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     @property

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from rexp import _facts
 from rexp._cautions import warn
 from rexp._checks import Refusal, check_count, check_memory
-from rexp._facts import Fact
+from rexp._facts import Fact, counted
 from rexp._options import CAPS, SHOCK, Option, options_of
 from rexp._typing import (
     Columns,
@@ -193,7 +193,9 @@ class PseudoBeliefs(Model):
                 "rational, so beliefs cannot be regressed on it. Check its units."
             )
         if not inside.all():
-            self._notes.append(f"{np.sum(~inside):,} row(s) dropped for an age outside the model.")
+            self._notes.append(
+                f"{counted(np.sum(~inside), 'row')} dropped for an age outside the model."
+            )
         return {role: frame.loc[inside] for role, frame in frames.items()}
 
     def fit(

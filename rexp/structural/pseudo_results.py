@@ -1,5 +1,6 @@
 """The results of `PseudoBeliefs`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rexp import _facts
-from rexp._checks import check_alpha, check_count, check_number
+from rexp._checks import Refusal, check_alpha, check_count, check_number
 from rexp._typing import Columns, Figure, Floats
 from rexp.base.bootstrap import BootstrapResults
 from rexp.base.model import Refittable
@@ -78,15 +79,19 @@ class PseudoBeliefsResults(BootstrapResults, Refittable):
         """ĥ^M in each draw (rows), at up to 1,000 quantiles of the rational expectations."""
         return pd.DataFrame(self._draws.copy(), columns=pd.Index(self._knots, name="rational"))
 
-    def predict(self, x: Columns) -> Any:
+    def predict(self, x: Columns = None) -> Any:
         """
         ĥ^M(x): the pseudo-belief of someone whose rational expectation is x.
 
         Parameters
         ----------
-        x : float or array_like
-            A Series keeps its index.
+        x : float or array_like, optional
+            A Series keeps its index. By default, the model's ``rational`` sample.
         """
+        if x is None:
+            x = self.model and self.model._options["rational"]
+            if x is None or isinstance(x, Mapping) or hasattr(x, "ppf"):
+                raise Refusal("This fit holds no one sample of rational expectations. Give x.")
         return self._map(x)
 
     __call__ = predict

@@ -43,17 +43,20 @@ class MeanGap(NamedTuple):
     """
     One group's mean outcome less its mean belief: ``plain``, and ``relative`` to the mean outcome.
 
-    ``rows`` says which rows of the whole sample their influence belongs to.
+    ``rows`` says which rows of the whole sample their influence belongs to. Censoring leaves each
+    gap some ``leeway``: a line for the plain one and for the relative, with how far it can be lower
+    and higher.
     """
 
     rows: Ints
     plain: Linearized
     relative: Linearized
     mean_is_near_zero: bool
+    leeway: Floats
 
     @classmethod
-    def of(cls, adjuster: Adjuster, rows: Ints) -> "MeanGap":
-        """Linearize the gap of a group's adjusted values."""
+    def of(cls, adjuster: Adjuster, rows: Ints, leeway: Floats) -> "MeanGap":
+        """Linearize a group's gap. ``leeway`` is that of its mean outcome and its mean belief."""
         influence = Influence(adjuster)
         (outcome, of_outcome), (belief, of_belief) = map(influence.mean, (OUTCOMES, BELIEFS))
         plain = relative = Linearized(outcome - belief, of_outcome - of_belief)
@@ -61,7 +64,16 @@ class MeanGap(NamedTuple):
             ratio = belief / outcome
             relative = Linearized(1 - ratio, (ratio * of_outcome - of_belief) / outcome)
         size = influence.shares[OUTCOMES] @ np.abs(influence.values[adjuster.sample.sides.outcomes])
-        return cls(rows, plain, relative, bool(abs(outcome) <= _NEAR_ZERO * size))
+        outcomes, beliefs = np.array([[outcome], [belief]]) + leeway * [-1, 1]
+        with np.errstate(all="ignore"):
+            corners = outcomes[:, None] - beliefs, 1 - beliefs / outcomes[:, None]
+        ranges = np.zeros((2, 2))
+        for line, gap, ends in zip(ranges, (plain, relative), corners, strict=True):
+            if leeway.any():
+                line[:] = gap.estimate - np.nanmin(ends), np.nanmax(ends) - gap.estimate
+        if outcomes[0] < 0 < outcomes[1]:
+            ranges[1] = np.inf
+        return cls(rows, plain, relative, bool(abs(outcome) <= _NEAR_ZERO * size), ranges.clip(0))
 
 
 def gap_contrast(gaps: list[MeanGap], relative: bool, design: Design, alpha: float) -> Contrast:
@@ -80,8 +92,10 @@ def gap_contrast(gaps: list[MeanGap], relative: bool, design: Design, alpha: flo
     )
     df = min(spread.df.item(), *(_units_in(gap.rows, design) - 2 for gap in gaps))
     margin = float(stdtrit(max(df, 1), 1 - alpha / 2)) * error
-    pvalue = 2 * float(stdtr(max(df, 1), -abs(estimate) / error)) if error else float(not estimate)
-    return Contrast(estimate, estimate - margin, estimate + margin, pvalue)
+    down, up = gaps[0].leeway[int(relative)] + gaps[1].leeway[int(relative), ::-1]
+    nearest = abs(np.clip(0, estimate - down, estimate + up))
+    pvalue = 2 * float(stdtr(max(df, 1), -nearest / error)) if error else float(not nearest)
+    return Contrast(estimate, estimate - down - margin, estimate + up + margin, pvalue)
 
 
 def equal_gaps(gaps: list[MeanGap], relative: bool, design: Design) -> WaldTest:
@@ -95,7 +109,21 @@ def equal_gaps(gaps: list[MeanGap], relative: bool, design: Design) -> WaldTest:
     identity, base = np.eye(len(gaps)), variances.argmin()
     against = np.delete(identity - identity[base], base, axis=0)
     differences, influence = against @ [gap.estimate for gap in own], influence @ against.T
-    statistic, count = _wald(differences, design.covariance(influence))
+    covariance, leeway = (
+        design.covariance(influence),
+        np.array([gap.leeway[int(relative)] for gap in gaps]),
+    )
+    if (free := leeway.any(axis=1)).any():  # the gaps that censoring allows, nearest to equal
+        from scipy.optimize import lsq_linear
+
+        root, scale = _whitening(covariance), np.sqrt(variances[free])
+        moves, limits = (
+            against[:, free] * scale,
+            (-leeway[free, 0] / scale, leeway[free, 1] / scale),
+        )
+        differences += moves @ lsq_linear(root @ moves, -root @ differences, limits, "bvls").x
+        differences[np.abs(differences) < 1e-9 * scale.min()] = 0
+    statistic, count = _wald(differences, covariance)
     # A small group that lacks its tail has a low variance of its own, and pooling gives it one.
     pooled = variances @ sizes**2 / sizes.sum() / sizes
     apart, alike = (_wald(differences, against * v @ against.T)[0] for v in (variances, pooled))
@@ -112,11 +140,16 @@ def equal_gaps(gaps: list[MeanGap], relative: bool, design: Design) -> WaldTest:
 
 def _wald(differences: Floats, covariance: Floats) -> tuple[float, int]:
     """Return the Wald statistic, and the number of differences that others do not imply."""
+    ratios = _whitening(covariance) @ differences
+    return float(ratios @ ratios), len(ratios)
+
+
+def _whitening(covariance: Floats) -> Floats:
+    """Return the matrix that makes the differences uncorrelated, each with a variance of one."""
     scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     spreads, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
     kept = spreads > _IMPLIED
-    ratios = (differences / scale) @ directions[:, kept] / np.sqrt(spreads[kept])
-    return float(ratios @ ratios), len(ratios)
+    return np.asarray((directions[:, kept] / np.sqrt(spreads[kept])).T / scale)
 
 
 def distance_contrast(

@@ -1,14 +1,19 @@
 """Groups of rows, from columns or named conditions."""
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype
 
 from rexp._checks import Refusal, check_limit
+from rexp._facts import counted
 from rexp._typing import Bools
 from rexp.formulas.evaluator import Evaluator
+from rexp.formulas.habits import interacted
 from rexp.frames.alignment import align, remarks_on
 from rexp.frames.columns import is_missing, is_numeric, plain, to_flags
 
@@ -38,6 +43,21 @@ def make_groups(
     for entry in entries:
         named = isinstance(entry, Mapping)
         for name, spec in entry.items() if isinstance(entry, Mapping) else [(entry, entry)]:
+            if (
+                isinstance(spec, str)
+                and not named
+                and spec not in evaluator.data
+                and (crossed := interacted(spec))
+            ):
+                parts = [make_groups(evaluator, part.strip("`"), {}) for part in crossed]
+                check_groups(len(groups) + math.prod(len(part[0]) for part in parts))
+                before = len(groups)
+                for cells in itertools.product(*(part[0].items() for part in parts)):
+                    if (rows := np.logical_and.reduce([rows for _, rows in cells])).any():
+                        add(", ".join(label for label, _ in cells), rows, True)
+                of_columns[name] = list(groups)[before:]
+                notes += [note for part in parts for note in part[2]]
+                continue
             column, lacking = evaluator.column_and_gaps(spec, "by")
             column = align({"data": evaluator.data.iloc[:, :0], "by": column})["by"].iloc[:, 0]
             known = ~is_missing(column)
@@ -60,7 +80,9 @@ def make_groups(
                     add(_label(name, level, is_numeric(column)), known, codes == code)
                 of_columns[name] = list(groups)[len(groups) - len(levels) :]
             if not known.all():
-                notes.append(f"{name}: {(~known).sum():,} row(s) are left out as missing.")
+                notes.append(
+                    f"{name}: {counted((~known).sum(), 'row is', 'rows are')} left out as missing."
+                )
     for label in unused:
         raise Refusal(f"labels names {label!r}, but the groups are {list(groups)}.")
     return groups, of_columns, notes

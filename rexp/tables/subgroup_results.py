@@ -236,7 +236,8 @@ class SubgroupResults(Refittable):
         Return the difference between two groups, a less b, in the mean gap and in the distance.
 
         The groups may share people or clusters. One group rejecting where another does not is no
-        evidence that they differ; this is the test of that.
+        evidence that they differ; this is the test of that. With a top or bottom code, the interval
+        and the p-value allow for any gaps that the censored values could give.
 
         Parameters
         ----------
@@ -265,7 +266,7 @@ class SubgroupResults(Refittable):
         alpha, relative = check_alpha(alpha), self._gaps_are_relative
         if a == b:
             raise Refusal(f"contrast compares two groups, but both are {a!r}.")
-        gaps = [self._gap_of(a), self._gap_of(b)]
+        gaps = self._gaps_of([a, b])
         deviations = [fits.deviation for fits in (self[a], self[b]) if fits.deviation]
         rows = {"mean_gap": gap_contrast(gaps, relative, self._design.get(), alpha)}
         if deviations and (self[a]._has_intervals or self[b]._has_intervals):
@@ -311,9 +312,16 @@ class SubgroupResults(Refittable):
         labels = list(self._groups)[1:] if groups is None else list(dict.fromkeys(groups))
         if len(labels) < 2:
             raise Refusal(f"wald_test compares two groups or more; got {labels}.")
-        return equal_gaps(
-            list(map(self._gap_of, labels)), self._gaps_are_relative, self._design.get()
-        )
+        return equal_gaps(self._gaps_of(labels), self._gaps_are_relative, self._design.get())
+
+    def _gaps_of(self, labels: Sequence[str]) -> list[MeanGap]:
+        gaps = list(map(self._gap_of, labels))
+        if any(np.isinf(gap.leeway[0]).any() for gap in gaps):
+            finding = (
+                "Censored values can have any mean, so the groups' gaps can hardly be compared."
+            )
+            warn(Caution("unbounded", finding, "Bound that mean with top_mean or bottom_mean."))
+        return gaps
 
     def _gap_of(self, label: str) -> MeanGap:
         if (fits := self[label])._gap is None or (self._distance and fits.deviation is None):

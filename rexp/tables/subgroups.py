@@ -14,6 +14,7 @@ from rexp._options import LINKS, Option, options_of
 from rexp._typing import (
     Columns,
     Inputs,
+    Ints,
     Progress,
     RETestOptions,
     Seed,
@@ -24,7 +25,7 @@ from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import TwoSamples, read_stacked, with_terms_evaluated
 from rexp.deviations.model import MinimalDeviation
-from rexp.diagnostics.checks import OF_SAMPLES
+from rexp.diagnostics.case import REJECTS, trap
 from rexp.diagnostics.few_rows import one_sided_cells
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
@@ -33,6 +34,7 @@ from rexp.frames.columns import to_flags
 from rexp.linked.combined import CombinedTest, check_links, rows_of_pairs
 from rexp.linked.direct import DirectTest
 from rexp.rationality.model import RETest
+from rexp.rationality.results import RETestResults
 from rexp.rationality.simple import NaiveTest, VarianceTest
 from rexp.recording.interface import Recording
 from rexp.reporting.results import Removable
@@ -140,7 +142,8 @@ class SubgroupTests(Model):
         formula, data, source
             As in `RETest.from_formula`.
         by : str, dict, or a list of these
-            A column gives one group for each of its values. A dict names conditions, as in
+            A column gives one group for each of its values, and ``"female:degree"`` one for each
+            combination. A dict names conditions, as in
             ``{"Tenure ≤ 6 months": "tenure_months <= 6"}``. A row that is missing in one of
             them stays in the other groups. Conditions follow ``DataFrame.eval``, in which
             ``!=`` is true of NaN; a note counts such rows.
@@ -189,14 +192,13 @@ class SubgroupTests(Model):
                 check_links(whole, prepared)
             warn(one_sided_cells(whole.sample))
             whole.check()
-            for case in whole.cases():
-                warn(*(check(replace(case, options=self._options)) for check in OF_SAMPLES))
+            self._check_samples(whole.cases())
         recorded = whole.recorded
         if prepared.recording.is_given:
             with collected_warnings():  # they were given just above
                 recorded = TwoSamples.of(prepared).recorded
         self._notes = tuple(filter(None, (recorded.on_heaps, *recorded.notes, *notes)))
-        self._of_columns = of_columns or {}
+        self._of_columns, self._hidden = of_columns or {}, recorded.hidden
         # Every group uses the steps of the whole sample. Taking the rows also copies them.
         self._prepared = replace(prepared, recording=recorded.recording, balance=balance).take(
             keep[keep]
@@ -263,10 +265,10 @@ class SubgroupTests(Model):
 
     def _test_group(self, distance: bool, settings: Inputs, label: str) -> GroupResults:
         places, whole = self._places[self._groups[label]], self._whole.sample
-        n_outcomes = int(np.count_nonzero(places < whole.n_outcomes))
-        sizes = n_outcomes, len(places) - n_outcomes
-        has_census = whole.is_census and n_outcomes > 1  # of which a few rows are enough
-        if (sizes[1] if has_census else min(sizes)) < self._min_size:
+        sides = places[places < whole.n_outcomes], places[places >= whole.n_outcomes]
+        sizes, people = (len(sides[0]), len(sides[1])), list(map(len, sides)) / whole.copies
+        has_census = whole.is_census and sizes[0] > 1  # of which a few rows are enough
+        if (people[1] if has_census else min(people)) < self._min_size:
             reason = f"Too small to test: it needs {self._min_size} outcomes and as many beliefs."
             return GroupResults(*sizes, notes=(reason,))
         prepared, refusals = self._prepared.take(self._groups[label]), []
@@ -283,6 +285,8 @@ class SubgroupTests(Model):
             naive = fit(NaiveTest, {}, exog=None)
             variance = fit(VarianceTest, {}, exog=None, shock_by=None)
             full, direct, combined = fit(RETest, settings), None, {}
+            if full and full.pvalue <= REJECTS:
+                full = self._with_shared_means(full, sides)
             if self._bounds is not None and full:
                 fits = (fit(CombinedTest, settings, signal_to_noise=b) for b in self._bounds)
                 combined = {b: res for b, res in zip(self._bounds, fits, strict=True) if res}
@@ -295,11 +299,36 @@ class SubgroupTests(Model):
         group = GroupResults(*sizes, naive, variance, full, direct, combined, (), deviation)
         if naive:
             samples = naive.model._samples
-            gap = MeanGap.of(samples.adjusters[0], places[samples.origin.positions])
+            leeway, weights = np.zeros((2, 2)), whole.shares
+            for hidden in self._hidden:
+                leeway += [
+                    np.divide(hidden.leeway(rows, weights), weights[rows].sum()) for rows in sides
+                ]
+            gap = MeanGap.of(samples.adjusters[0], places[samples.origin.positions], leeway)
             group = replace(group, _gap=Removable(gap), _mean_is_near_zero=gap.mean_is_near_zero)
-        traps = [trap for _, trap in group.traps]
+        traps = [caution for _, caution in group.traps]
         notes = [*refusals, *(str(caution) for caution in cautions if caution not in traps)]
         return replace(group, notes=tuple(dict.fromkeys(notes)))
+
+    def _with_shared_means(self, full: RETestResults, sides: tuple[Ints, Ints]) -> RETestResults:
+        """Add a caution if a rejection needs the censored values' mean to hold in this group."""
+        weights, bounds = self._whole.sample.shares, {}
+        for hidden in self._hidden:
+            if hidden.code.mean is not None and any(hidden.is_split(rows).any() for rows in sides):
+                bounds[f"{hidden.code.end}_mean"] = hidden.worst_mean(
+                    sides, weights, self._whole.sample.values[0]
+                )
+        other = full.model._tried(full._fit.settings, bounds, ()) if bounds else full
+        if other is not None and not full._is_overturned_by(other):
+            return full
+        finding = "The mean of the censored values is known only for all groups together."
+        caution = trap("shared means", finding, **bounds if other else {})
+        caution = replace(
+            caution,
+            consequence="That could explain the rejection.",
+            pvalue=other.pvalue if other else None,
+        )
+        return replace(full, _fit=replace(full._fit, cautions=(*full.cautions, caution)))
 
 
 def _through_the_origin(prepared: Prepared) -> DirectTest:

@@ -54,7 +54,6 @@ def disagreements(model, most, compare):
         if np.ravel(first).tolist() != pytest.approx(np.ravel(second), rel=tolerance, abs=1e-7):
             found[name] = first, second
     assert ran > 8
-    found.pop("unheap and covariate", None)  # its groups of rows are cut from the low end
     return found
 
 
@@ -172,7 +171,10 @@ def test_whole_number_weights_give_the_estimates_of_repeated_rows(model, most):
         # unheap adds a quarter of a row beside each heap, whatever the rows' weights.
         return *map(estimates, fits), 0.01 if "unheap" in options else 1e-6
 
-    assert disagreements(model, most, compare) == {}
+    found = disagreements(model, most, compare)
+    if model == "MinimalDeviation":  # which cuts a numeric covariate into equal numbers of rows
+        found = {case: values for case, values in found.items() if "covariate" not in case}
+    assert found == {}
 
 
 @pytest.mark.parametrize("most", [1, pytest.param(2, marks=pytest.mark.slow)])

@@ -160,7 +160,7 @@ def test_own_outcomes_must_suit_the_forecasts(shared_data):
     panel = read_spf(path, levels.mask(levels.index == "1990Q1", -999))
     found = panel.frame.groupby("target").outcome.first().dropna()
     np.testing.assert_allclose(found, rates[found.index])
-    assert len(found) == len(rates) - 3 and "1 value(s) such as -999" in panel.notes[-1]
+    assert len(found) == len(rates) - 3 and "1 value such as -999" in panel.notes[-1]
 
 
 def test_the_advice_on_sheets_growth_rates_and_totals_works(read, tmp_path):

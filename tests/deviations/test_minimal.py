@@ -92,8 +92,6 @@ def test_each_cell_is_its_own_fit(data):
     assert str(pickle.loads(pickle.dumps(res))) == str(res)
     with pytest.raises(ValueError, match="no cell 'd'"):
         res.predict(1, cell="d")
-    with pytest.raises(ValueError, match="'x' is continuous"):
-        MinimalDeviation.from_formula("y ~ x", data)
 
 
 @pytest.mark.filterwarnings("ignore:.*copies of the same people")

@@ -86,7 +86,7 @@ def test_only_the_cautions_rows_hold_the_labels_of_wild_values():
         summary, values = res.summary(), linked.belief[typos]
         texts = summary.as_text(), summary.as_html(), summary.as_csv(), res.to_latex(notes="full")
         secrets = [*typos, *(f"{value:.10g}"[:6] for value in values)]
-        assert "8 value(s)" in caution.message
+        assert "8 values" in caution.message
         assert not any(secret in text for secret in secrets for text in (*texts, caution.message))
         assert sorted(caution.positions) == list(range(first + 7, first + 400, 50))
         assert caution.options is caution.pvalue is None

@@ -149,7 +149,7 @@ def test_a_gap_that_becomes_a_value_is_reported(survey):
         rexp.RETest.from_formula("y ~ female + I(t > 6)", data).fit(1).summary(),
         rexp.RETest.from_formula("y ~ 1", data, propensity="age + I(t > 6)").fit(1).summary(),
     ):
-        assert "997 row(s) lack t" in " ".join(summary.notes)
+        assert "997 rows lack t" in " ".join(summary.notes)
     assert rexp.describe(data.convert_dtypes(), ["t > 6"]).as_frame().nobs.iloc[0] == 1996
     assert not rexp.describe(data, ["t.isna() | (t > 6)"]).notes
 
@@ -173,7 +173,7 @@ def test_rows_that_a_transform_loses_are_dropped_and_counted(survey, pairs):
         survey.query("age >= 25 and D == 0")
     )
     direct = rexp.DirectTest.from_formula(f"y ~ belief + {term}", pairs).fit()
-    assert f"{(pairs.age < 25).sum()} row(s) dropped" in str(direct)
+    assert f"{(pairs.age < 25).sum()} rows dropped" in str(direct)
 
 
 def test_constructors_see_the_callers_functions(survey):
@@ -231,5 +231,5 @@ def test_blank_text_is_a_gap_in_a_condition_unless_the_condition_spells_it():
         for data in (blank, absent, survey.assign(s=origin).iloc[300:])
     ]
     assert fits[0].statistic == fits[1].statistic == fits[2].statistic
-    assert "300 row(s) lack s" in " ".join(rexp.describe(blank, ["s == 'tax'"]).notes)
+    assert "300 rows lack s" in " ".join(rexp.describe(blank, ["s == 'tax'"]).notes)
     assert "lack s" not in " ".join(rexp.describe(blank, ["s == ''"]).notes)

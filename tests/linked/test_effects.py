@@ -52,7 +52,7 @@ def test_a_gap_in_an_interaction_drops_the_row():
     res = efficiency(
         FIRMS.assign(sector=FIRMS.sector.where(FIRMS.index > 2)), absorb="sector#year"
     ).fit()
-    assert res.nobs == 197 and "3 row(s) dropped" in str(res)
+    assert res.nobs == 197 and "3 rows dropped" in str(res)
 
 
 @pytest.mark.parametrize(

@@ -103,3 +103,28 @@ def test_gaps_arrays_and_pickles():
 def test_refusals(formula, call, message):
     with pytest.raises(ValueError, match=message):
         call(rexp.DirectTest.from_formula(formula, generated(0)).fit())
+
+
+@pytest.mark.parametrize(
+    "right",
+    ["x.shift(1)", "g + center(x)", "bs(x, df=4) + C(g, Sum)", "I(x > 0) * g", "cr(x, df=3) - 1"],
+)
+def test_lags_and_gaps_are_predicted_as_in_statsmodels_even_without_the_data(right):
+    rows, formula = generated(0), f"y ~ belief + {right}"
+    new = rows.iloc[10:20].assign(g=lambda d: d.g.mask(np.arange(10) == 3))
+    res, expected = (
+        rexp.DirectTest.from_formula(formula, rows).fit(),
+        smf.ols(formula, rows).fit().predict(new),
+    )
+    pd.testing.assert_series_equal(res.predict(new), expected)
+    res.remove_data()
+    pd.testing.assert_series_equal(pickle.loads(pickle.dumps(res)).predict(new), expected)
+    assert expected.isna().any() == ("cr(" not in right)
+
+
+def test_a_restriction_without_a_coefficient_is_refused():
+    res = rexp.DirectTest.from_formula("y ~ belief", generated(0)).fit()
+    for test in res.wald_test, res.t_test:
+        with pytest.raises(rexp.Refusal, match="no coefficient"):
+            test([[0, 0]])
+    assert res.wald_test([[0, 0], [0, 1]]).pvalue == res.wald_test([[0, 1]]).pvalue

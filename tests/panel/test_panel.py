@@ -175,7 +175,7 @@ def test_long_data_in_any_order_with_gaps(long):
         20, 0
     )
     pd.testing.assert_frame_equal(res.conf_int(), expected.conf_int())
-    assert "3 unit(s) seen in one period only" in str(res) and "Effective stayers" in str(res)
+    assert "3 units seen in one period only" in str(res) and "Effective stayers" in str(res)
     assert res.conditional_means.B.mean() == pytest.approx(res.params.mean_B)
     assert str(pickle.loads(pickle.dumps(res))) == str(res)
     assert len(res.plot().axes[0].collections[0].get_offsets()) == res.nobs == 597
@@ -199,7 +199,7 @@ def test_negative_variance_warns(long):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: pd.concat([d, d[:9].assign(t=3)]), r"3 period\(s\).*periods=\(1, 2\)"),
+        (lambda d: pd.concat([d, d[:9].assign(t=3)]), r"3 periods.*periods=\(1, 2\)"),
         (lambda d: pd.concat([d, d[7:8]]), r"same id and t, such as \[7, 1\]"),
         (lambda d: d.assign(x=d.x + 50 * d.t), "Too few stayers"),
         (lambda d: d.assign(x=d.id), "same amount in every unit"),

@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 import rexp
 from tests.base.every_option import OF_RETEST, VALUES, fit, survey
+from tests.reference import slips
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
 ROWS = st.lists(st.tuples(st.integers(-4, 6), st.integers(1, 4)), min_size=2, max_size=7)
@@ -112,10 +113,8 @@ def test_the_bounds_of_a_bias_are_those_of_a_mean():
     np.testing.assert_allclose(mirrored.iloc[0], [10 * estimate, 10 * lower, 10 * upper], rtol=0.02)
 
 
-def test_other_tests_name_the_adaptive_one():
+def test_other_tests_name_the_one_that_has_it():
     data = survey()
-    with pytest.raises(ValueError, match="method='adaptive'"):
-        fit(rexp.RETest, data, {}, method="published").least_change()
     with pytest.raises(ValueError, match="Use RETest"):
         fit(rexp.CombinedTest, data, {}).least_change()
 
@@ -141,3 +140,18 @@ def test_the_summary_leads_with_the_verdict_and_its_size():
     assert "could be rational" in lead and "errors that cancel" in lead
     assert f"at most {res.least_change().upper.item():,.0f} on average" in lead
     assert "of their mean" not in adaptive(*rng.normal(size=(2, 500))).summary().lead
+
+
+def test_the_lower_bound_on_intervals_adds_up_both_tails():
+    outcomes, beliefs = np.random.default_rng(0).normal(0, [[1], [3]], (2, 20_000))
+    model = rexp.RETest.from_samples(outcomes, beliefs, bounds=(beliefs - 0.2, beliefs + 0.2))
+    estimate, lower, _ = model.fit(99, 0, method="adaptive").least_change().iloc[0]
+    assert 0.9 * estimate < lower < estimate  # one tail alone gives half
+
+
+@pytest.mark.parametrize("size", [1, 5, 12, 14, 15, 30])
+def test_the_upper_bound_covers_with_small_cells(size):
+    data = slips.small_cells(np.random.default_rng(size), size=size)
+    res = rexp.RETest.from_formula("y ~ C(g)", data).fit(99, 0, method="adaptive")
+    # The sample's own gap, plus 1.645 standard errors of a gap in means.
+    assert 0.8 < res.least_change().upper.item() < 1.1 + 1.645 * 1.7 / np.sqrt(size) + (size < 5)

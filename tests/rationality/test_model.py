@@ -181,6 +181,7 @@ def test_a_draw_that_misses_a_cell_keeps_its_shock(data, winsorize):
     assert np.isfinite(res.bootstrap_distribution).all()
 
 
+@pytest.mark.filterwarnings("ignore:The two samples differ")  # as 2% of such draws do
 def test_many_covariates_keep_their_power():
     rng = np.random.default_rng(0)
     source = np.arange(4000) % 2

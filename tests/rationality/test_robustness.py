@@ -107,4 +107,4 @@ def test_leave_out_gives_the_fit_without_those_rows(cls):
         .as_frame()
         .equals(every_option.fit(cls, data.drop(rows), {}).summary().as_frame())
     )
-    assert "3 row(s) left out" in " ".join(without.summary().notes)
+    assert "3 rows left out" in " ".join(without.summary().notes)

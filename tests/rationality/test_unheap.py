@@ -39,7 +39,7 @@ def test_a_known_law_is_recovered_from_its_heaps():
 
 
 def test_the_elasticities_are_those_of_a_new_fit(monkeypatch):
-    monkeypatch.setattr("rexp.samples.coarsening._TOLERANCE", 1e-13)
+    monkeypatch.setattr("rexp.recording.coarsening._TOLERANCE", 1e-13)
     rng = np.random.default_rng(0)
     mass = heaped(np.exp(-np.abs(POINTS - 4) / 2)) * rng.uniform(0.8, 1.2, len(POINTS))
     own, change = coarsening(mass, 1.0), 1e-4 * rng.normal(size=len(POINTS))

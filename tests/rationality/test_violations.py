@@ -135,10 +135,3 @@ def test_subgroups_run_it(survey):
     res = model.fit(199, 0, method="adaptive")
     assert res["degree = 1"].full.violations().empty and len(res["degree = 0"].full.violations())
     assert "adaptive method" in words(res)
-
-
-def test_other_methods_point_to_it(data):
-    res = RETest(data.y, data.D).fit(9)
-    for report in res.violations, res.conf_int:
-        with pytest.raises(ValueError, match="method='adaptive'"):
-            report()

@@ -73,9 +73,9 @@ def test_cells_share_a_footnote_only_if_it_is_true_of_both():
 
 def test_a_long_table_runs_over_pages_with_its_note(fifty):
     pages = fifty.to_latex("t:a").split(r"\end{table}")[:-1]
-    assert len(pages) > 2 and all("bootstrap draws" in page for page in pages)
+    assert len(pages) > 1 and all("bootstrap draws" in page for page in pages)
     assert [page.count(r"\caption") for page in pages] == [1] + [0] * (len(pages) - 1)
-    assert all("".join(pages).count(f"\nh = {h} &") == 2 for h in range(50))
+    assert all("".join(pages).count(f"\nh = {h} &") == 1 for h in range(50))
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

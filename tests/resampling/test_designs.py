@@ -172,7 +172,7 @@ def test_every_estimator_widens_its_errors(options):
         ({"block_length": 4}, "block_length goes with time"),
         ({"time": "t", "block_length": 0}, "block_length must be"),
         ({"time": "t", "block_length": 101}, "over half of the 200 periods"),
-        ({"time": "D"}, r"1 period\(s\)"),
+        ({"time": "D"}, r"1 period"),
         (
             {"strata": "stratum", "cluster": "psu * (stratum != 7)"},
             "stratum=7 has one primary unit.*Merge",

@@ -59,9 +59,7 @@ def test_a_missing_row_leaves_with_its_weight_and_cluster(data, form):
     res = fit(formula, FORMS[form](holes), source="D == 1")
     assert_same(res, fit(formula, data[8:]))
     assert (res.nobs, res.nobs_dropped) == (252, 8)
-    assert "7 row(s) dropped for missing" in str(res) and "1 row(s) dropped for a weight" in str(
-        res
-    )
+    assert "7 rows dropped for missing" in str(res) and "1 row dropped for a weight" in str(res)
     with pytest.raises(ValueError, match="'y' has 1 missing"):
         fit("y ~ 1", holes, missing="raise")
 

@@ -115,7 +115,7 @@ def test_ids_keep_their_digits(waves):
 
 @pytest.mark.parametrize("spelling", ["{}", "{:.1f}", " {:06d}"])
 def test_ids_that_look_alike_warn(waves, spelling):
-    with pytest.warns(rexp.RexpWarning, match="'userid', 768 value.*link no one"):
+    with pytest.warns(rexp.RexpWarning, match="'userid', 768 values.*link no one"):
         assert clusters(waves, padded, lambda ids: ids.map(spelling.format)) == 2993
 
 

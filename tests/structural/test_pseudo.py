@@ -70,7 +70,7 @@ def test_mean_over_ages():
     x = np.linspace(2, 4.5, 6)
     np.testing.assert_allclose(res(x), 3 + 2 * x, atol=0.15)
     assert (np.diff(res(np.linspace(-5, 15, 500))) >= 0).all()
-    assert f"{np.sum(age == 35):,} row(s) dropped for an age" in str(res)
+    assert f"{np.sum(age == 35):,} rows dropped for an age" in str(res)
     with pytest.raises(ValueError, match="go together"):
         PseudoBeliefs(beliefs, rational)
 

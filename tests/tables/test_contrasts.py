@@ -8,6 +8,8 @@ import statsmodels.formula.api as smf
 import rexp
 from rexp._cautions import collected_warnings
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*values of 'id'")
+
 
 def groups(shift=0.0, level=0.0, seed=0):
     """Households of two, one in each group, who share their luck."""

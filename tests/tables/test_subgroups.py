@@ -83,8 +83,8 @@ def test_a_row_missing_one_grouping_stays_in_the_others(survey):
     assert sizes["Men"] == sizes["female = 0"]
     assert sizes["Others"] == sizes["Men"] + 100  # as in pandas
     notes = " ".join(res.summary().notes)
-    assert "female: 100 row(s)" in notes and "Men: 100 row(s) are left out" in notes
-    assert "Others: 100 row(s) lack female, and there 'female != 1' gives True" in notes
+    assert "female: 100 rows" in notes and "Men: 100 rows are left out" in notes
+    assert "Others: 100 rows lack female, and there 'female != 1' gives True" in notes
 
 
 @pytest.mark.parametrize(
@@ -130,3 +130,21 @@ def test_attrition_matches_a_logit_and_scipy(survey):
         rexp.attrition("y ~ I(userid <= 300)", survey, id="userid")
     with pytest.raises(ValueError, match="no attrition"):
         rexp.attrition("y ~ 1", survey[survey.userid > 300], id="userid")
+
+
+@pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
+def test_crossed_groups(survey):
+    res = rexp.SubgroupTests.from_formula("y ~ 1", survey, by="female:degree").fit(19, 0)
+    by_hand = res.refit(by={"Women without": "female == 1 and degree == 0"}).table.iloc[1]
+    assert len(res.table) == 5 and res.wald_test("female:degree").df == 3
+    assert res.table.loc["female = 1, degree = 0"].tolist()[:6] == by_hand.tolist()[:6]
+
+
+@pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
+@pytest.mark.parametrize("method", ["published", "adaptive"])
+def test_latex_has_one_row_for_each_group(survey, method):
+    by = ["female", {"Tenure ≤ 6 months": "tenure_months <= 6"}]
+    model = rexp.SubgroupTests.from_formula("y ~ 1", survey, by=by, id="userid")
+    res = model.fit(19, 0, method=method)
+    for layout in "marginal", "linked":
+        assert res.summary(layout).to_latex().count("\nfemale = 0 &") == 1

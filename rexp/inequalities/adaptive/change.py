@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from rexp._typing import Bools, Floats
+from rexp._typing import Bools, Floats, Ints
 from rexp.inequalities.adaptive.allowances import for_skewness
 from rexp.inequalities.adaptive.statistic import LINES, LargestRatio
+from rexp.samples.covariates import cell_means
 from rexp.samples.quantiles import Distribution
 
 
@@ -78,43 +79,90 @@ class Peaks(NamedTuple):
         of_falling, of_rising = for_skewness(adjuster, pooled=True)
         rising = 1 - variable.sums.cdf() if is_exact else 0
         errors *= rising * of_rising + (1 - rising) * of_falling
-        heights = [_heights(variable, rows, is_exact) for rows in variable.cubes.rows()]
+        heights = []
+        for inside, known in zip(variable.cubes.rows(), variable.known.T, strict=True):
+            rows = [
+                side if inside is None else side.start + np.flatnonzero(inside[side])
+                for side in adjuster.sample.sides
+            ]
+            heights.append(_heights(variable, rows, known))
         return cls(np.array(heights), np.maximum(errors[:, 1:], errors[:, :-1]))
 
 
-def _heights(variable: LargestRatio, inside: Bools | None, is_exact: bool) -> Floats:
-    """Return one cube's largest violations. Each is at an outcome, or at a knot."""
+def _heights(variable: LargestRatio, rows: Sequence[slice | Ints], known: Bools) -> Floats:
+    """
+    Return one cube's largest violation between each two knots. It is at an outcome, or at a knot.
+
+    ``rows`` are its outcomes and its beliefs. ``known`` says if its lower and upper tail are.
+    """
     observed, middle = variable.adjuster.observed, np.median(variable.knots)
     knots, sides = variable.knots - middle, []
-    for side in variable.adjuster.sample.sides:
-        rows = slice(None) if inside is None else inside[side]
-        weights = observed.weights[0, side][rows]
-        sides.append(
-            Distribution.of(observed.values[0, side][rows] - middle, weights / weights.sum())
-        )
+    for own in rows:
+        weights = observed.weights[0, own]
+        sides.append(Distribution.of(observed.values[0, own] - middle, weights / weights.sum()))
     outcomes, beliefs = sides
     points = np.insert(outcomes.values, np.searchsorted(outcomes.values, knots), knots)
-    gaps = beliefs.puts(points) - outcomes.puts(points)
-    if is_exact:  # |u − y| is twice the put, plus u
-        gaps = 2 * gaps + beliefs.sums[-1] - outcomes.sums[-1]
+    puts = beliefs.puts(points) - outcomes.puts(points)
+    gaps = puts * known[0]
+    if variable.adjuster.sample.bounds is None:  # |u − y| is the put, and the call
+        gaps += (puts + (beliefs.sums[-1] - outcomes.sums[-1])) * known[1]
     gaps[np.abs(gaps) < 1e-12 * np.ptp(knots)] = 0
     low, high = np.array(variable.adjuster.reach) - middle
     hidden = ((knots[0] < points) & (points < low)) | ((high < points) & (points < knots[-1]))
     gaps[hidden] = -np.inf
+    gaps[((points < low) | (points > high)) & ~hidden & ~known.all()] = 0
     starts = np.searchsorted(points, knots)
     return np.maximum(np.maximum.reduceat(gaps, starts[:-1]), gaps[starts[1:]])
+
+
+def _in_small_cells(variable: LargestRatio, cells: Ints) -> Floats:
+    """
+    Return the small cells' violations and their standard errors, summed by shares of beliefs.
+
+    ``cells`` gives each row's, or −1. Such a cell cannot give its own variance. No function whose
+    slopes lie within ±1 varies more than the values do, so this takes their pooled variance.
+    """
+    observed, sample, size = variable.adjuster.observed, variable.adjuster.sample, cells.max() + 2
+    variances, members = np.zeros(size), []
+    for side, effect in zip(
+        sample.sides, variable.sums.design_effects[:, 0].clip(sample.copies), strict=True
+    ):
+        codes, values, weights = (
+            cells[side] + 1,
+            observed.values[0, side],
+            observed.weights[0, side],
+        )
+        mass, squares = (np.bincount(codes, own, size) for own in (weights, weights**2))
+        shares = squares / np.maximum(mass**2, 1e-300)  # one over the effective number of rows
+        spare, errors = (
+            mass[1:] @ (1 - shares[1:]),
+            (values - cell_means(values, weights, codes)) * (codes > 0),
+        )
+        pooled = weights @ errors**2 / spare if spare > 1e-9 else values.var()
+        variances += pooled * np.minimum(shares * effect, 1)
+        members.append(
+            np.split(side.start + np.argsort(codes), np.cumsum(np.bincount(codes, None, size)))
+        )
+    known, total = np.asarray(variable.known.all(axis=1)), np.zeros(2)
+    for code in range(1, size):
+        if all(len(rows[code]) for rows in members):
+            height = _heights(variable, [rows[code] for rows in members], known).max(initial=0)
+            total += mass[code] / mass.sum() * np.array([height, np.sqrt(variances[code])])
+    return total
 
 
 class LeastChange(NamedTuple):
     """
     One variable's least change. Interval beliefs have two ``peaks``, which add up.
 
-    Each line of ``shares`` is a partition, and gives its cubes' shares of the beliefs.
+    Each line of ``shares`` is a partition, and gives its cubes' shares of the beliefs. That of
+    ``small`` has `_in_small_cells`, for its cells that were too small to test.
     """
 
     violations: Violations
     peaks: list[Peaks]
     shares: Floats
+    small: Floats
     df: float
 
     @classmethod
@@ -127,18 +175,26 @@ class LeastChange(NamedTuple):
         shares = np.zeros((len(cubes.partitions), len(mass)))
         for line, members in zip(shares, cubes.partitions, strict=True):
             line[members] = mass[members] / mass[0]
-        return cls(violations, list(map(Peaks.of, variables)), shares, variables[0].design.df)
+        small = np.zeros((len(shares), 2))
+        for partition, cells in cubes.left_over.items():
+            small[partition] = sum(
+                _in_small_cells(variable, cells[cubes.atoms]) for variable in variables
+            )
+        return cls(
+            violations, list(map(Peaks.of, variables)), shares, small, variables[0].design.df
+        )
 
     def estimate(self) -> float:
-        return self._largest(0.0)
+        return float(self._by_partition(0.0).max())
 
     def lower(self, critical: float) -> float:
         """Return a bound that is positive exactly if some score exceeds the critical value."""
         return float((self.shares @ self.violations.best_combination(critical)).max())
 
     def upper(self, alpha: float) -> float:
-        return self._largest(max(float(stdtrit(self.df, 1 - alpha)), 0))
+        ratio = max(float(stdtrit(self.df, 1 - alpha)), 0)
+        return float((self._by_partition(ratio) + self.small @ [1, ratio]).max())
 
-    def _largest(self, ratio: float) -> float:
+    def _by_partition(self, ratio: float) -> Floats:
         by_cube = sum((own.height + ratio * own.error).max(axis=1, initial=0) for own in self.peaks)
-        return float((self.shares @ by_cube).max())
+        return np.asarray(self.shares @ by_cube)

@@ -21,7 +21,7 @@ from rexp.inequalities.adaptive.allowances import (
 )
 from rexp.inequalities.adaptive.hats import HatSums, Variances
 from rexp.inequalities.adaptive.subsamples import LEAST_ROWS, Subsamples, make_subsamples
-from rexp.inequalities.cubes import checked_r_max
+from rexp.inequalities.cubes import ON_SHARED_MEANS, checked_r_max, known_tails
 from rexp.inequalities.grid import interior_grid
 from rexp.inequalities.interface import (
     CAREFUL_KAPPA,
@@ -123,7 +123,7 @@ class LargestRatio:
         self, adjuster: Adjuster, cubes: Subsamples, grid: Floats, tuning: Tuning, gaussian: bool
     ) -> None:
         self.adjuster, self.cubes, self.grid, self.tuning = adjuster, cubes, grid, tuning
-        self.design = adjuster.design
+        self.design, self.known = adjuster.design, known_tails(cubes, adjuster)
         self.knots = knots = np.unique([*adjuster.span, *grid])
         self.sums = sums = HatSums(adjuster, cubes, knots, self.design)
         self.families = families = Families.of(grid, knots, sums.cdf())
@@ -180,12 +180,13 @@ class LargestRatio:
         return Findings(families.kind, families.y, self.gap, self.error, self.scores, band, scale)
 
     def notes(self) -> list[str]:
-        if not (small := self.cubes.too_small):
-            return []
-        return [
-            f"{len(small):,} cell(s), such as {small[0]}, have under {LEAST_ROWS} independent "
-            "outcomes or beliefs, and are tested only as part of larger groups."
-        ]
+        notes = [] if self.known.all() else [ON_SHARED_MEANS]
+        if small := self.cubes.too_small:
+            notes.append(
+                f"Cells with under {LEAST_ROWS} independent outcomes or beliefs are tested only as "
+                f"part of larger groups. That applies to {len(small):,}, such as {small[0]}."
+            )
+        return notes
 
     def standard_errors(self, values: Floats) -> Floats:
         """Return those of the gaps in other functions, from their values as knots × functions."""
@@ -209,6 +210,9 @@ class LargestRatio:
         if self.adjuster.shock:  # with equal means, the three families are one
             absorbed = pooled[:, mean][:, 0] < (1 - ABSORBED) * variances.pooled[:, -1]
             tested[absorbed] = families.among(Kind.SPREAD)
+        low, high = self.known[..., None]
+        one_tail = (low & families.among(Kind.LOW)) | (high & families.among(Kind.HIGH))
+        tested = np.where(low & high, tested, one_tail)
         if self.adjuster.sample.bounds is not None:  # an upper bound limits only falling h
             tested &= families.among(Kind.LOW, Kind.MEAN_LOW)
         return errors, tested

@@ -1,7 +1,7 @@
 """The adaptive test's cubes: the whole sample, each covariate alone, and all of them crossed."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,7 +26,8 @@ class Subsamples(RowSets):
     ``shares`` divides one among the other cubes: equally among the partitions, and within each.
     ``coverage`` is each cube's share of the units, on the side where it has fewer.
     ``too_small`` names the cells that have too few rows. Each of the ``partitions`` lists cubes
-    that do not overlap.
+    that do not overlap. For a partition into cells, ``left_over`` numbers each atom's cell if that
+    is too small, and has −1 for the others.
     """
 
     labels: list[str]
@@ -34,6 +35,7 @@ class Subsamples(RowSets):
     coverage: Floats
     too_small: list[str]
     partitions: Sequence[list[int]] = ([0],)
+    left_over: Mapping[int, Ints] = field(default_factory=dict)
 
     def rows(self) -> Iterator[Bools | None]:
         """Mark each cube's rows in turn. None stands for all of them."""
@@ -75,12 +77,16 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
     everyone = np.arange(len(example))
     members, labels, shares, too_small = [everyone], [WHOLE], [], []
     seen, counts = {everyone.tobytes(): 0}, [*_sizes(sample, np.zeros_like(atoms), 1).T]
-    partitions = [[0]]
+    partitions, left_over = [[0]], {}
     for splits in filter(None, crossings):
         partitions.append([])
         codes, first = combine([split.codes for split in splits])
         parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         before, sizes = len(members), _sizes(sample, codes[atoms], len(first))
+        if (is_small := sizes.min(axis=0) < LEAST_ROWS).any() and all(
+            any(split is cell for cell in cells) for split in splits
+        ):
+            left_over[len(partitions) - 1] = np.where(is_small[codes], codes, -1)
         for part, atom, size in zip(parts, first, sizes.T, strict=True):
             label = ", ".join(split.words[split.codes[atom]] for split in splits)
             if size.min() < LEAST_ROWS:
@@ -96,16 +102,19 @@ def make_subsamples(sample: Sample, r_max: int) -> Subsamples:
     membership = sparse.csr_array((np.ones(starts[-1]), np.concatenate(members), starts))
     weights = np.append(1, np.divide(shares, sum(shares)))
     coverage = np.divide(counts, counts[0]).min(axis=1)
-    return Subsamples(atoms, membership, labels, weights, coverage, too_small, partitions)
+    return Subsamples(
+        atoms, membership, labels, weights, coverage, too_small, partitions, left_over
+    )
 
 
 def _sizes(sample: Sample, parts: Ints, n_parts: int) -> Ints:
     """Count the units that each part has on its smaller side, for each way of clustering."""
 
     def count(units: Units | None, side: slice) -> Ints:
-        own = parts[side]
+        rows = sample.of_one_imputation[side]
+        own = parts[side][rows]
         if units:
-            own = own[combine([units.codes[side], own])[1]]
+            own = own[combine([units.codes[side][rows], own])[1]]
         return np.bincount(own, minlength=n_parts)
 
     ways: Sequence[Units | None] = sample.units.ways if sample.units else [None]

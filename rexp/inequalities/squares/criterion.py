@@ -12,6 +12,7 @@ import numpy as np
 from rexp._checks import Refusal, check_limit, check_memory
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
+from rexp.inequalities.cubes import ON_SHARED_MEANS, known_tails
 from rexp.inequalities.grid import MOST_POINTS, make_grid
 from rexp.inequalities.interface import Curves, Method, Request, Tuning
 from rexp.inequalities.squares.contrasts import (
@@ -89,7 +90,8 @@ class Moment(NamedTuple):
     """A family of moments on the sample. Arrays are cubes × grid × 1, in units of the data."""
 
     contrast: Contrast
-    weight: float
+    #: Each cube's weight in the statistic.
+    weights: Floats
     one_sided: bool
     gap: Floats
     error: Floats
@@ -129,11 +131,19 @@ class Criterion:
         self.floor = 1e-12 * pooled_variance(base.observed)
         equal_means = adjuster.sample.bounds is None
         inequalities, mean = method.contrasts(base, equal_means)
-        self.inequalities = self._observe(inequalities, 1 - tuning.p, True)
+        low, high = self.known = known_tails(cubes, adjuster)
+        tested = low & high if inequalities.line and equal_means else low
+        self.inequalities = self._observe(
+            inequalities, (1 - tuning.p) * cubes.weights * tested, True
+        )
         self.moments = [self.inequalities]
         if tuning.p:
             # With its sign turned, "below" reads "at least zero", like the other inequalities.
-            self.moments.append(self._observe(mean.negated(), tuning.p, not equal_means))
+            self.moments.append(
+                self._observe(
+                    mean.negated(), tuning.p * cubes.weights * (low & high), not equal_means
+                )
+            )
         ratios = [moment.gap / moment.error for moment in self.moments]
         # Where the gap is zero by construction, rounding would leave a statistic of 1e-29.
         self.statistic = self._combine([t * (abs(t) > 1e-9) for t in ratios]).item()
@@ -174,7 +184,7 @@ class Criterion:
         """Return None: a sum over cubes does not say which of its terms is beyond chance."""
 
     def notes(self) -> list[str]:
-        return []
+        return [] if self.known.all() else [ON_SHARED_MEANS]
 
     @cached_property
     def _squares(self) -> Callable[[Contrast], list[Floats]]:
@@ -182,7 +192,7 @@ class Criterion:
             return partial(squares_by_row, self.base)
         return ClusteredSquares(self.base)
 
-    def _observe(self, contrast: Contrast, weight: float, one_sided: bool) -> Moment:
+    def _observe(self, contrast: Contrast, weights: Floats, one_sided: bool) -> Moment:
         pair, tuning = self.base.observed, self.tuning
         gap = contrast.gap(pair)
         error = selection_error = self._error(
@@ -199,7 +209,7 @@ class Criterion:
             selection_error = np.sqrt(variance + self.floor / self.nobs)
         slack = one_sided & (gap > max(tuning.threshold(self.nobs), 1e-6) * selection_error)
         push = slack * tuning.slack(self.nobs) * selection_error
-        return Moment(contrast, weight, one_sided, gap, error, slack, push, student_scale)
+        return Moment(contrast, weights, one_sided, gap, error, slack, push, student_scale)
 
     def _error(self, contrast: Contrast, pair: Pair, gap: Floats, ridge: Floats) -> Floats:
         """Return the gap's regularized standard error, the paper's (Σ̄/n)^½."""
@@ -212,6 +222,5 @@ class Criterion:
         total = np.zeros(1)
         for moment, ratio in zip(self.moments, ratios, strict=True):
             violation = np.minimum(ratio, 0) if moment.one_sided else ratio
-            weights = moment.weight * self.cubes.weights
-            total = total + np.einsum("c,cgb->gb", weights, violation * violation)
+            total = total + np.einsum("c,cgb->gb", moment.weights, violation * violation)
         return total.max(axis=0)
