@@ -44,7 +44,7 @@ class Predictors(NamedTuple):
         most = int(min(exact.sum() / _EXACT_IN_GROUP, _MOST_GROUPS)) if self.tables else 1
         if most > 1:
             levels = np.unique(self.predict(_trimmed(answers), weights), return_inverse=True)[1]
-            sizes = np.bincount(levels, exact)
+            sizes = np.bincount(levels, exact + 1e-6)  # so that no row lies exactly on a cut
             ranks = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
         for count in range(most, 1, -1):
             cut = np.minimum(ranks * count, count - 0.5).astype(np.intp)

@@ -185,10 +185,10 @@ def _fitting_parts(table: Table) -> Iterator[list[int]]:
 
 def _type_and_space(lines: list[list[str]], is_wide: bool = False) -> tuple[str, int] | None:
     """Return the largest type at which the lines fit, and the space that is left for a column."""
-    page, sizes = (_WIDE_PAGE, list(_SIZES)) if is_wide else (_PAGE, list(_SIZES)[:-1])
+    page, sizes = (_WIDE_PAGE, list(_SIZES)[1:]) if is_wide else (_PAGE, list(_SIZES)[:-1])
     for size in sizes:
         if (space := int((page - _width(lines, size)) / (2 * len(lines[0])))) >= _TIGHT - is_wide:
-            return size, min(space, _LOOSE)
+            return size, min(space, _TIGHT if is_wide else _LOOSE)
     return None
 
 

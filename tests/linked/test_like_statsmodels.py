@@ -107,7 +107,7 @@ def test_refusals(formula, call, message):
 
 @pytest.mark.parametrize(
     "right",
-    ["x.shift(1)", "g + center(x)", "bs(x, df=4) + C(g, Sum)", "I(x > 0) * g", "cr(x, df=3) - 1"],
+    ["x.shift(1)", "g + center(x)", "bs(x, df=4) + C(g, Sum)", "I(x > 0.5) * g", "cr(x, df=3) - 1"],
 )
 def test_lags_and_gaps_are_predicted_as_in_statsmodels_even_without_the_data(right):
     rows, formula = generated(0), f"y ~ belief + {right}"

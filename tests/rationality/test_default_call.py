@@ -88,12 +88,10 @@ def test_neither_the_fit_nor_a_pickle_runs_the_adaptive_test(monkeypatch):
         res.least_change()
 
 
-def test_a_pickle_that_lost_its_shock_says_so():
+def test_a_pickle_that_lost_its_shock_keeps_the_adaptive_test():
     res = rexp.RETest.from_formula("y ~ 1", biased(), shock=lambda y, c: y - c).fit(19, 0)
     stored = pickle.loads(pickle.dumps(res))
-    with pytest.raises(rexp.Refusal, match="shock could not be pickled"):
-        stored.least_change()
-    assert "cannot be run. shock could not be pickled" in " ".join(stored.summary().notes)
+    assert stored.least_change().equals(res.refit(method="adaptive").least_change())
 
 
 @pytest.mark.parametrize("method", ["published", "adaptive"])
