@@ -12,6 +12,8 @@ from rexp.deviations.results import MinimalDeviationResults
 from rexp.forecasts.model import HorizonTests
 from rexp.forecasts.panel import ForecastPanel
 from rexp.forecasts.results import HorizonResults
+from rexp.linked.calibration import CalibrationTest
+from rexp.linked.calibration_results import CalibrationResults
 from rexp.linked.central import CentralTendencyResults, CentralTendencyTest
 from rexp.linked.combined import CombinedTest, CombinedTestResults
 from rexp.linked.direct import DirectTest, DirectTestResults
@@ -37,6 +39,8 @@ __all__ = [
     "AttritionResults",
     "BeliefMap",
     "BinMoments",
+    "CalibrationResults",
+    "CalibrationTest",
     "Caution",
     "CentralTendencyResults",
     "CentralTendencyTest",

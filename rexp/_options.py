@@ -207,6 +207,13 @@ LINKS: Options = {
         reads=Reads.LABELS,
         refusal="it links no rows. Leave it out and give people as cluster, or use CombinedTest.",
     ),
+    "event": Option(
+        "array_like, optional",
+        "A label that the rows about one event share, as when many people judge one game, or a "
+        "question has a row for each answer. It may span several columns.",
+        reads=Reads.GROUPS,
+        refusal="give the events as cluster, or use CalibrationTest.",
+    ),
     "absorb": Option(
         "array_like, optional",
         "Labels of fixed effects, in one or more columns. They replace the intercept, and are not "

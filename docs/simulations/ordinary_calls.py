@@ -87,7 +87,7 @@ DESIGNS = {
 def rejections(data, options, rng, method):
     """Whether the test rejects, and whether it does so with no caution."""
     model = rexp.RETest.from_formula(data=data, **{"formula": "y ~ 1"} | options)
-    res = model.fit(199, rng, method=method)
+    res = model.fit(99, rng, method=method, progress=False)
     return res.pvalue <= 0.05, res.pvalue <= 0.05 and not res.cautions
 
 

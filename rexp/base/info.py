@@ -12,6 +12,7 @@ from rexp._facts import Fact
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.model import Refittable
+from rexp.recording.steps import scale_of_event
 from rexp.reporting import formats
 from rexp.reporting.plots import Values
 from rexp.reporting.results import Removable, remove_data_from
@@ -32,6 +33,8 @@ class Compared(NamedTuple):
     shocked: tuple[float, float] | None = None
     #: Whether nearly all beliefs have one sign, so that a share of their mean makes sense.
     mean_is_a_scale: bool = False
+    #: Whether the outcomes mark an event, and the beliefs are its chances.
+    is_event: bool = False
 
     @classmethod
     def of(cls, adjuster: Adjuster) -> "Compared":
@@ -48,10 +51,17 @@ class Compared(NamedTuple):
             shocked = shocked and (shocked[0], shocked[1] * factor)
         stated = values[sides.beliefs]
         is_scale = stated.min() >= 0 or stated.max() <= 0 or abs(beliefs[0]) > beliefs[1]
-        return cls(outcomes, beliefs, shocked, bool(is_scale and beliefs[0]))
+        is_event = not shocked and scale_of_event(values[sides.outcomes], stated)
+        return cls(outcomes, beliefs, shocked, bool(is_scale and beliefs[0]), bool(is_event))
 
     def facts(self, name: str = "") -> list[tuple[str, str]]:
         sides = {"Outcomes": self.shocked or self.outcomes, "Beliefs": self.beliefs}
+        if self.is_event:
+            labels = f"Rate of the event{name}", f"Mean chance{name}"
+            return [
+                Fact(label, formats.number(mean))
+                for label, (mean, _) in zip(labels, sides.values(), strict=True)
+            ]
         return [
             Fact(f"{side}{name}: mean, s.d.", f"{formats.number(mean)}, {formats.number(sd)}")
             for side, (mean, sd) in sides.items()

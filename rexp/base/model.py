@@ -25,7 +25,7 @@ from rexp.base.remedies import upheld, with_pvalue
 from rexp.base.signatures import REQUIRED
 from rexp.base.spec import Form, Spec
 from rexp.diagnostics.case import Case
-from rexp.diagnostics.checks import OF_REJECTIONS, OF_SAMPLES
+from rexp.diagnostics.checks import ACCOUNTS_FOR, OF_REJECTIONS, OF_SAMPLES
 from rexp.formulas.evaluator import Evaluator
 from rexp.formulas.factors import Scope
 from rexp.frames.libraries import as_table
@@ -134,7 +134,8 @@ class Model:
                 arguments["prepared"] = prepare(Spec("columns", given, spec.derived))
             self._prepare(**arguments)
             self._check_samples(self._variables() if checks else ())
-            found = dict.fromkeys(caution._within(known) for caution in cautions)
+            needless = {kind for caution in cautions for kind in ACCOUNTS_FOR.get(caution.kind, ())}
+            found = dict.fromkeys(c._within(known) for c in cautions if c.kind not in needless)
             self._untried = tuple(caution for caution in found if caution.options)
             cautions[:] = [caution for caution in found if not caution.options]
         self._cautions = tuple(cautions)

@@ -15,7 +15,7 @@ from rexp._cautions import Caution, warn
 from rexp._checks import Refusal, check_limit, check_memory, check_number
 from rexp._facts import counted
 from rexp._typing import Bools, Columns, Floats
-from rexp.frames.columns import to_floats
+from rexp.frames.columns import holds_labels, to_floats
 from rexp.frames.libraries import as_frame, to_pandas
 from rexp.frames.precision import as_written
 
@@ -116,8 +116,18 @@ class Answers:
         frame = as_frame(probabilities, "probabilities")
         check_size(*frame.shape)
         _check_order(list(map(str, frame.columns)))
-        layout = Layout.of(edges, frame.shape[1], limits)
+        _refuse_headings(frame)
         table = np.column_stack([to_floats(column) for _, column in frame.items()])
+        if _are_cumulative(table):
+            finding = (
+                "The chances only rise, or only fall, from one column to the next, as cumulative "
+                "ones do."
+            )
+            advice = "Each column must be the chance of one bin: take differences, with numpy.diff."
+            if np.size(edges) != table.shape[1] + 1:
+                raise Refusal(f"{finding} {advice}")
+            warn(Caution("cumulative chances", finding, advice))
+        layout = Layout.of(edges, frame.shape[1], limits)
         table = table[:, ::-1] if layout.falling else table
         blank, table = np.isnan(table), np.nan_to_num(table)
         sums = table.sum(axis=1)
@@ -160,6 +170,30 @@ def check_size(rows: int, n_bins: int) -> None:
     fix = "Merge neighbouring bins, and check that each row is one answer."
     check_limit(n_bins, MOST_BINS, "bins", fix)
     check_memory(10 * rows * n_bins, f"{rows:,} rows of {n_bins:,} bins", fix)
+
+
+def _are_cumulative(table: Floats) -> bool:
+    """Say whether nearly all rows are monotone, and most are no distribution."""
+    rows = table[:1000][~np.isnan(table[:1000]).any(axis=1)]
+    steps, sums = np.diff(rows), rows.sum(axis=1)
+    if not steps.any():
+        return False
+    monotone = max((steps >= 0).all(axis=1).mean(), (steps <= 0).all(axis=1).mean())
+    add_up = np.isclose(sums[:, None], [1, 100], rtol=_SLACK).any(axis=1).mean()
+    return bool(monotone > 0.9 and add_up < 0.5 and np.mean(sums > 1.1 * rows.max(axis=1)) > 0.5)
+
+
+def _refuse_headings(frame: pd.DataFrame) -> None:
+    """Refuse a file of several tables, whose later headings were read as answers."""
+    if sum(holds_labels(column) for _, column in frame.items()) < 2:
+        return
+    is_heading = frame.astype(str).apply(lambda column: column.str.match(r"[^\W\d]+\d", na=False))
+    for row in np.flatnonzero(is_heading.sum(axis=1) > 1):
+        raise Refusal(
+            f"Row {frame.index[row]} holds headings such as {frame.iloc[row].dropna().iloc[-1]!r}, "
+            "not chances. The file seems to stack several tables, each under its own title, as the "
+            "ECB's do. Read one at a time, with skiprows= and nrows=."
+        )
 
 
 def _check_order(names: list[str]) -> None:

@@ -183,7 +183,10 @@ class DistributionTest(Model):
         for name, column in given.items():
             if reading_of(name) is not Reads.SETTING and column is not None:
                 given[name] = column, column
-        return self._read_samples(given | {"outcomes": endog, "dates": None})
+        dates = (
+            None if given["dates"] is None else pd.concat([given["dates"]] * 2, ignore_index=True)
+        )
+        return self._read_samples(given | {"outcomes": endog, "dates": dates})
 
     def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
         """Put each outcome in its bin, and give each answer its mean as a value."""

@@ -8,12 +8,12 @@ from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import MEMORY_LIMIT, check_count, check_limit, check_memory
 from rexp._facts import counted
 from rexp._typing import Floats, Progress, Seed
+from rexp.base.cuts import in_cells
 from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import TwoSampleModel
 from rexp.deviations.distance import STRETCHES, QuantileGap
 from rexp.deviations.draws import DeviationDraws, sorted_sides
-from rexp.deviations.groups import in_cells
 from rexp.deviations.projection import project
 from rexp.deviations.results import MinimalDeviationResults, Rows
 from rexp.diagnostics.case import Case, Claim

@@ -13,10 +13,10 @@ from rexp._checks import Refusal, check_alpha, check_choice
 from rexp._typing import Axes, Columns, Figure, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.base.bootstrap import BootstrapResults
+from rexp.base.cuts import Cuts, as_cells
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.base.points import Points
 from rexp.deviations.distance import QuantileGap
-from rexp.deviations.groups import Cuts, as_cells
 from rexp.deviations.projection import Steps
 from rexp.deviations.report import Report
 from rexp.deviations.share import CellShare, shares_by_cell

@@ -33,6 +33,8 @@ class Claim(Flag):
     CHANCES = auto()
     #: Nothing predicts the outcomes, which are errors or revisions.
     UNPREDICTABLE = auto()
+    #: Outcomes average the linked beliefs in every range of those.
+    CALIBRATION = auto()
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Case:
     units: Units | None = None
     #: Whether each belief is linked to the outcome in the same position.
     linked: bool = False
+    #: The name of linked beliefs. ``name`` is then the outcomes'.
+    belief_name: str = ""
     #: The labels of any fixed effects.
     effects: pd.DataFrame | None = None
     #: The test's t-ratio over its 5% critical value.
@@ -70,6 +74,11 @@ class Case:
         weights = self.weights and (self.weights[0][first], self.weights[1][last])
         own = replace(self, outcomes=self.outcomes[first], beliefs=self.beliefs[last])
         return replace(own, weights=weights, units=self.units.take(kept), origin=None, sample=None)
+
+    @property
+    def of_beliefs(self) -> str:
+        """The name of the column that holds the beliefs."""
+        return self.belief_name or self.name
 
     @property
     def heaps(self) -> Reweighting | None:

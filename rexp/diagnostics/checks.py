@@ -1,10 +1,11 @@
 """The checks, in the order of their cautions. Each takes a `Case`, and returns one or None."""
 
+from rexp.diagnostics.chances import rare_events, shared_events
 from rexp.diagnostics.composition import unlike_covariates
 from rexp.diagnostics.copies import stacked_copies
 from rexp.diagnostics.dates import shared_outcomes
 from rexp.diagnostics.few_rows import few_rows, rare_values, small_sample
-from rexp.diagnostics.heaps import focal_answer, heaps, rounded_bins, unlike_rounders
+from rexp.diagnostics.heaps import fifty_fifty, focal_answer, heaps, rounded_bins, unlike_rounders
 from rexp.diagnostics.periods import uneven_periods, very_uneven_periods
 from rexp.diagnostics.piles import piles, shared_means
 from rexp.diagnostics.scales import wrong_scale
@@ -13,7 +14,15 @@ from rexp.diagnostics.transformations import transformation, winsorizing
 from rexp.diagnostics.wild_values import wild_values
 
 #: The checks that run when a model is built, whatever its test will find.
-OF_SAMPLES = stacked_copies, shared_outcomes, wrong_scale, small_sample, very_uneven_periods
+OF_SAMPLES = (
+    shared_events,
+    stacked_copies,
+    shared_outcomes,
+    wrong_scale,
+    fifty_fifty,
+    small_sample,
+    very_uneven_periods,
+)
 #: Those that run if it rejects, and look for another explanation than irrational beliefs.
 OF_REJECTIONS = (
     few_rows,
@@ -22,6 +31,7 @@ OF_REJECTIONS = (
     heaps,
     piles,
     random_walk,
+    rare_events,
     rare_values,
     rounded_bins,
     shared_means,
@@ -32,3 +42,5 @@ OF_REJECTIONS = (
     wild_values,
     winsorizing,
 )
+#: A caution of the first kind accounts for what those of the others saw, and takes their place.
+ACCOUNTS_FOR = {"shared events": ("copies", "ignored dates")}

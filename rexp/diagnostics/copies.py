@@ -103,6 +103,8 @@ def _as_people(labels: pd.Series, values: Floats, copies: float, side: str) -> s
 def stacked_copies(case: Case) -> Caution | None:
     """Report a sample whose values repeat in a fixed pattern, unless the design allows for that."""
     units, size = case.units, len(case.outcomes)
+    if case.options.get("event") is not None:  # whose rows do repeat
+        return None
     named = repeated_people(case)
     settled = (units and (units.calendar or units.n_imputations)) or Claim.CHANCES in case.claims
     if settled or (named and "imputations" in (named.options or ())):

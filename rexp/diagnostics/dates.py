@@ -52,6 +52,8 @@ def shared_outcomes(case: Case) -> Caution | None:
     """Report outcomes that many rows share, as the forecasters of one period do."""
     if (case.units and case.units.calendar) or is_census(case.units):
         return None
+    if case.options.get("event") is not None:
+        return None
     case = case.of_one_imputation
     distinct = _shared_outcomes(case.outcomes, case.beliefs)
     if not distinct or _are_clustered(case.outcomes, case.units):

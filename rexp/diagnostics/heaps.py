@@ -9,7 +9,14 @@ from rexp._cautions import Caution, WorstCase
 from rexp._typing import Floats
 from rexp.diagnostics.case import Case, Claim, trap
 from rexp.recording.heaps import completed
-from rexp.recording.steps import Rounding, Tallied, coarsest_steps, divides, scale_of_chances
+from rexp.recording.steps import (
+    Rounding,
+    Tallied,
+    coarsest_steps,
+    divides,
+    scale_of_chances,
+    scale_of_event,
+)
 from rexp.samples.units import is_census
 
 #: Rounding matters from this variance, as a share of that of beliefs, times the root of their
@@ -32,6 +39,8 @@ def heaps(case: Case) -> Caution | None:
     own = Rounding.of(case.beliefs, scale)
     if not own.steps:
         return None
+    if scale and Claim.CALIBRATION in case.claims and own.steps[-1] < scale / 2:
+        return None  # that test allows for it
     effect = _effect(case, own, bool(scale))
     has_option = "unheap" in case.options
     if effect < (_WORTH_TRYING if has_option else 1) or (
@@ -39,12 +48,12 @@ def heaps(case: Case) -> Caution | None:
     ):
         return None
     own = Rounding(completed(case.beliefs, own.steps, scale)[0])
-    kind, finding = "heaps", f"Beliefs in {case.name!r} are heaped on multiples of {own}."
+    kind, finding = "heaps", f"Beliefs in {case.of_beliefs!r} are heaped on multiples of {own}."
     if scale:
         kind = "rounded chances"
         finding = (
-            f"The chances in {case.name!r} are rounded to multiples of {own}, which takes small "
-            "ones to zero."
+            f"The chances in {case.of_beliefs!r} are rounded to multiples of {own}, which takes "
+            "small ones to zero."
         )
     if not has_option:
         return trap(kind, finding, "This estimator cannot allow for rounded answers; RETest can.")
@@ -96,8 +105,23 @@ def _central_variance(values: Floats) -> float:
     return float(np.clip(values, *np.quantile(values, [0.01, 0.99])).var())
 
 
+def fifty_fifty(case: Case) -> Caution | None:
+    """Report a lone heap on a chance of one half, which misleads even where a test passes."""
+    if (
+        not (scale := scale_of_event(case.outcomes, case.beliefs))
+        or case.options.get("bounds") is not None
+    ):
+        return None
+    is_half = np.mean(case.beliefs == scale / 2) >= _FOCAL_SHARE
+    return _lone_heap(case) if is_half else None
+
+
 def focal_answer(case: Case) -> Caution | None:
     """Report a lone heap of beliefs that neither the outcomes nor any step of rounding explain."""
+    return None if fifty_fifty(case) else _lone_heap(case)
+
+
+def _lone_heap(case: Case) -> Caution | None:
     if case.claims & (Claim.CHANCES | Claim.UNPREDICTABLE):
         return None
     values, counts = Tallied.of(case.beliefs)
@@ -118,8 +142,8 @@ def focal_answer(case: Case) -> Caution | None:
     advice = "If it stands for 'I do not know', give those rows wide bounds=."
     return trap(
         "focal answer",
-        f"Of the beliefs in {case.name!r}, {shares[at]:.0%} are exactly {values[at]:,.10g}. That "
-        "is one focal answer, which may not be what those people expect.",
+        f"Of the beliefs in {case.of_beliefs!r}, {shares[at]:.0%} are exactly {values[at]:,.10g}. "
+        "That is one focal answer, which may not be what those people expect.",
         advice if "bounds" in case.options else "",
     )
 

@@ -35,6 +35,8 @@ def piles(case: Case) -> Caution | None:
         del sides["outcomes"]
     elif np.isin(case.outcomes, [case.outcomes.min(), case.outcomes.max()]).all():
         return None  # chances of an event end where their scale does
+    elif case.linked and all(0 <= own.min() <= own.max() <= 1 for own in sides.values()):
+        return None  # and so do later chances
     for end, sign, word in _ENDS:
         given = case.options.get(f"{end}_code")
         if given is None and "outcomes" in sides and (caution := _cell_means(case, end, sign)):

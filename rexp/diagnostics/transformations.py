@@ -8,6 +8,7 @@ from rexp._options import OPTIONS
 from rexp.adjustments.adjust import winsorizing_levels
 from rexp.diagnostics.case import Case, trap
 from rexp.formulas.expressions import without_quotes
+from rexp.recording.steps import scale_of_event
 
 #: Functions of the left-hand side that keep a mean a mean.
 _LINEAR = ("I", "Q", "center", "standardize", "scale", "astype", "fillna", "float", "asarray")
@@ -17,6 +18,8 @@ _LOG = re.compile(r"\s*(?:np\.|numpy\.)?(?:log|ln)\(([^()]*)\)\s*(~.*)", re.S)
 def transformation(case: Case) -> Caution | None:
     """Report a transformed variable. For a log, the remedy is the same formula in levels."""
     if not case.compares_values or not is_transformed(case.name):
+        return None
+    if case.linked and scale_of_event(case.outcomes, case.beliefs):
         return None
     remedy = {}
     logged, shock = _LOG.fullmatch(case.options.get("formula", "")), case.options.get("shock")

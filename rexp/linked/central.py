@@ -22,7 +22,6 @@ from rexp.base.model import Model, Refittable
 from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.diagnostics.case import REJECTS, Case, Claim
-from rexp.diagnostics.transformations import caveat
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.precision import nearly_equal
 from rexp.linked.null import read_linked_formula, regressors, warn_of_another_scale
@@ -64,6 +63,7 @@ class CentralTendencyResults(Refittable):
     instruments: tuple[str, ...]
     _table: pd.DataFrame
     _name: str
+    _caveat: str
     _facts: tuple[tuple[str, str], ...]
     _notes: tuple[str, ...]
 
@@ -80,7 +80,7 @@ class CentralTendencyResults(Refittable):
         rejected = self._table.index[self._table["pvalue"] <= 0.05]
         lead = f"Rejected at the 5% level: {', '.join(rejected) or 'none'}."
         null = (
-            f"Null hypothesis: {self.null_hypothesis}{caveat([self._name], None)} "
+            f"Null hypothesis: {self.null_hypothesis}{self._caveat} "
             f"Instruments: {', '.join(self.instruments)}."
         )
         notes = [*self._warned, null, *self._notes, formats.STARS_NOTE]
@@ -221,6 +221,7 @@ class CentralTendencyTest(Model):
             instruments=tuple(self._instruments),
             _table=pd.DataFrame(rows, list(scores), ["statistic", "pvalue"]),
             _name=pairs.name,
+            _caveat=pairs.caveat,
             _facts=(*pairs.facts(), ("Bandwidth", formats.number(width))),
             _notes=tuple(notes),
         )

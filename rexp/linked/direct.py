@@ -21,7 +21,6 @@ from rexp.base.model import Model
 from rexp.base.prepared import Prepared
 from rexp.base.signatures import with_options
 from rexp.diagnostics.case import REJECTS, Case, Claim
-from rexp.diagnostics.transformations import caveat
 from rexp.formulas.evaluator import Evaluator
 from rexp.linked.null import (
     rational_null,
@@ -197,11 +196,15 @@ class DirectTest(Model):
             fields["_notes"] += (pairs.compared.absorbed(),)
         if fields["pvalue"] <= REJECTS and shock != "multiplicative":  # which frees the slope
             fields["_notes"] = (_on_noise(_simple_slope(pairs)), *fields["_notes"])
+        if pairs.scale:
+            fields["_notes"] += (
+                "A line cannot show a bent curve of rates against chances. CalibrationTest can.",
+            )
         params, name = fields["_estimates"]["params"], pairs.belief_name
         return DirectTestResults(
             **fields,
             null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}."
-            + caveat([pairs.name], pairs.winsorize),
+            + pairs.caveat,
             slope=float(params[name]) if name in params else _simple_slope(pairs),
         )
 

@@ -27,6 +27,10 @@ class BeliefTerms(Terms):
     belief: str
     named: bool
 
+    def holds_belief(self, code: str) -> bool:
+        """Say whether a factor is the belief, or a function of it alone."""
+        return code == self.belief or _variables(code) == _variables(self.belief)
+
     def design(self, rows: Bools, outcomes: Floats, beliefs: Floats) -> pd.DataFrame:
         """The matrix on these rows, with the intercept and the belief first."""
         dummy = np.isin(beliefs, (0, 1)).all() and not np.isin(outcomes, (0, 1)).all()
@@ -151,7 +155,7 @@ def warn_of_errors(pairs: Pairs) -> None:
 def warn_of_another_scale(pairs: Pairs) -> None:
     """As when the formula lists a covariate first, or takes the log of one side only."""
     gap = abs(pairs.outcomes.mean() - pairs.beliefs.mean())
-    if gap > max(10 * pairs.beliefs.std(), 0.5 * pairs.outcomes.std()):
+    if not pairs.scale and gap > max(10 * pairs.beliefs.std(), 0.5 * pairs.outcomes.std()):
         warn(
             Caution(
                 "scale",

@@ -18,7 +18,9 @@ from rexp.base.info import Compared, mean_and_sd
 from rexp.base.prepared import Prepared
 from rexp.diagnostics.case import Case, Claim, margin_of
 from rexp.diagnostics.dates import ignored_dates
+from rexp.diagnostics.transformations import caveat
 from rexp.frames.columns import is_numeric, to_floats, to_weights
+from rexp.recording.steps import scale_of_event
 from rexp.resampling.designs import Design
 from rexp.resampling.registry import design_of
 from rexp.samples.ids import id_codes, lie_within
@@ -54,7 +56,7 @@ class Pairs:
     effects: pd.DataFrame | None
 
     @classmethod
-    def of(cls, prepared: Prepared) -> "Pairs":
+    def of(cls, prepared: Prepared, may_be_constant: bool = False) -> "Pairs":
         """Check the rows of a linked model, and cap them."""
         (frames, dropped, keep, units, dates), levels = prepared.rows, prepared.adjustments.caps
         endog = frames["endog"]
@@ -65,7 +67,11 @@ class Pairs:
         stated = to_floats(endog.iloc[:, 0]).copy(), to_floats(belief.iloc[:, 0]).copy()
         outcomes, beliefs = (winsorized(values, weights, levels) for values in stated)
         name, belief_name = str(endog.columns[0]), str(belief.columns[0])
-        refuse_constant(outcomes, name)
+        if not may_be_constant:
+            is_event = belief_name and scale_of_event(outcomes, beliefs)
+            refuse_constant(
+                outcomes, name, fix="CalibrationTest needs no event to happen." if is_event else ""
+            )
         exog = frames.get("exog", endog.iloc[:, :0])
         shares = np.ones(len(outcomes)) if weights is None else weights
         errors = outcomes - beliefs
@@ -100,7 +106,7 @@ class Pairs:
         outcomes, beliefs = (
             mean_and_sd(own, self.weights) for own in (self.outcomes, self.beliefs)
         )
-        return Compared(outcomes, beliefs)
+        return Compared(outcomes, beliefs, is_event=bool(self.scale))
 
     @cached_property
     def effect_codes(self) -> dict[str, Ints]:
@@ -112,11 +118,22 @@ class Pairs:
         weights = None if self.weights is None else (self.weights, self.weights)
         more: dict[str, Any] = {
             "linked": True,
+            "belief_name": self.belief_name,
             "origin": self.origin,
             "effects": self.effects,
             "margin": margin_of(pvalue),
         }
         return Case(self.name, *self.stated, claims, weights, self.units, **more)
+
+    @cached_property
+    def scale(self) -> float | None:
+        """1 or 100 if the outcomes mark an event on that scale, and the beliefs are its chances."""
+        return scale_of_event(*self.stated) if self.belief_name else None
+
+    @property
+    def caveat(self) -> str:
+        """What the statement of a null must add. An event may be any function of the data."""
+        return caveat([] if self.scale else [self.name], self.winsorize)
 
     def facts(self) -> list[tuple[str, str]]:
         size = f"{self.nobs:,}"

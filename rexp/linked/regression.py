@@ -14,7 +14,13 @@ from rexp.linked.effects import FixestCounts
 from rexp.linked.null import Null
 from rexp.linked.pairs import Pairs
 from rexp.reporting.coefficients import coefficient_frame
-from rexp.resampling.inference import check_restrictions, hotelling, joint_df, wald
+from rexp.resampling.inference import (
+    check_restrictions,
+    hotelling,
+    joint_df,
+    wald,
+    without_identities,
+)
 
 #: Those of statsmodels. Its HC2 and HC3 need the dummies that absorbing leaves out.
 _COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
@@ -38,10 +44,11 @@ class Inference(NamedTuple):
 
     def f_test(self, restrictions: Floats, values: Floats) -> tuple[float, float]:
         """Return the F statistic of ``restrictions @ params = values``, and its p-value."""
-        gaps, size = restrictions @ self.params - values, len(restrictions)
-        statistic = (
-            wald(gaps, restrictions @ self.covariance @ restrictions.T, self.few or np.inf) / size
+        gaps, covariance = without_identities(
+            restrictions @ self.params - values, restrictions @ self.covariance @ restrictions.T
         )
+        size = len(gaps)
+        statistic = wald(gaps, covariance, self.few or np.inf) / size
         factor = hotelling(size, self.few) if self.few else 1
         return statistic, float(fdtrc(size, self.df_of_f, max(statistic, 0) * factor))
 

@@ -24,8 +24,8 @@ from rexp.base.info import samples_of
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import Built, TwoSampleModel
 from rexp.diagnostics.case import REJECTS, Case
+from rexp.diagnostics.chances import is_binary
 from rexp.diagnostics.few_rows import one_sided_cells
-from rexp.diagnostics.scales import is_binary
 from rexp.inequalities.adaptive.change import LeastChange
 from rexp.inequalities.adaptive.statistic import LargestRatio
 from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian

@@ -107,6 +107,15 @@ def scale_of_chances(outcomes: Floats, beliefs: Floats) -> float | None:
     return top if is_event and beliefs.min() >= 0 and beliefs.max() <= top else None
 
 
+def scale_of_event(outcomes: Floats, beliefs: Floats) -> float | None:
+    """Return the same as `scale_of_chances`, but allow for ties at one half and for no event."""
+    if outcomes[0] not in (0, 0.5, 1, 50, 100) or beliefs.min() < 0:
+        return None
+    top = 1.0 if max(outcomes.max(), beliefs.max()) <= 1 else 100.0
+    is_event = ((outcomes == 0) | (outcomes == top) | (outcomes == top / 2)).all()
+    return top if is_event and beliefs.max() <= top else None
+
+
 def _common_step(distinct: Floats, spread: float) -> float:
     """Return the least gap between ``distinct`` values of this ``spread``, if it divides all."""
     least = float(f"{np.diff(distinct).min():.12g}")

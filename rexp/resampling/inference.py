@@ -12,6 +12,7 @@ from rexp.resampling.designs import Design, student_factor
 LEVELS = (0.10, 0.05, 0.01)
 #: The η of Andrews and Shi (2017), which breaks ties at zero in favour of the null.
 ETA = 1e-6
+_NO_VARIANCE = 1e-13
 #: Quantiles at rank (B + 1)·p. NumPy's default would cover 94%, not 95%, with 200 draws.
 _RANKS: Final = "weibull"
 
@@ -70,6 +71,22 @@ def wald(estimates: Floats, covariance: Floats, df: float) -> float:
     scale = np.sqrt(covariance.diagonal())
     ratios = estimates / scale
     return float(ratios @ np.linalg.solve(covariance / np.outer(scale, scale), ratios))
+
+
+def without_identities(estimates: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """
+    Return the combinations of some estimates that can vary, and their covariance.
+
+    Errors that sum to zero in each cluster, as those of a question's answers do, leave one that is
+    zero in every sample. One that cannot vary and is not zero is kept, and refutes the null.
+    """
+    scale = np.sqrt(covariance.diagonal())
+    variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
+    if not abs(variances[0]) < _NO_VARIANCE:
+        return estimates, covariance
+    ratios = estimates / scale @ directions
+    kept = (variances > _NO_VARIANCE) | (ratios**2 > _NO_VARIANCE)
+    return ratios[kept], np.diag(np.maximum(variances[kept], 1e-16))
 
 
 def hotelling(n_restrictions: int, df: float) -> float:

@@ -261,11 +261,11 @@ def _refuse_copy(outcomes: Floats, beliefs: Floats, name: str) -> None:
         )
 
 
-def refuse_constant(outcomes: Floats, name: str, when: str = "") -> None:
+def refuse_constant(outcomes: Floats, name: str, when: str = "", fix: str = "") -> None:
     if (outcomes == outcomes[0]).all():
         raise Refusal(
             f"The outcomes in {name!r} are constant{when}: all equal {outcomes[0]:g}. "
-            "Check the column, and the rows that were selected."
+            f"Check the column, and the rows that were selected. {fix}".strip()
         )
 
 

@@ -37,6 +37,7 @@ VALUES = {
     "bottom_code": {"bottom_code": 7.1},
     "id": {"id": "pair"},
     "signal_to_noise": {"signal_to_noise": 50, "id": "pair"},
+    "event": {"event": "person"},
     "absorb": {"absorb": "stratum"},
     "horizon": {"horizon": 1, "time": "t"},
     "missing": {"missing": "raise"},
@@ -52,7 +53,7 @@ ESTIMATORS = (
     rexp.SubgroupTests,
     rexp.DistributionTest,
 )
-LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest
+LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest, rexp.CalibrationTest
 #: Each model that takes a design, with the options of its fit that choose another engine.
 MODELS = {cls.__name__: (cls, {}) for cls in (*ESTIMATORS, *LINKED, rexp.PseudoBeliefs)}
 MODELS["published"] = rexp.RETest, {"method": "published"}
@@ -119,7 +120,7 @@ def fit(cls, data, options, **settings):
         }
         right = "a + b + c + d" if cls is rexp.DistributionTest else right
         model = cls.from_formula(f"y ~ {right}", data, **own.get(cls, {}) | options)
-    if cls not in (rexp.NaiveTest, rexp.VarianceTest, *LINKED):
+    if "seed" in cls._settings:
         settings = {"n_boot": 19, "seed": 0} | settings
     if cls in (rexp.RETest, rexp.CombinedTest, rexp.SubgroupTests):
         settings = {"method": "adaptive"} | settings

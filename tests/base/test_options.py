@@ -16,7 +16,7 @@ from tests.reference import option_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
 ROOT = Path(__file__).parents[2]
-LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest
+LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest, rexp.CalibrationTest
 OTHERS = rexp.PseudoBeliefs, rexp.HorizonTests, rexp.panel.RandomCoefficients
 MODELS = *ESTIMATORS, *LINKED, *OTHERS
 DATA = survey()

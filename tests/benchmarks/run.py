@@ -31,7 +31,7 @@ import rexp
 
 sys.path.append(str(Path(__file__).parents[1]))
 import oversized
-from reference import moderate
+from reference import chances, moderate
 
 RNG = np.random.default_rng(0)
 VIGNETTE = pd.read_csv(Path(__file__).parents[1] / "reference" / "vignette.csv")
@@ -553,6 +553,27 @@ def parallel():
     )
 
 
+def calibration_job(rows, **options):
+    data = chances.weather(RNG, n=rows)
+    data = data.assign(home=np.arange(rows) // 3) if options else data
+    return lambda: rexp.CalibrationTest.from_formula("y ~ belief", data, **options).fit(**QUIET)
+
+
+def clustered_calibration_job(rows):
+    return calibration_job(rows, cluster="home")
+
+
+def calibration():
+    ours, uniforms = best(calibration_job(2000), lambda: RNG.random((500, 2000)), repeats=25)
+    print(f"2,000 rows: {ours:.4f} s, {ours / uniforms:.1f} times as long as the uniform numbers\n")
+    lines = [("Rows", "Seconds", "Peak MB", "With clusters", "Peak MB")]
+    for rows in 100_000, 1_000_000:
+        jobs = calibration_job, clustered_calibration_job
+        cells = ((f"{best(job(rows), repeats=1)[0]:.2f}", peak(job, rows)) for job in jobs)
+        lines.append((f"{rows:,}", *itertools.chain(*cells)))
+    table(*lines)
+
+
 if __name__ == "__main__":
     sections = {
         f.__name__: f
@@ -575,6 +596,7 @@ if __name__ == "__main__":
             forecasts,
             many_series,
             shares,
+            calibration,
             limits,
             parallel,
         )

@@ -95,7 +95,9 @@ def test_a_covariate_that_differs_only_in_spread_gets_its_square():
 @pytest.mark.parametrize("cls", [rexp.NaiveTest, rexp.RETest, rexp.SubgroupTests, rexp.DirectTest])
 def test_people_who_answer_again_need_a_cluster(cls, share, warns):
     rng, ids = np.random.default_rng(0), np.r_[np.arange(400), np.arange(400 * share)]
-    known, surprise = rng.normal(size=(2, 400))[:, ids.astype(int)] + rng.normal(0, 0.3, (2, len(ids)))
+    known, surprise = rng.normal(size=(2, 400))[:, ids.astype(int)] + rng.normal(
+        0, 0.3, (2, len(ids))
+    )
     pairs = pd.DataFrame({"userid": ids, "belief": known, "actual": known + surprise})
     call = "y ~ 1", rexp.stack(pairs, pairs, "actual", "belief")
     call = ("actual ~ belief", pairs) if cls is rexp.DirectTest else call
@@ -106,12 +108,20 @@ def test_people_who_answer_again_need_a_cluster(cls, share, warns):
 
 def test_ids_that_say_nothing_of_the_values_need_no_cluster():
     ids = np.arange(1200) // 4
-    assert not fit(slips.long(*np.random.default_rng(0).normal(size=(2, 1200)), id=(ids, ids))).cautions
+    assert not fit(
+        slips.long(*np.random.default_rng(0).normal(size=(2, 1200)), id=(ids, ids))
+    ).cautions
 
 
 def test_a_cluster_that_leaves_the_rejection_is_no_excuse():
     outcomes, beliefs = np.random.default_rng(0).normal([[0], [1]], 1, (2, 600))
-    res = fit(slips.long(outcomes, beliefs[::3].repeat(3) + outcomes / 9, id=(np.arange(600), 600 + np.arange(600) // 3)))
+    res = fit(
+        slips.long(
+            outcomes,
+            beliefs[::3].repeat(3) + outcomes / 9,
+            id=(np.arange(600), 600 + np.arange(600) // 3),
+        )
+    )
     assert res.cautions[0].pvalue < 0.05 and "unless" not in res.summary().lead
 
 

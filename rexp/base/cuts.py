@@ -17,30 +17,34 @@ _MOST_GROUPS, _ROWS_IN_CELL = 4, 50
 Cuts = Mapping[str, Floats | None]
 
 
-def in_cells(prepared: Prepared) -> tuple[Prepared, Cuts]:
-    """Return the record with every covariate categorical, and how the numeric ones were cut."""
-    frames = prepared.rows.frames
-    exog = frames.get("exog", pd.DataFrame())
-    numeric = {
-        name: to_floats(column) for name, column in exog.items() if is_numeric(plain(column))
-    }
-    if not numeric:
-        return prepared, {}
-    source = to_flags(frames["source"].iloc[:, 0])
-    fewest = _ROWS_IN_CELL * (
-        frames["imputations"].iloc[:, 0].nunique() if "imputations" in frames else 1
-    )
-    for count in range(_MOST_GROUPS, 1, -1):
-        cuts = {name: _cuts(values, count) for name, values in numeric.items()}
-        cells = row_codes(grouped := as_cells(exog, cuts))
-        if min(np.bincount(cells, rows).min() for rows in (source, ~source)) >= fewest:
-            break
+def quantile_cuts(covariates: pd.DataFrame, count: int = _MOST_GROUPS) -> tuple[Cuts, list[str]]:
+    """Return where to cut each numeric covariate into so many groups, and a note for each."""
+    numeric = (item for item in covariates.items() if is_numeric(plain(item[1])))
+    cuts = {name: _cuts(to_floats(column), count) for name, column in numeric}
     notes = [
         f"{name} is cut at its quantiles into {len(edges) + 1} groups. For others, write "
         f"C({name}) or use pandas.cut."
         for name, edges in cuts.items()
         if edges is not None
     ]
+    return cuts, notes
+
+
+def in_cells(prepared: Prepared) -> tuple[Prepared, Cuts]:
+    """Return the record with every covariate categorical, and how the numeric ones were cut."""
+    frames = prepared.rows.frames
+    exog, source = frames.get("exog", pd.DataFrame()), to_flags(frames["source"].iloc[:, 0])
+    copies = frames["imputations"].iloc[:, 0].nunique() if "imputations" in frames else 1
+    for count in range(_MOST_GROUPS, 1, -1):
+        cuts, notes = quantile_cuts(exog, count)
+        if not cuts:
+            return prepared, {}
+        cells = row_codes(grouped := as_cells(exog, cuts))
+        if (
+            min(np.bincount(cells, rows).min() for rows in (source, ~source))
+            >= _ROWS_IN_CELL * copies
+        ):
+            break
     rows = prepared.rows._replace(
         frames=frames | {"exog": grouped}, dropped=prepared.rows.dropped.remarking(notes)
     )

@@ -1,0 +1,111 @@
+"""
+Chances of events, published rates and noisy reports. With the defaults, everyone is rational.
+
+Each design takes a generator. Linked rows have an outcome ``y`` and a ``belief``.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtri
+
+
+def rows(y, belief, **columns):
+    return pd.DataFrame({"y": 1.0 * y, "belief": belief, **columns})
+
+
+def tossed(rng, truth, belief, **columns):
+    return rows(rng.random(len(truth)) < truth, belief, **columns)
+
+
+def true_rate(p, curve):
+    """Return the rate of the event where its stated chance is p."""
+    centred = 2 * p - 1
+    faults = {"low": 0.16 * p * (1 - p), "extreme": -0.06 * centred}
+    faults["bent"] = 0.3 * centred - 0.5 * centred**3
+    return p + faults.get(curve, 0)
+
+
+def weather(rng, curve=None, n=2000):
+    p = rng.uniform(size=n)
+    return tossed(rng, true_rate(p, curve), p)
+
+
+def rare(rng, factor=1, n=500):
+    p = rng.beta(0.3, 29.7, n)
+    return tossed(rng, factor * p, p)
+
+
+def fifties(rng, share=0, n=2000):
+    p = rng.beta(1, 2, n)
+    return tossed(rng, p, np.where(rng.uniform(size=n) < share, 0.5, p))
+
+
+def shared_events(rng, confidence=1, events=60, people=40):
+    """People update a common prior on a private signal of each event."""
+    priors, event = rng.beta(2, 2, events), np.arange(events * people) // people
+    y = rng.binomial(1, priors)[event]
+    odds = logit(priors)[event] + rng.normal(y - 0.5)
+    return rows(y, expit(confidence * odds), event=event, person=np.arange(len(y)) % people)
+
+
+def options(rng, confidence=1, questions=300):
+    """Each question has a row for each of its three answers."""
+    p = rng.dirichlet([2, 1, 1], questions)
+    stated = p**confidence / np.sum(p**confidence, axis=1)[:, None]
+    return rows(rng.multinomial(1, p).ravel(), stated.ravel(), event=np.arange(p.size) // 3)
+
+
+def amounts(rng, poorest=1, n=1000, spread=0.2):
+    """The fifth who expect least earn ``poorest`` times that."""
+    z = rng.normal(size=n)
+    belief, luck = np.exp(10.5 + 0.7 * z), rng.lognormal(-(spread**2) / 2, spread, n)
+    return rows(np.where(z < -0.84, poorest, 1) * belief * luck, belief)
+
+
+def correlated(rng, p, groups, correlation):
+    """Toss coins whose luck is partly that of their group."""
+    luck = rng.normal(size=groups.max() + 1)[groups] * correlation**0.5
+    return luck + rng.normal(0, (1 - correlation) ** 0.5, len(p)) < ndtri(p)
+
+
+def weighted_clusters(rng, factor=1):
+    """Households of unlike sizes share their luck and their weight."""
+    home = np.repeat(np.arange(300), rng.geometric(0.3, 300))
+    p = expit(rng.normal(-1.5, 1, 300)[home] + rng.normal(0, 0.5, len(home)))
+    y = correlated(rng, np.minimum(factor * p, 1), home, 0.5)
+    return rows(y, p, home=home, w=rng.lognormal(0, 0.7, 300)[home])
+
+
+def lucky_waves(rng, factor=1, waves=60):
+    """Everyone in a wave shares its luck."""
+    wave = np.arange(40 * waves) // 40
+    p = rng.beta(2, 6, len(wave))
+    return rows(correlated(rng, np.minimum(factor * p, 1), wave, 0.15), p, wave=wave)
+
+
+def tenths(rng, curve=None, shape=(1, 1), n=2000):
+    """People round their chance to the nearest tenth."""
+    p = rng.beta(*shape, n)
+    return tossed(rng, true_rate(p, curve), p.round(1))
+
+
+def oversampled(rng):
+    """Those to whom it happened are sampled a third as often, and weighted for that."""
+    data = tossed(rng, *[rng.beta(2, 8, 3000)] * 2).assign(w=lambda d: 1 + 2 * d.y)
+    return data[rng.random(len(data)) * data.w < 1]
+
+
+def streams(rng, reaction=1, games=300, steps=8):
+    """Each belief, and the next one about the same game, whose result comes last."""
+    won = rng.integers(2, size=(games, 1))
+    odds = np.cumsum(rng.normal(0.25 * (won - 0.5), 0.5, (games, steps)), axis=1)
+    path = np.column_stack([expit(reaction * odds), won])
+    return rows(path[:, 1:].ravel(), path[:, :-1].ravel(), game=np.arange(odds.size) // steps)
+
+
+def stratified(rng):
+    """Two primary units in each of 25 strata, with three groups of people."""
+    unit = np.arange(2000) // 40
+    p = rng.beta(1, 3, 2000)
+    columns = {"unit": unit, "stratum": unit // 2, "g": rng.integers(3, size=2000)}
+    return rows(correlated(rng, p, unit, 0.05), p, w=rng.uniform(1, 4, 50)[unit], **columns)
