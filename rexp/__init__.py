@@ -18,6 +18,8 @@ from rexp.linked.central import CentralTendencyResults, CentralTendencyTest
 from rexp.linked.combined import CombinedTest, CombinedTestResults
 from rexp.linked.direct import DirectTest, DirectTestResults
 from rexp.linked.efficiency import EfficiencyTest, EfficiencyTestResults
+from rexp.published.model import BenchmarkTest
+from rexp.published.results import BenchmarkResults
 from rexp.rationality.model import RETest
 from rexp.rationality.power import PowerResults, power_study
 from rexp.rationality.results import RETestResults
@@ -38,6 +40,8 @@ from rexp.tables.subgroups import SubgroupTests
 __all__ = [
     "AttritionResults",
     "BeliefMap",
+    "BenchmarkResults",
+    "BenchmarkTest",
     "BinMoments",
     "CalibrationResults",
     "CalibrationTest",

@@ -27,7 +27,8 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_in_the_manual_runs_and_prints(page, tmp_path, monkeypatch, capsys, shared_data):
     for name in re.findall(r'read_csv\("(.*?)"', page.read_text("utf-8")):
-        shutil.copy(shared_data(name), tmp_path)
+        own = ROOT / "docs" / "examples" / name
+        shutil.copy(own if own.exists() else shared_data(name), tmp_path)
     monkeypatch.chdir(tmp_path)
     variables, printed = {}, ""
     for language, block in BLOCK.findall(page.read_text("utf-8")):

@@ -166,7 +166,11 @@ class SampleInfo:
     def facts(self) -> list[tuple[str, str]]:
         return [
             Fact("Variable", self.variable),
-            Fact("Outcomes", f"{self.nobs_outcomes:,}", in_table="Number of outcomes"),
+            Fact(
+                "Outcomes",
+                "Census" if self.is_census else f"{self.nobs_outcomes:,}",
+                in_table="Number of outcomes",
+            ),
             Fact("Beliefs", f"{self.nobs_beliefs:,}", in_table="Number of beliefs"),
             *self.design_facts(),
         ]
@@ -187,7 +191,14 @@ class SampleInfo:
         names = (f" in {name}" * (len(self.names) > 1) for name in self.names)
         return list(zip(names, self.compared, strict=False))
 
-    def counts(self) -> dict[str, int]:
+    @property
+    def is_census(self) -> bool:
+        """Whether the outcomes are a whole population, whose rows are no sample."""
+        return ("Design, outcomes", "census") in self.units
+
+    def counts(self) -> dict[str, Any]:
+        if self.is_census:
+            return {"Outcomes": "Census", "Beliefs": self.nobs_beliefs, "N": self.nobs_beliefs}
         sizes = {"Outcomes": self.nobs_outcomes, "Beliefs": self.nobs_beliefs}
         return sizes | {"N": sum(sizes.values())}
 

@@ -16,6 +16,8 @@ from rexp.samples.ids import combine, lie_within
 
 #: Other codes than 0 and 1 show in this many rows or more.
 _LEAST_ROWS = 30
+#: Outcomes with more distinct values than this are no published table.
+_ROWS_OF_A_TABLE = 500
 #: A regression on fewer expected events than this rejects too often.
 _FEW_EVENTS = 50
 #: A column of events has this many or more, and luck alone would give it with this chance at most.
@@ -68,6 +70,26 @@ def not_chances(case: Case) -> Caution | None:
             "If that marks an event that is not resolved, set it to NaN.",
         )
     return None
+
+
+def rates_as_outcomes(case: Case) -> Caution | None:
+    """
+    Report outcomes that look like a published table's rates, which vary less than beliefs may.
+    """
+    outcomes, beliefs = case.outcomes, case.beliefs
+    if case.linked or not case.compares_values or Claim.SPREAD not in case.claims:
+        return None
+    top = 100 if beliefs.max() == 100 else 1
+    if not 0 <= beliefs.min() < outcomes.min() <= outcomes.max() < beliefs.max() <= top:
+        return None
+    if len(np.unique(outcomes)) > _ROWS_OF_A_TABLE or outcomes.var() > beliefs.var():
+        return None
+    return trap(
+        "rates as outcomes",
+        f"The outcomes in {case.name!r} look like the rates of groups, which may well vary less "
+        "than rational chances do.",
+        "To compare beliefs with a published table, use BenchmarkTest.",
+    )
 
 
 def rare_events(case: Case) -> Caution | None:

@@ -1,6 +1,6 @@
 """The checks, in the order of their cautions. Each takes a `Case`, and returns one or None."""
 
-from rexp.diagnostics.chances import rare_events, shared_events
+from rexp.diagnostics.chances import rare_events, rates_as_outcomes, shared_events
 from rexp.diagnostics.composition import unlike_covariates
 from rexp.diagnostics.copies import stacked_copies
 from rexp.diagnostics.dates import shared_outcomes
@@ -33,6 +33,7 @@ OF_REJECTIONS = (
     random_walk,
     rare_events,
     rare_values,
+    rates_as_outcomes,
     rounded_bins,
     shared_means,
     transformation,

@@ -93,7 +93,10 @@ def small_sample(case: Case) -> Caution | None:
     finding = (
         f"There are only {outcomes} outcomes, and they count as a sample of {outcomes} people."
     )
-    advice = "If they are a published rate or table, or a whole population, give census=True."
+    advice = (
+        "If they are a whole population, give census=True. For a published table, use "
+        "BenchmarkTest."
+    )
     is_table = case.weights is not None and case.weights[0].min() < case.weights[0].max()
     remedy, offer = {"census": True} if is_table else None, Advice(advice, ("census",))
     return Caution("small sample", finding, "", DesignWarning, remedy, _if_offered=offer)

@@ -17,6 +17,8 @@ from rexp.resampling.designs import Design
 _TINY = 1e-300
 #: Chances are kept this far from 0 and 1, so that an impossible event has a finite score.
 SURE = 1e-12
+#: In an interval, the floor counts as so many degrees of freedom.
+_PRIOR_DF = 20
 
 
 class Means(NamedTuple):
@@ -54,6 +56,12 @@ class Means(NamedTuple):
         """Return how far from zero each mean must lie to have such a score."""
         student = np.where(np.isinf(self.df), scores, -stdtrit(self.df, ndtr(-scores)))
         return np.maximum(student * self.std_error, scores * self.floor)
+
+    def moderated_margins(self) -> Floats:
+        """Return those of 95% intervals by Smyth's (2004) moderated t, which mixes in the floor."""
+        own = 1 / (1 + _PRIOR_DF / self.df)
+        variance = own * self.std_error**2 + (1 - own) * self.floor**2
+        return np.asarray(stdtrit(self.df + _PRIOR_DF, 0.975) * np.sqrt(variance))
 
 
 class Rates(NamedTuple):

@@ -1,7 +1,7 @@
 """The test of rational expectations."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,13 +14,14 @@ from rexp._options import options_of
 from rexp._typing import (
     Columns,
     Floats,
+    Inputs,
     Progress,
     RETestOptions,
     Seed,
     Unpack,
 )
 from rexp.adjustments.adjust import Adjuster
-from rexp.base.info import samples_of
+from rexp.base.info import SampleInfo, samples_of
 from rexp.base.signatures import with_options
 from rexp.base.two_samples import Built, TwoSampleModel
 from rexp.diagnostics.case import REJECTS, Case
@@ -171,26 +172,13 @@ class RETest(TwoSampleModel):
 
     def _estimate(self, n_boot: int, seed: Seed, bootstrap: str, **settings: Any) -> RETestResults:
         check_choice("bootstrap", bootstrap, ("resample", "gaussian"))
-        method, gaussian = self._method(settings["method"]), bootstrap == "gaussian"
-        request = Request(settings["grid"], settings["spacing"], settings["r_max"], gaussian)
-        given = {name: settings[name] for name in ("p", "epsilon", "b0", "kappa", "eta")}
+        method, gaussian, samples = (
+            self._method(settings["method"]),
+            bootstrap == "gaussian",
+            self._samples,
+        )
         # 1. Reweight, winsorize and remove the shock; then studentize the moments on each cube.
-        samples = self._samples
-        sample, adjustments, info = samples.sample.sorted(), samples.adjustments, samples.info()
-
-        def variables_of(adjusters: list[Adjuster]) -> Sequence[Variable]:
-            if gaussian and len(adjusters) > 1:
-                raise refuse_gaussian("several outcomes or interval beliefs")
-            return method.variables(adjusters, method.tuning(adjusters[0], given), request)
-
-        if sample.bounds is None:
-            variables = variables_of(adjustments.adjusters(sample))
-        elif adjustments.shock is None:
-            variables = variables_of(bound_adjusters(sample, adjustments))
-        else:
-            search = ShockSearch(sample, adjustments)
-            variables = search.least_violated(variables_of)
-            info = replace(info, shock_range=search.range)
+        variables, info = self._studentized(settings, gaussian)
         adjusters = [variable.adjuster for variable in variables]
         parts: list[Part] = [*variables, *self._other_parts(variables[0], gaussian)]
         warn(*map(method.caution, adjusters))
@@ -212,6 +200,32 @@ class RETest(TwoSampleModel):
             _changes=self._changes(variables),
             _samples=Removable({own.name: samples_of(own) for own in samples.adjusters}),
         )
+
+    def _studentized(
+        self, settings: Inputs, gaussian: bool
+    ) -> tuple[Sequence[Variable], SampleInfo]:
+        """Return the inequalities of each variable, and the description of the sample."""
+        method, samples = self._method(settings["method"]), self._samples
+        request = Request(settings["grid"], settings["spacing"], settings["r_max"], gaussian)
+        given = {name: settings[name] for name in ("p", "epsilon", "b0", "kappa", "eta")}
+        sample, adjustments, info = samples.sample.sorted(), samples.adjustments, samples.info()
+
+        def variables_of(adjusters: list[Adjuster]) -> Sequence[Variable]:
+            if gaussian and len(adjusters) > 1:
+                raise refuse_gaussian("several outcomes or interval beliefs")
+            return method.variables(adjusters, method.tuning(adjusters[0], given), request)
+
+        if sample.bounds is None:
+            return variables_of(adjustments.adjusters(sample)), info
+        if adjustments.shock is None:
+            return variables_of(bound_adjusters(sample, adjustments)), info
+        search = ShockSearch(sample, adjustments)
+        return search.least_violated(variables_of), replace(info, shock_range=search.range)
+
+    def _statistic_of_counts(self, settings: Inputs) -> tuple[Callable[[Floats], Floats], int]:
+        """Return the function from a draw's counts to its statistic, and its widest array."""
+        variables, _ = self._studentized(settings, False)
+        return partial(_largest, variables), max(variable.width for variable in variables)
 
     def _cases(self, res: RETestResults) -> Iterable[Case]:
         if res.pvalue > REJECTS:

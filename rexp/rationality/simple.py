@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 from scipy.special import stdtr
 
+from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
 from rexp._options import SHOCK
 from rexp.adjustments.influence import BELIEFS, OUTCOMES, Influence, standard_error
@@ -148,6 +149,19 @@ class _MomentTest(TwoSampleModel):
         error, df = standard_error(first - second, adjuster)
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)
+            if beliefs > 4 * outcomes and beliefs - outcomes < 2 * error:
+                finding = (
+                    "Beliefs vary far more than outcomes, but so few of them carry that variance "
+                    "that its standard error is about as large. This test then cannot reject."
+                )
+                warn(
+                    Caution(
+                        "skewness",
+                        finding,
+                        "Look at those for typos, and use RETest.",
+                        DesignWarning,
+                    )
+                )
         error *= error > 1e-12 * abs(outcomes)  # less is rounding
         return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._samples.info())
 

@@ -39,6 +39,7 @@ _FOOTNOTES = {
     "random walk": "Beliefs wander like a random walk, which biases the slope.",
     "rare events": "Too few events are expected for this test to hold its level.",
     "rare values": "A few large values carry the mean, and the sample may be short of them.",
+    "rates as outcomes": "The outcomes look like the rates of groups.",
     "replicate scale": "The replicate weights do not fit the scale given for them.",
     "rounded chances": "Rounding takes small chances to zero.",
     "scale": "Beliefs and outcomes may not be amounts on one scale.",

@@ -9,6 +9,7 @@ from rexp.reporting import formats
 
 ADJUSTMENTS = {
     "holm": "Holm",
+    "romano_wolf": "Romano and Wolf",
     "bonferroni": "Bonferroni",
     "fdr_bh": "Benjamini and Hochberg",
     "fdr_by": "Benjamini and Yekutieli",
@@ -42,14 +43,13 @@ def marginal_layout(
     """Return the layout of the tests that need no links, with any sizes in the table."""
     gap = ("Relative gap", formats.decimals) if relative else ("Mean gap", formats.number)
     tests = {f"p_{name}": (name.title(), show) for name in ("naive", "variance", "full")}
-    meaning = "The gap is the mean outcome less the mean belief" + ", over the former" * relative
+    share = ", as a share of the mean outcome" if relative else ""
+    meaning = f"The gap is the mean outcome minus the mean belief{share}"
     nulls = (
         "equal means (naive), outcomes varying more (variance), and a mean-preserving spread (full)"
     )
     note = f"{meaning}. The next columns are p-values, for the nulls of {nulls}."
-    short = (
-        f"Gap: mean {variable} less mean belief{', over the former' * relative}. Nulls: {nulls}."
-    )
+    short = f"The gap is mean {variable} minus the mean belief{share}. Nulls: {nulls}."
     if adjust:
         tests["p_adjusted"] = "Adjusted", show
         note += (
@@ -90,6 +90,20 @@ def marginal_layout(
     return Layout(
         "Tests of rational expectations by group", columns, note, short, groups, under_groups
     )
+
+
+def means_layout(variable: str, show: Callable[[float], str]) -> Layout:
+    """Return the layout of each group's two means, and of their difference."""
+    means = {
+        "mean_outcome": "Outcome",
+        "mean_belief": "Belief",
+        "mean_gap": "Gap",
+        "gap_std_error": "Std. error",
+    }
+    note = f"The gap is mean {variable} minus the mean belief. The p-value tests that it is zero."
+    columns = means | {"p_naive": ("p-value", show)} | _COUNTS
+    groups = {"Means": ["mean_outcome", "mean_belief"], "Observations": list(_COUNTS)}
+    return Layout("Mean outcomes and beliefs by group", columns, note, note, groups, {})
 
 
 def linked_layout(bounds: Sequence[float], show: Callable[[float], str]) -> Layout:

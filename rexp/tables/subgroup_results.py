@@ -40,7 +40,7 @@ from rexp.tables.contrasts import (
     equal_gaps,
     gap_contrast,
 )
-from rexp.tables.layouts import Layout, linked_layout, marginal_layout
+from rexp.tables.layouts import Layout, linked_layout, marginal_layout, means_layout
 
 #: The first sentence names this many groups at most.
 _NAMED = 5
@@ -160,6 +160,8 @@ class SubgroupResults(Refittable):
     _distance: bool
     _is_adaptive: bool
     _design: Removable[Design]
+    #: Romano and Wolf's p-values, if they were asked for.
+    _joint: pd.Series | None = None
 
     def __getitem__(self, label: str) -> GroupResults:
         if label not in self._groups:
@@ -174,7 +176,8 @@ class SubgroupResults(Refittable):
         ``mean_gap`` is E(Y − ψ) / E(Y). ``p_adjusted`` corrects ``p_full`` over all the rows
         that were tested. The adaptive method adds `RETestResults.least_change` as ``change``,
         ``change_lower`` and ``change_upper``. ``note`` says why a value is missing, or a rejection
-        is in doubt.
+        is in doubt. Last come ``mean_outcome``, ``mean_belief``, and ``gap_std_error``, which is
+        the standard error of their difference.
         """
         rows = []
         for fits in self._groups.values():
@@ -209,7 +212,11 @@ class SubgroupResults(Refittable):
             ]
             for fits in self._groups.values()
         )
-        return with_safe_labels(table.assign(note=list(map(" ".join, notes))))
+        table["note"], fitted = list(map(" ".join, notes)), (g.naive for g in self._groups.values())
+        table[["mean_outcome", "mean_belief", "gap_std_error"]] = [
+            (fit.outcomes, fit.beliefs, fit.std_error) if fit else (np.nan,) * 3 for fit in fitted
+        ]
+        return with_safe_labels(table)
 
     @cached_property
     def _changes(self) -> Floats:
@@ -329,7 +336,9 @@ class SubgroupResults(Refittable):
         return fits._gap.get()
 
     def _adjusted(self, pvalues: Any) -> Any:
-        if self.adjust in ("holm", None):  # statsmodels collects garbage here, which is slow
+        if self._joint is not None and isinstance(pvalues, pd.Series):  # never above Holm's
+            return np.minimum(self._joint.to_numpy(), self._adjusted(pvalues.to_numpy()))
+        if self.adjust in ("holm", "romano_wolf", None):  # statsmodels' Holm is slow
             order = np.argsort(values := np.asarray(pvalues, float))
             steps = np.maximum.accumulate(values[order] * np.arange(len(values), 0, -1))
             return np.minimum(steps, 1)[np.argsort(order)]
@@ -340,7 +349,7 @@ class SubgroupResults(Refittable):
     def _on_draws(self, pvalues: pd.Series) -> list[str]:
         """Where more draws could change what the table says."""
         notes, draws = [], f"With {self.n_boot:,} draws"
-        if len(pvalues):
+        if len(pvalues) and self._joint is None:
             factor = self._adjusted([1e-9, *[1] * (len(pvalues) - 1)])[0] / 1e-9
             if factor / (self.n_boot + 1) >= 0.05:
                 notes.append(
@@ -361,16 +370,16 @@ class SubgroupResults(Refittable):
 
         Parameters
         ----------
-        layout : {"marginal", "linked"}
-            The paper's Table 2, or its Table 3, which needs an ``id``.
+        layout : {"marginal", "linked", "means"}
+            The paper's Table 2; its Table 3, which needs an ``id``; or each group's two means.
         stars : bool
             Mark the p-values below 0.10, 0.05 and 0.01.
         """
-        check_choice("layout", layout, ("marginal", "linked"))
+        check_choice("layout", layout, ("marginal", "linked", "means"))
         show, table = formats.starred_pvalue if stars else formats.pvalue, self.table
         if layout == "linked" and self._bounds is None:
             raise Refusal("The linked layout needs linked rows. Pass id= to from_formula.")
-        shown, relative = table.copy(), self._gaps_are_relative
+        shown, relative = table.copy(), self._gaps_are_relative and layout != "means"
         if not relative:
             shown["mean_gap"] = [
                 g.naive.estimate if g.naive else np.nan for g in self._groups.values()
@@ -378,11 +387,15 @@ class SubgroupResults(Refittable):
         parts = (
             linked_layout(self._bounds, show)
             if layout == "linked" and self._bounds
+            else means_layout(self.info.variable, show)
+            if layout == "means"
             else marginal_layout(table, self.info.variable, relative, self.adjust, show)
         )
+        if self.info.is_census:
+            parts.columns["nobs_outcomes"] = "Outcomes", lambda _: "Census"
         notes = [*self._warned, parts.note + caveat(self.info.names, self.info.winsorize)]
         if self.info.shock != "none":
-            blind = "naive" if layout == "marginal" else "direct"
+            blind = "direct" if layout == "linked" else "naive"
             notes.append(
                 f"The {blind} test allows for no shock, so a shock alone can make it reject. In "
                 "the others it absorbs each group's mean gap, which is not tested."

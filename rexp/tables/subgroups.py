@@ -41,6 +41,7 @@ from rexp.reporting.results import Removable
 from rexp.resampling.parallel import run_tasks
 from rexp.tables.contrasts import MeanGap
 from rexp.tables.groups import By, check_groups, make_groups
+from rexp.tables.joint import check_design, romano_wolf
 from rexp.tables.layouts import ADJUSTMENTS
 from rexp.tables.subgroup_results import GroupResults, SubgroupResults, traps_of_table
 
@@ -225,8 +226,9 @@ class SubgroupTests(Model):
         n_boot, seed, n_jobs, progress
             As in `RETest.fit`. Each group is tested with the same seed, so it gets the
             p-value that `RETest` gives on its rows, whatever the other groups are.
-        adjust : {"holm", "bonferroni", "fdr_bh", "fdr_by", None}
-            How ``p_adjusted`` corrects the full test for the number of groups tested.
+        adjust : {"holm", "romano_wolf", "bonferroni", "fdr_bh", "fdr_by", None}
+            How ``p_adjusted`` corrects the full test for the number of groups tested. Romano and
+            Wolf's method takes twice as long, and loses less where the groups overlap.
         distance : bool
             Also give each group's `MinimalDeviationResults.distance` and
             `MinimalDeviationResults.share`, which ignore covariates. They are blank where the full
@@ -245,11 +247,23 @@ class SubgroupTests(Model):
         self, adjust: str | None, distance: bool, n_jobs: int, progress: Progress, **settings: Any
     ) -> SubgroupResults:
         check_choice("adjust", adjust, (*ADJUSTMENTS, None))
+        design = self._whole.adjusters[0].design
+        if adjust == "romano_wolf":
+            check_design(design)
         n_boot = check_count("n_boot", settings["n_boot"], 2 if distance else 1)
         test = partial(self._test_group, bool(distance), settings | {"progress": False})
         fits = run_tasks(test, list(self._groups), n_jobs, progress, "Groups")
         groups = dict(zip(self._groups, fits, strict=True))
         warn(*traps_of_table(groups))
+        fulls = {label: group.full for label, group in groups.items() if group.full}
+        joint = None
+        if adjust == "romano_wolf" and fulls:
+            places = {label: self._places[self._groups[label]] for label in fulls}
+            fitted = {
+                label: (full, places[label][full.model._samples.origin.positions])
+                for label, full in fulls.items()
+            }
+            joint = romano_wolf(fitted, design, settings)
         return SubgroupResults(
             _groups=groups,
             adjust=adjust,
@@ -260,7 +274,8 @@ class SubgroupTests(Model):
             _of_columns=self._of_columns,
             _distance=bool(distance),
             _is_adaptive=settings["method"] == "adaptive",
-            _design=Removable(self._whole.adjusters[0].design),
+            _design=Removable(design),
+            _joint=joint,
         )
 
     def _test_group(self, distance: bool, settings: Inputs, label: str) -> GroupResults:

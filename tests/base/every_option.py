@@ -54,8 +54,9 @@ ESTIMATORS = (
     rexp.DistributionTest,
 )
 LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest, rexp.CalibrationTest
+OF_BELIEFS = rexp.PseudoBeliefs, rexp.BenchmarkTest
 #: Each model that takes a design, with the options of its fit that choose another engine.
-MODELS = {cls.__name__: (cls, {}) for cls in (*ESTIMATORS, *LINKED, rexp.PseudoBeliefs)}
+MODELS = {cls.__name__: (cls, {}) for cls in (*ESTIMATORS, *LINKED, *OF_BELIEFS)}
 MODELS["published"] = rexp.RETest, {"method": "published"}
 
 
@@ -81,7 +82,7 @@ def survey(seed=0, size=240, stretch=1.0, bias=0.0, heaped=False):
 def takes(cls, options):
     """Say whether a model has all of these options."""
     names = {*inspect.signature(cls).parameters}
-    without = rexp.NaiveTest, rexp.VarianceTest, rexp.DistributionTest, rexp.PseudoBeliefs
+    without = rexp.NaiveTest, rexp.VarianceTest, rexp.DistributionTest, *OF_BELIEFS
     return set(options) <= (names if cls in without else names | {"covariates"})
 
 
@@ -108,6 +109,9 @@ def fit(cls, data, options, **settings):
     if cls is rexp.PseudoBeliefs:
         columns = {k: beliefs[v] for k, v in options.items() if reading_of(k) is not Reads.SETTING}
         model = cls(beliefs.y, stats.norm(10, 1.5), **options | columns)
+    elif cls is rexp.BenchmarkTest:
+        table = data[data.D == 1].groupby("g").y.agg(lambda y: (y.min() + y.max()) / 2)
+        model = cls.from_formula("y ~ g", beliefs, benchmark=table, **options)
     elif cls in LINKED:
         pairs = beliefs.assign(outcome=data.y[data.D == 1].to_numpy())
         left = "I(outcome - y)" if cls is rexp.EfficiencyTest else "outcome"

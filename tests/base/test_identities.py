@@ -96,6 +96,8 @@ def estimates(res):
         return [own[0] for own in res.info.compared[0][:2]]
     if isinstance(res, rexp.DistributionTestResults):
         return np.ravel(res._shares)
+    if isinstance(res, rexp.BenchmarkResults):
+        return [*res.table["gap"], res.slope["estimate"]]
     if isinstance(res, rexp.CalibrationResults):
         return list(res.decomposition())
     return list(res.params) if hasattr(res, "params") else [res.statistic]

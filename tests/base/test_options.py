@@ -11,7 +11,7 @@ import pytest
 
 import rexp
 from rexp._options import OPTIONS
-from tests.base.every_option import ESTIMATORS, VALUES, fit, survey
+from tests.base.every_option import ESTIMATORS, OF_BELIEFS, VALUES, fit, survey
 from tests.reference import option_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
@@ -77,7 +77,7 @@ def test_the_guides_table_says_who_takes_what():
     lines = [line for line in section.partition("\n## ")[0].splitlines() if line.startswith("|")]
     header, _, *rows = ([re.findall(r"\w+", c) for c in line.split("|")[1:-1]] for line in lines)
     assert sorted(itertools.chain(*header[1:])) == sorted(OPTIONS.keys() - {"missing"})
-    models = {cls.__name__: cls for cls in (*ESTIMATORS, *LINKED, rexp.PseudoBeliefs)}
+    models = {cls.__name__: cls for cls in (*ESTIMATORS, *LINKED, *OF_BELIEFS)}
     assert sorted(name for row in rows for name in row[0]) == sorted(models)
     for names, *cells in rows:
         for name, (options, cell) in itertools.product(names, zip(header[1:], cells, strict=True)):

@@ -574,6 +574,25 @@ def calibration():
     table(*lines)
 
 
+def benchmark_job(rows):
+    poll, table = chances.small_rates(RNG, groups=2000, size=rows // 2000)
+    options = {"benchmark": table.assign(se=0.001), "value": "rate", "std_error": "se"}
+    return lambda: rexp.BenchmarkTest.from_formula("belief ~ group", poll, **options).fit(**QUIET)
+
+
+def published_table():
+    lines = [("Rows, against 2,000 cells", "Seconds", "Peak MB")]
+    for rows in 100_000, 400_000:
+        lines.append(
+            (
+                f"{rows:,}",
+                f"{best(benchmark_job(rows), repeats=2)[0]:.2f}",
+                peak(benchmark_job, rows),
+            )
+        )
+    table(*lines)
+
+
 if __name__ == "__main__":
     sections = {
         f.__name__: f
@@ -597,6 +616,7 @@ if __name__ == "__main__":
             many_series,
             shares,
             calibration,
+            published_table,
             limits,
             parallel,
         )

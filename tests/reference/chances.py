@@ -109,3 +109,58 @@ def stratified(rng):
     p = rng.beta(1, 3, 2000)
     columns = {"unit": unit, "stratum": unit // 2, "g": rng.integers(3, size=2000)}
     return rows(correlated(rng, p, unit, 0.05), p, w=rng.uniform(1, 4, 50)[unit], **columns)
+
+
+def around(rng, mean, precision):
+    return rng.beta(precision * mean, precision * (1 - mean))
+
+
+def poll_and_table(beliefs, group, rates, se=0.0, **columns):
+    """Return a poll and a table that join on ``group``."""
+    table = pd.DataFrame({"group": range(len(rates)), "rate": rates, "se": se})
+    return pd.DataFrame({"belief": beliefs, "group": group, **columns}), table
+
+
+def small_rates(rng, factor=1, groups=20, size=40):
+    rates, group = np.linspace(0.01, 0.1, groups), np.arange(groups * size) % groups
+    mean = factor * rates[group]
+    return poll_and_table(around(rng, mean, 0.3 / mean), group, rates)
+
+
+def job_finding(rng, slope=1, size=400):
+    """The rates are Mueller, Spinnewijn and Topa's, by length of unemployment."""
+    rates, se = np.array([0.64, 0.47, 0.33, 0.22]), np.array([0.037, 0.05, 0.045, 0.027])
+    group, means = np.arange(4 * size) % 4, slope * rates + (1 - slope) * rates.mean()
+    return poll_and_table(around(rng, means[group], 2), group, rng.normal(rates, se), se)
+
+
+def survival(rng, slope=1, n=3000):
+    """Ten more years, for forty ages of men and of women."""
+    years = np.concatenate([np.arange(40), np.arange(40) - 4])
+    rates, group = np.exp(-0.07 * np.exp(0.09 * years)), rng.integers(80, size=n)
+    means = slope * rates + (1 - slope) * rates.mean()
+    return poll_and_table(around(rng, means[group], 3), group, rates, w=rng.lognormal(0, 0.5, n))
+
+
+def panel_poll(rng, slope=1):
+    """Each of 300 people answers up to eight times, and hardly changes their mind."""
+    rates, person = np.linspace(0.1, 0.5, 6), np.repeat(np.arange(300), rng.integers(1, 9, 300))
+    means = slope * rates + (1 - slope) * rates.mean()
+    lasting = around(rng, means[np.arange(300) % 6], 3).clip(1e-4, 1 - 1e-4)
+    return poll_and_table(around(rng, lasting[person], 20), person % 6, rates, person=person)
+
+
+def wages_by_job(rng, slope=1, groups=30, size=25):
+    """Skewed wages, against means that another survey measured to 5%."""
+    means, group = np.geomspace(2e4, 1.2e5, groups), np.arange(groups * size) % groups
+    beliefs = (slope * means + (1 - slope) * means.mean())[group] * rng.lognormal(
+        -0.18, 0.6, len(group)
+    )
+    return poll_and_table(beliefs, group, means * rng.normal(1, 0.05, groups), 0.05 * means)
+
+
+def fives(rng, slope=1, groups=60):
+    """Groups of five people, who give their chances in steps of 5%."""
+    rates, group = np.linspace(0.1, 0.9, groups), np.arange(5 * groups) % groups
+    beliefs = around(rng, (0.5 + slope * (rates - 0.5))[group], 4)
+    return poll_and_table((20 * beliefs).round() / 20, group, rates)

@@ -21,7 +21,7 @@ DATA = every_option.survey(stretch=1.35, bias=0.2, heaped=True)
 def digest(res):
     """Return a few numbers that between them depend on the estimates, the errors and the draws."""
     if isinstance(res, rexp.SubgroupResults):
-        group, table = res["First half"], res.table.select_dtypes("number")
+        group, table = res["First half"], res.table.loc[:, :"note"].select_dtypes("number")
         contrast = res.contrast("All", "First half").iloc[0]
         return [*digest(group.full)[:2], np.nansum(table), contrast["upper"]]
     if isinstance(res, rexp.MomentTestResults):

@@ -148,3 +148,31 @@ def test_latex_has_one_row_for_each_group(survey, method):
     res = model.fit(19, 0, method=method)
     for layout in "marginal", "linked":
         assert res.summary(layout).to_latex().count("\nfemale = 0 &") == 1
+
+
+@pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
+def test_the_last_columns_are_the_means_and_the_error_of_their_gap(survey):
+    res = rexp.SubgroupTests.from_formula("y ~ 1", survey, by="female").fit(19, 0)
+    assert list(res.table)[-4:] == ["note", "mean_outcome", "mean_belief", "gap_std_error"]
+    sides = survey[survey.female == 1].groupby("D").y
+    expected = *sides.mean()[::-1], np.hypot(*sides.sem())
+    assert list(res.table.iloc[-1, -3:]) == pytest.approx(expected, rel=0.005)
+    assert f"{sides.mean()[1]:,.0f}" in str(res.summary("means"))
+
+
+@pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
+@pytest.mark.parametrize("options", [{}, {"cluster": "pair"}])
+def test_romano_and_wolf_pay_for_distinct_groups_and_not_for_copies(options):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"D": np.arange(2400) % 2, "pair": np.arange(2400) // 2})
+    data = data.assign(y=rng.normal(size=2400) + 0.12 * (1 - data.D), g=data.pair % 6)
+
+    def least(by):
+        model = rexp.SubgroupTests.from_formula("y ~ 1", data, by=by, **options)
+        table = model.fit(399, 0, method="adaptive", adjust="romano_wolf").table
+        return table.loc[table["p_full"].idxmin(), ["p_full", "p_adjusted"]]
+
+    own, adjusted = least({f"Copy {j}": "g >= 0" for j in range(6)})
+    assert own <= adjusted <= own + 0.015
+    own, adjusted = least("g")
+    assert 2 * own < adjusted <= 7 * own + 1e-9

@@ -6,6 +6,7 @@ import numpy as np
 
 from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
+from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.resampling.designs import IN_A_TAIL, USUAL_CRITICAL
 from rexp.samples.sample import Sample
 from rexp.samples.units import surveys_in
@@ -44,6 +45,29 @@ def for_missing_tails(own: Floats, pooled: Floats) -> Floats:
     A small sample that lacks its tail has a low variance of its own, and pooling gives it one.
     """
     return np.maximum(pooled / own, 1)
+
+
+def for_cubes_of_a_census(adjuster: Adjuster, cubes: Subsamples) -> Floats:
+    """
+    Return the factor that raises each cube's variance to what its outcomes' variance suggests.
+
+    Beliefs are taken to vary by one share of that in all cubes, which small ones cannot show.
+    """
+    if cubes.atoms is None or len(cubes.labels) < 2:
+        return np.ones((1, 1))
+    variances = []
+    for side in adjuster.sample.sides:
+        values, weights = adjuster.observed.values[0, side], adjuster.observed.weights[0, side]
+        values = values - np.average(values, weights=weights)
+        mass, first, second = (
+            cubes.membership @ np.bincount(cubes.atoms[side], weights * values**k, cubes.n_atoms)
+            for k in range(3)
+        )
+        variances.append(np.maximum(second / mass - (first / mass) ** 2, 0))
+    outcomes, beliefs = variances
+    share = mass[1:] @ beliefs[1:] / (mass[1:] @ outcomes[1:] + 1e-300)
+    factors = np.clip(min(share, 1) * outcomes / (beliefs + 1e-300), 1, 1e6)
+    return np.append(1, factors[1:])[:, None]
 
 
 def design_effects(adjuster: Adjuster) -> Floats:

@@ -14,6 +14,7 @@ from rexp.inequalities.adaptive.allowances import (
     ABSORBED,
     LONE_WEIGHT,
     df_of_tails,
+    for_cubes_of_a_census,
     for_fewer_units,
     for_missing_tails,
     for_skewness,
@@ -226,7 +227,7 @@ class LargestRatio:
         least = _LEAST_OF_POOLED * pooled + _LEAST_OF_RANGE * np.ptp(self.knots) ** 2
         own = np.sqrt(design + least)
         if self.adjuster.sample.is_census:  # whose rows say nothing of a sample's tails
-            pooled = independent
+            pooled = independent * for_cubes_of_a_census(self.adjuster, self.cubes)
         floored = np.sqrt((design + least) * for_missing_tails(independent + least, pooled))
         cautious = floored + self.sums.error_from_shock(functions)
         if not self.design.independent_rows:

@@ -1,0 +1,1 @@
+"""Beliefs against a published table of rates or means."""
