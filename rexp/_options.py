@@ -161,6 +161,24 @@ HEAPS: Options = {
         in_units=True,
     )
 }
+_of_noise = partial(
+    Option,
+    refusal="it compares no two distributions. Use RETest, or a second report as remeasured.",
+)
+NOISE: Options = {
+    "noise": _of_noise(
+        "float, optional",
+        "Allow for measurement error in reported beliefs, with at most this standard deviation. "
+        "It is taken to be normal, and independent of beliefs and covariates. Too large a value "
+        "keeps the test valid, and costs power.",
+        in_units=True,
+    ),
+    "noise_kind": _of_noise(
+        '{"additive", "multiplicative"}, optional',
+        "Additive by default. Multiplicative error is a lognormal factor with a mean of one, and "
+        "``noise`` is then the standard deviation of its log.",
+    ),
+}
 _of_intervals = partial(Option, refusal=_EXACT, in_units=True)
 #: Values that are known only to lie in an interval.
 INTERVALS: Options = {
@@ -212,7 +230,14 @@ LINKS: Options = {
         "A label that the rows about one event share, as when many people judge one game, or a "
         "question has a row for each answer. It may span several columns.",
         reads=Reads.GROUPS,
-        refusal="give the events as cluster, or use CalibrationTest.",
+        refusal="it has no use for events but as clusters. Leave it out, and give them as cluster.",
+    ),
+    "remeasured": Option(
+        "array_like, optional",
+        "A second report of the belief, whose error is independent of the first one's. Each "
+        "report then instruments the other: the ORIV of Gillen, Snowberg and Yariv (2019).",
+        reads=Reads.COLUMN,
+        refusal="it fits no line on linked rows. Leave it out, or use DirectTest.",
     ),
     "absorb": Option(
         "array_like, optional",
@@ -230,7 +255,7 @@ MISSING: Options = {
         "drop",
     )
 }
-OPTIONS: Options = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | LINKS | MISSING
+OPTIONS: Options = DESIGN | TWO_SAMPLES | SHOCK | CAPS | HEAPS | INTERVALS | NOISE | LINKS | MISSING
 #: The columns that say which rows vary together.
 UNIT_COLUMNS = tuple(
     name for name, own in DESIGN.items() if own.reads not in (Reads.SETTING, Reads.COLUMN)

@@ -59,7 +59,12 @@ class ShockOptions(TypedDict, total=False):
     winsorize: Winsorize
 
 
-class TwoSampleOptions(ReweightingOptions, ShockOptions, total=False):
+class NoiseOptions(TypedDict, total=False):
+    noise: float | None
+    noise_kind: str | None
+
+
+class TwoSampleOptions(ReweightingOptions, ShockOptions, NoiseOptions, total=False):
     unheap: Columns
 
 

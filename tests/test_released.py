@@ -50,7 +50,12 @@ def test_a_seed_gives_the_released_results(name):
 def test_options_give_the_released_results(model, pairs):
     """A call that was refused may come to work, but none that ran may change."""
     names = [name for name in PAIRS if name.startswith(f"{model}: ") and (" and " in name) == pairs]
-    ran = {name: pytest.approx(PAIRS[name], rel=1e-6, abs=1e-9) for name in names if PAIRS[name]}
+    # unheap takes numerical derivatives, whose last digits depend on the processor.
+    ran = {
+        name: pytest.approx(PAIRS[name], rel=1e-6, abs=1e-7 if "unheap" in name else 1e-9)
+        for name in names
+        if PAIRS[name]
+    }
     assert ran and [name for name in ran if PAIR_CASES[name]() != ran[name]] == []
 
 

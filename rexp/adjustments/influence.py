@@ -39,18 +39,22 @@ class Influence:
         return self._linearize(j, values, np.ones_like(values), with_shock=False)
 
     def variance(self, j: int) -> Linearized:
-        """Return the variance of side j, with the error of the shock."""
+        """Return the variance of side j, with the error of the shock. Outcomes get any noise."""
         values = self.values[self.sample.sides[j]]
         errors, correction = values - self.shares[j] @ values, len(values) / (len(values) - 1)
         if j == OUTCOMES and self.sample.is_census:
             correction = 1
-        variance, influence = self._linearize(j, errors**2, 2 * errors, j == OUTCOMES)
+        terms, derivatives = errors**2, 2 * errors
+        if j == OUTCOMES and (noise := self.sample.noise):
+            added, slopes = noise.added_variance(values)
+            terms, derivatives = terms + added / correction, derivatives + slopes / correction
+        variance, influence = self._linearize(j, terms, derivatives, j == OUTCOMES)
         if j == OUTCOMES and self.errors is None and (shock := self.adjuster.shock):
             slope = shock.slope(self.adjuster.capped[0, : len(values)], shock.by_row()[0])
             shock_error = (self.mean(BELIEFS).influence - self.mean(OUTCOMES).influence) / (
                 self.shares[OUTCOMES] @ slope
             )
-            influence += self.shares[OUTCOMES] @ (2 * errors * slope) * shock_error
+            influence += self.shares[OUTCOMES] @ (derivatives * slope) * shock_error
         return Linearized(variance * correction, influence * correction)
 
     def pooling_factor(self, influence: Floats) -> float:

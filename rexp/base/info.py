@@ -133,6 +133,8 @@ class SampleInfo:
     heaps_remain: bool = False
     #: The user's own name for a variable that was stacked as ``y``.
     name_of_y: str | None = None
+    #: The measurement error that was allowed for, in words.
+    noise: str = ""
 
     @classmethod
     def of(cls, sample: Sample) -> "SampleInfo":
@@ -148,6 +150,7 @@ class SampleInfo:
             propensity=sample.propensity is not None,
             dropped=sample.dropped,
             heaps_remain=bool(sample.reweighting and not sample.reweighting.looks_random),
+            noise=sample.noise.words if sample.noise else "",
         )
 
     def remove_data(self) -> None:

@@ -37,7 +37,7 @@ from rexp.samples.calendars import dates_among
 Built = TypeVar("Built", bound="Model")
 Refitted = TypeVar("Refitted", bound="Refittable")
 #: What `from_formula` reads off the data, and no constructor takes.
-_READ_OFF = "dates", "notes", "of_columns", "periods"
+_READ_OFF = "dates", "notes", "of_columns", "periods", "remeasured_endog"
 #: Python's message when a call's arguments do not suit a function, with the first at fault.
 _NOT_TAKEN = re.compile(r"\(\) (?:got|missing) [\w -]+:? '(\w+)'")
 

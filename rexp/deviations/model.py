@@ -1,12 +1,14 @@
 """Minimal deviations from rational expectations."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import MEMORY_LIMIT, check_count, check_limit, check_memory
 from rexp._facts import counted
+from rexp._options import NOISE
 from rexp._typing import Floats, Progress, Seed
 from rexp.base.cuts import in_cells
 from rexp.base.prepared import Prepared
@@ -56,6 +58,15 @@ class MinimalDeviation(TwoSampleModel):
     >>> model.fit(n_boot=0).predict([1, 5, 9])
     array([4., 5., 6.])
     """
+
+    _accepts: ClassVar = {
+        name: row for name, row in TwoSampleModel._accepts.items() if name not in NOISE
+    }
+    _refuses = dict.fromkeys(
+        NOISE,
+        "it maps each report to a rational belief, and a noisy report does not say which belief "
+        "it came from. Use RETest, whose least_change() allows for noise.",
+    )
 
     def _prepare(self, prepared: Prepared) -> None:
         prepared, self._cuts = in_cells(prepared)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rexp._checks import check_choice, check_count, check_limit
+from rexp._checks import check_choice, check_count, check_limit, check_memory
 from rexp._typing import Columns, Floats, Ints
 from rexp.adjustments.adjust import Adjuster
 from rexp.frames.columns import to_finite
@@ -67,3 +67,24 @@ def interior_grid(grid: Columns, spacing: str, adjuster: Adjuster) -> Floats:
     noise = 1e-10 * (high - low)
     points[np.abs(points - low) <= noise], points[np.abs(points - high) <= noise] = low, high
     return points[np.append(True, np.diff(points) > noise)]
+
+
+def kinks(points: Floats, values: Floats) -> Floats:
+    """
+    Return the change in slope at each point, of functions that are linear between the points.
+
+    ``values`` is points × functions. The functions are taken to be flat beyond the two ends.
+    """
+    slopes = np.diff(values, axis=0) / np.diff(points)[:, None]
+    return np.diff(slopes, axis=0, prepend=0, append=0)
+
+
+def added_by_noise(adjuster: Adjuster, points: Floats) -> Floats:
+    """
+    Return points × points: what the beliefs' noise adds to (y − u)⁺, for an outcome u and each y.
+
+    An outcome beyond a code counts as at the code, where the noise adds the most.
+    """
+    assert adjuster.sample.noise is not None
+    check_memory(8 * len(points) ** 2, f"noise with {len(points):,} grid points", "Lower grid.")
+    return adjuster.sample.noise.added_shortfall(np.clip(points, *adjuster.reach), points)

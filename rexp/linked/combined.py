@@ -17,6 +17,7 @@ from rexp._typing import (
     Floats,
     Ints,
     MissingOptions,
+    NoiseOptions,
     ShockOptions,
     Unpack,
 )
@@ -204,7 +205,7 @@ class CombinedTestResults(RETestResults):
         return [("Linked pairs", f"{self.nobs_linked:,}"), ("Slope", formats.decimals(self.slope))]
 
 
-class CombinedOptions(DesignOptions, ShockOptions, MissingOptions, total=False):
+class CombinedOptions(DesignOptions, ShockOptions, NoiseOptions, MissingOptions, total=False):
     id: Columns
     signal_to_noise: float
     propensity: Columns

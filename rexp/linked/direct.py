@@ -31,6 +31,7 @@ from rexp.linked.null import (
 )
 from rexp.linked.pairs import INTERCEPT, Pairs
 from rexp.linked.regression import Regression
+from rexp.linked.remeasured import Remeasured, with_second_report
 from rexp.linked.results import RegressionResults
 
 _SHOCK_AND_CAPS = {
@@ -59,6 +60,9 @@ class DirectTestResults(RegressionResults):
         The coefficient on the belief or, if no coefficient is the belief's alone, the slope of
         outcomes on beliefs without the other terms.
     null_hypothesis : str
+    reliability, first_stage_f : float or None
+        With ``remeasured``: the share of the first report's variance that is not noise, and the F
+        statistic of the second report in a regression of the first.
 
     Examples
     --------
@@ -84,6 +88,7 @@ class DirectTestResults(RegressionResults):
 class DirectOptions(LinkedOptions, total=False):
     shock: str | None
     winsorize: Winsorize
+    remeasured: Columns
 
 
 @with_options
@@ -158,7 +163,8 @@ class DirectTest(Model):
         return cls._from("formula", {"formula": formula, "data": data, "belief": belief}, options)
 
     def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
-        return read_linked_formula(given, evaluator)
+        read = read_linked_formula(given, evaluator)
+        return with_second_report(read, [read["exog"].belief], evaluator)
 
     def _prepare(self, prepared: Prepared, intercept: bool) -> None:
         check_choice(
@@ -169,7 +175,8 @@ class DirectTest(Model):
         warn_of_errors(pairs)
         matrix = regressors(pairs, prepared.terms, intercept)
         null = rational_null(matrix, pairs.beliefs, pairs.belief_name, shock)
-        self._shock, self._regression = shock, Regression(pairs, pairs.outcomes, matrix, null)
+        self._shock, second = shock, Remeasured.of(prepared, pairs, intercept)
+        self._regression = Regression(pairs, pairs.outcomes, matrix, null, remeasured=second)
         if shock is None:
             warn_of_another_scale(pairs)
 
@@ -194,8 +201,10 @@ class DirectTest(Model):
         fields["_facts"] += (_facts.shock(shock),)
         if shock:
             fields["_notes"] += (pairs.compared.absorbed(),)
-        if fields["pvalue"] <= REJECTS and shock != "multiplicative":  # which frees the slope
-            fields["_notes"] = (_on_noise(_simple_slope(pairs)), *fields["_notes"])
+        slope, is_noisy = _simple_slope(self._regression), not self._regression.remeasured
+        # A multiplicative shock frees the slope.
+        if fields["pvalue"] <= REJECTS and is_noisy and shock != "multiplicative":
+            fields["_notes"] = (_on_noise(slope), *fields["_notes"])
         if pairs.scale:
             fields["_notes"] += (
                 "A line cannot show a bent curve of rates against chances. CalibrationTest can.",
@@ -205,7 +214,7 @@ class DirectTest(Model):
             **fields,
             null_hypothesis=f"Beliefs are rational, so the coefficients are {null.words}."
             + pairs.caveat,
-            slope=float(params[name]) if name in params else _simple_slope(pairs),
+            slope=float(params[name]) if name in params else slope,
         )
 
     def _cases(self, res: DirectTestResults) -> Iterator[Case]:
@@ -214,10 +223,12 @@ class DirectTest(Model):
             yield self._regression.pairs.case(claims, res.pvalue)
 
 
-def _simple_slope(pairs: Pairs) -> float:
+def _simple_slope(regression: Regression) -> float:
     """Return the slope of outcomes on beliefs, with an intercept and no other term."""
-    covariance = np.cov(pairs.beliefs, pairs.outcomes, aweights=pairs.weights)
-    return float(covariance[0, 1] / covariance[0, 0]) if covariance[0, 0] else np.nan
+    pairs, second = regression.pairs, regression.remeasured
+    reports = second.reports.T if second else [pairs.beliefs] * 2
+    covariance = np.cov([*reports, pairs.outcomes], aweights=pairs.weights)
+    return float(covariance[2, :2].mean() / covariance[0, 1]) if covariance[0, 1] else np.nan
 
 
 def _on_noise(slope: float) -> str:
@@ -231,6 +242,7 @@ def _on_noise(slope: float) -> str:
         )
     return (
         f"Noise in reported beliefs flattens a slope, and leaves the mean alone. To explain a "
-        f"slope of {slope:.3f} on beliefs alone, {needed}. Regressing the errors on something "
-        "known earlier, with EfficiencyTest, survives such noise."
+        f"slope of {slope:.3f} on beliefs alone, {needed}. A second report, as remeasured, "
+        "removes such noise. Regressing the errors on something known earlier, with "
+        "EfficiencyTest, survives it."
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rexp._checks import Refusal, check_count
-from rexp._options import CAPS, SHOCK, Option, options_of
+from rexp._options import CAPS, LINKS, SHOCK, Option, options_of
 from rexp._typing import (
     Columns,
     Inputs,
@@ -24,6 +24,7 @@ from rexp.linked.effects import absorbed, count_beyond_clusters, count_effects
 from rexp.linked.null import Null, checked_matrix, regressors
 from rexp.linked.pairs import INTERCEPT, Pairs
 from rexp.linked.regression import Regression
+from rexp.linked.remeasured import Remeasured, with_second_report
 from rexp.linked.results import RegressionResults
 from rexp.resampling.blocks import block_for_overlap
 
@@ -31,6 +32,12 @@ _HORIZON = Option(
     "int, optional",
     "The periods of ``time`` from survey to target. Rational errors overlap over one more, so this "
     "sets ``block_length``, which persistent errors would otherwise make very long.",
+)
+
+_REMEASURED = replace(
+    LINKS["remeasured"],
+    help=LINKS["remeasured"].help + " It stands for the regressor that it is nearest to, or for a "
+    "column in that term. A left side that holds the first report is computed again.",
 )
 
 
@@ -44,6 +51,9 @@ class EfficiencyTestResults(RegressionResults):
     statistic, pvalue : float
         The F statistic of all the coefficients together, and its p-value.
     null_hypothesis : str
+    reliability, first_stage_f : float or None
+        With ``remeasured``: the share of the first report's variance that is not noise, and the F
+        statistic of the second report in a regression of the first.
 
     Examples
     --------
@@ -61,6 +71,7 @@ class EfficiencyTestResults(RegressionResults):
 class EfficiencyOptions(LinkedOptions, total=False):
     absorb: Columns
     horizon: int | None
+    remeasured: Columns
 
 
 @with_options
@@ -93,7 +104,9 @@ class EfficiencyTest(Model):
     True
     """
 
-    _accepts = options_of(EfficiencyOptions, INTERCEPT | {"horizon": _HORIZON})
+    _accepts = options_of(
+        EfficiencyOptions, INTERCEPT | {"horizon": _HORIZON, "remeasured": _REMEASURED}
+    )
     _refuses = dict.fromkeys(
         SHOCK, "a shock is a fixed effect in the errors. Give the groups that it hit as absorb."
     ) | dict.fromkeys(CAPS, "capped errors need not average zero, if rational. Leave it out.")
@@ -124,7 +137,8 @@ class EfficiencyTest(Model):
 
     def _read_formula(self, given: Inputs, evaluator: Evaluator) -> Inputs:
         endog, terms = evaluator.formula(given.pop("formula"))
-        return evaluator.options(given) | {"endog": endog, "exog": terms}
+        read = evaluator.options(given) | {"endog": endog, "exog": terms}
+        return with_second_report(read, terms.factors, evaluator)
 
     def _read_columns(self, given: Inputs, scope: Scope) -> Inputs:
         if (horizon := given.pop("horizon")) is not None:
@@ -137,7 +151,8 @@ class EfficiencyTest(Model):
         pairs = Pairs.of(prepared)
         size = (matrix := regressors(pairs, prepared.terms, intercept)).shape[1]
         null = Null(np.zeros(size), np.eye(size), np.zeros(size), "")
-        regression = Regression(pairs, pairs.outcomes, matrix, null)
+        second = Remeasured.of(prepared, pairs, intercept)
+        regression = Regression(pairs, pairs.outcomes, matrix, null, remeasured=second)
         self._regression = regression if pairs.effects is None else _within(regression)
 
     def _variables(self) -> Iterator[Case]:
@@ -196,4 +211,8 @@ def _within(regression: Regression) -> Regression:
     note = f"{count:,} fixed effects of {names} are absorbed, and not tested."
     pairs = replace(pairs, dropped=pairs.dropped.remarking([note]))
     matrix = checked_matrix(pd.DataFrame(columns[:, 1:], columns=matrix.columns))
-    return Regression(pairs, columns[:, 0], matrix, regression.null, count, beyond)
+    if second := regression.remeasured:
+        given = np.column_stack([second.endog, second.reports, second.matrix])
+        within = absorbed(given, effects, pairs.weights)
+        second = second._replace(endog=within[:, 0], reports=within[:, 1:3], matrix=within[:, 3:])
+    return Regression(pairs, columns[:, 0], matrix, regression.null, count, beyond, second)

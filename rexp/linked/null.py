@@ -29,7 +29,7 @@ class BeliefTerms(Terms):
 
     def holds_belief(self, code: str) -> bool:
         """Say whether a factor is the belief, or a function of it alone."""
-        return code == self.belief or _variables(code) == _variables(self.belief)
+        return code == self.belief or variables_in(code) == variables_in(self.belief)
 
     def design(self, rows: Bools, outcomes: Floats, beliefs: Floats) -> pd.DataFrame:
         """The matrix on these rows, with the intercept and the belief first."""
@@ -44,13 +44,19 @@ class BeliefTerms(Terms):
         return matrix[first + [name for name in matrix if name not in first]]
 
 
-def regressors(pairs: Pairs, terms: Terms | None, intercept: bool) -> pd.DataFrame:
-    """Return a formula's matrix, or else the intercept, any belief and the other columns."""
+def regressors(
+    pairs: Pairs, terms: Terms | None, intercept: bool, replaced: dict[str, Floats] | None = None
+) -> pd.DataFrame:
+    """
+    Return a formula's matrix, or else the intercept, any belief and the other columns.
+
+    ``replaced`` gives other values to some factors of a formula that has no belief.
+    """
     if isinstance(terms, BeliefTerms):
         matrix = terms.design(pairs.origin.keep, pairs.outcomes, pairs.beliefs)
     elif terms:
         matrix = (terms if pairs.effects is None else terms.with_intercept()).matrix(
-            pairs.origin.keep
+            pairs.origin.keep, replaced
         )
     else:
         columns = [("Intercept", np.ones(pairs.nobs))] if intercept else []
@@ -85,7 +91,7 @@ def read_linked_formula(given: Inputs, evaluator: Evaluator) -> Inputs:
         code = f"Q({code!r})"
     code = quote_with_q(code)
     column = (terms.factors.get(code) or evaluator.factor(code)).columns
-    if (own := _variables(code)) and own <= _variables(str(endog.columns[0])):
+    if (own := variables_in(code)) and own <= variables_in(str(endog.columns[0])):
         raise Refusal(
             f"In {formula!r}, the left side holds the belief. Put the outcome itself there, or use "
             "EfficiencyTest, whose null is that nothing predicts the error."
@@ -94,7 +100,8 @@ def read_linked_formula(given: Inputs, evaluator: Evaluator) -> Inputs:
     return evaluator.options(given) | {"endog": endog, "belief": column, "exog": exog}
 
 
-def _variables(code: str) -> set[str]:
+def variables_in(code: str) -> set[str]:
+    """Return the names that a factor uses."""
     expression = try_reading(code, False)
     return set(expression.variables) - {"np"} if expression else {code}
 

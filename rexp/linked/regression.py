@@ -13,6 +13,7 @@ from rexp._typing import Floats, Ints
 from rexp.linked.effects import FixestCounts
 from rexp.linked.null import Null
 from rexp.linked.pairs import Pairs
+from rexp.linked.remeasured import Remeasured, oriv
 from rexp.reporting.coefficients import coefficient_frame
 from rexp.resampling.inference import (
     check_restrictions,
@@ -25,6 +26,8 @@ from rexp.resampling.inference import (
 #: Those of statsmodels. Its HC2 and HC3 need the dummies that absorbing leaves out.
 _COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
 _BINS = 20
+#: Staiger and Stock's rule of thumb for a weak instrument.
+_WEAK_F = 10
 #: A group that leaves less than this share of some direction to the others cannot be left out.
 _LEAST_LEFT = 1e-9
 
@@ -63,6 +66,7 @@ class Regression(NamedTuple):
     absorbed: int = 0
     #: How many of those are not nested in the clusters.
     not_nested: int = 0
+    remeasured: Remeasured | None = None
 
     def residuals(self, params: Floats) -> pd.Series:
         return pd.Series(self.endog - self.matrix.to_numpy() @ params, self.pairs.origin.labels)
@@ -74,7 +78,12 @@ class Regression(NamedTuple):
         check_choice("cov_type", cov_type, (None, *_COV_TYPES))
         if (cov_type == "HAC") != (maxlags is not None):
             raise Refusal("cov_type='HAC' and maxlags go together. Give both, or neither.")
-        fit = self.own() if cov_type is None else self._like_statsmodels(cov_type, maxlags)
+        if cov_type is None:
+            fit = self.own()
+        elif self.remeasured:
+            fit = self._like_linearmodels(cov_type)
+        else:
+            fit = self._like_statsmodels(cov_type, maxlags)
         pairs, errors = self.pairs, np.sqrt(fit.covariance.diagonal())
         method = Fact("Degrees of freedom", f"{fit.df:,.1f}")
         if cov_type:
@@ -85,12 +94,18 @@ class Regression(NamedTuple):
             notes.append("With no time, HAC takes the rows to be in the order of their periods.")
         restrictions = self.null.restrictions
         statistic, pvalue = fit.f_test(restrictions, restrictions @ self.null.values)
-        return {
+        facts, strength = [*pairs.facts(), method], {}
+        if second := self.remeasured:
+            reliability, f = second.reliability(pairs.weights), self._first_stage()
+            strength = {"reliability": reliability, "first_stage_f": f}
+            facts += [("Reliability ratio", f"{reliability:.3f}"), ("First-stage F", f"{f:,.1f}")]
+            notes.append(second.note)
+        return strength | {
             "nobs": pairs.nobs,
             "_name": pairs.name,
             "_estimates": coefficient_frame(self.matrix, fit.params, errors, self.null.stated),
             "df": fit.df,
-            "_facts": (*pairs.facts(), method),
+            "_facts": tuple(facts),
             "_notes": tuple(notes),
             "statistic": statistic,
             "pvalue": pvalue,
@@ -101,11 +116,15 @@ class Regression(NamedTuple):
     def own(self) -> Inference:
         """By the jackknife, under the rows' design."""
         pairs, null, design = self.pairs, self.null, self.pairs.design
-        root = np.ones(pairs.nobs) if pairs.weights is None else np.sqrt(pairs.weights)
         groups = np.unique(design.left_out_together, return_inverse=True)[1]
-        params, influence = jackknife(
-            self.matrix.to_numpy() * root[:, None], self.endog * root, groups
-        )
+        influence: Floats | None
+        if self.remeasured:
+            params, influence = self._instrumented(groups)
+        else:
+            root = self._root_weights
+            params, influence = jackknife(
+                self.matrix.to_numpy() * root[:, None], self.endog * root, groups
+            )
         if influence is None:
             raise Refusal(
                 f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
@@ -123,6 +142,58 @@ class Regression(NamedTuple):
         df = min(most, 3 / float(((shifts**4).sum(axis=1) / (shifts**2).sum(axis=1) ** 2).max()))
         few = None if pairs.units is None or pairs.units.are_clusters else most
         return Inference(params, covariance, df, df, few)
+
+    @property
+    def _root_weights(self) -> Floats:
+        weights = self.pairs.weights
+        return np.ones(self.pairs.nobs) if weights is None else np.sqrt(weights)
+
+    def _instrumented(self, groups: Ints | None) -> tuple[Floats, Floats]:
+        second = self.remeasured
+        assert second is not None
+        root = self._root_weights
+        matrices = self.matrix.to_numpy() * root[:, None], second.matrix * root[:, None]
+        params, influence = oriv(matrices, (self.endog * root, second.endog * root), groups)
+        if influence is None or not influence.any():
+            raise Refusal(
+                f"The two reports of {second.name!r} are unrelated, in all rows or without some "
+                "cluster, or they fit exactly. Check remeasured, or use fewer terms."
+            )
+        return params, influence
+
+    def _first_stage(self) -> float:
+        """Return the F statistic of the second report in the first's regression; warn if small."""
+        second = self.remeasured
+        assert second is not None
+        differs = ~np.isclose(second.matrix, self.matrix, atol=0).all(axis=0)
+        if not len(excluded := np.eye(size := len(differs))[differs]):
+            return np.inf
+        null = Null(np.zeros(size), excluded, np.zeros(size), "")
+        matrix, first = pd.DataFrame(second.matrix), second.reports[:, 0]
+        try:
+            fit = self._replace(endog=first, matrix=matrix, null=null, remeasured=None).own()
+        except Refusal:  # the second report gives the first exactly
+            return np.inf
+        if (statistic := fit.f_test(excluded, np.zeros(len(excluded)))[0]) < _WEAK_F:
+            finding = (
+                f"The second report is a weak instrument for {second.name!r}: the first-stage F is "
+                f"{statistic:.1f}, below {_WEAK_F}. The standard errors are then unreliable."
+            )
+            warn(Caution("weak instrument", finding, "Check that column.", DesignWarning))
+        return statistic
+
+    def _like_linearmodels(self, cov_type: str) -> Inference:
+        """Return the debiased clustered errors of IV2SLS on the stacked rows."""
+        units, size = self.pairs.units, 2 * self.pairs.nobs
+        if cov_type != "cluster" or (units and not units.are_clusters):
+            raise Refusal(
+                "With remeasured, the only cov_type is 'cluster', on the rows or on cluster. "
+                "Leave out cov_type."
+            )
+        params, influence = self._instrumented(None)
+        sums = self.pairs.design.by_unit(influence)
+        df, spare = len(sums) - 1, size - len(params) - self.not_nested
+        return Inference(params, sums.T @ sums * len(sums) / df * (size - 1) / spare, df, df)
 
     def _for_effects(self, count: int) -> float:
         """Return the factor by which a variance allows for so many estimated effects."""
@@ -176,8 +247,10 @@ class Regression(NamedTuple):
 
     def _binned(self, x: pd.Series, params: Floats) -> pd.DataFrame:
         values, matrix = x.to_numpy(), self.matrix.to_numpy()
-        edges = np.quantile(values[:: len(values) // 20_000 + 1], np.arange(1, _BINS) / _BINS)
-        bins, weights = np.searchsorted(edges, values), self.pairs.weights
+        # Within bins of a second report, the errors of the first average zero.
+        keys = self.remeasured.reports[:, 1] if self.remeasured else values
+        edges = np.quantile(keys[:: len(keys) // 20_000 + 1], np.arange(1, _BINS) / _BINS)
+        bins, weights = np.searchsorted(edges, keys), self.pairs.weights
         columns = {"x": values, "y": self.endog, "fit": matrix @ params}
         columns["null"] = matrix @ self.null.values
         mass = np.bincount(bins, weights)

@@ -1,7 +1,7 @@
 """The results of a regression on linked rows, with the methods of statsmodels'."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -34,6 +34,8 @@ class RegressionResults(Coefficients, Refittable):
     null_hypothesis: str
     _binned: pd.DataFrame
     _inference: Inference
+    reliability: float | None = field(default=None, kw_only=True)
+    first_stage_f: float | None = field(default=None, kw_only=True)
 
     _title: ClassVar[str]
     _advice: ClassVar[str]
@@ -225,7 +227,8 @@ class RegressionResults(Coefficients, Refittable):
         null = f"Null hypothesis: {self.null_hypothesis}"
         lead = self._verdict(self.pvalue, *(words.format(self._name) for words in self._meanings))
         note = f"Regression of {self._name}. {null} Each p-value tests that coefficient's null."
-        notes = [*self._warned, null, self._advice, *self._notes]
+        advice = self._advice if self.reliability is None else ""
+        notes = [*self._warned, null, advice, *self._notes]
         return Summary(self._title, facts, [self._table()], notes, lead, Paper(note, self.cautions))
 
     def plot(self, ax: Any = None) -> "Figure":

@@ -19,10 +19,12 @@ from rexp.inequalities.adaptive.change import LeastChange
 from rexp.inequalities.interface import Tuning
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
+from rexp.rationality.least_noise import least_noise_of
 from rexp.rationality.plots import plot_draws, plot_gap, plot_inequalities
 from rexp.rationality.robustness import robustness_of
 from rexp.rationality.robustness_results import RobustnessResults
 from rexp.rationality.violations import answer, disagreement, in_words, significant
+from rexp.recording.noise import KINDS
 from rexp.reporting import formats
 from rexp.reporting.paper import Paper
 from rexp.reporting.plots import Body, Values, panels, plot_distributions
@@ -113,6 +115,7 @@ class RETestResults(BootstrapTest, TwoSampleResults):
             beliefs = "beliefs, for some values of the censored rows"
         scope = ", given the covariates" if info.covariates else ""
         scope += ", for every variable" if len(info.names) > 1 else ""
+        scope += f", allowing for {info.noise}, or less" if info.noise else ""
         return f"{outcomes} are a mean-preserving spread of {beliefs}{scope}."
 
     def least_change(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -120,9 +123,9 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         Return the least average change in beliefs that would make them rational, with bounds.
 
         It is a mean absolute change, in the units of the variable, net of any shock and beyond what
-        any intervals allow. It is a floor: errors that cancel do not show in two distributions.
-        With covariates, it is the average over the subsamples that the test uses. It comes from the
-        adaptive test, which any other fit runs for it with the same seed.
+        intervals or noise allow. It is a floor: errors that cancel do not show in two
+        distributions. With covariates, it is the average over the subsamples that the test uses. It
+        comes from the adaptive test, which any other fit runs for it with the same seed.
 
         Parameters
         ----------
@@ -155,6 +158,39 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         names = self.info.names if len(rows) > 1 else [self.info.variable]
         return pd.DataFrame(rows, list(names), ["estimate", "lower", "upper"])
 
+    def least_noise(self, kind: str = "additive", alpha: float = 0.05) -> pd.Series:
+        """
+        Return the smallest measurement error in beliefs that would explain the rejection.
+
+        The test with this ``noise`` and the same draws does not reject, and with a little less it
+        does. If people are rational, it is a lower confidence bound on the noise. If only the
+        adaptive test rejects, or the method is the centered one, it is the adaptive test's.
+
+        Parameters
+        ----------
+        kind : {"additive", "multiplicative"}
+            As ``noise_kind``. Any ``noise`` that the fit had is set aside.
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        Series
+            The noise's ``sd``, or that of its log, and its ``share`` of the variance of reported
+            beliefs. Both are zero if the test does not reject. Both are infinite if it would reject
+            though the reports were all noise, as with a gap in means. The name says which.
+
+        Examples
+        --------
+        >>> import numpy as np, rexp
+        >>> outcomes, beliefs, noise = np.random.default_rng(0).normal(size=(3, 2000))
+        >>> model = rexp.RETest.from_samples(outcomes, beliefs + 0.6 * noise)
+        >>> bool(0.4 < model.fit(seed=0, method="adaptive").least_noise()["sd"] < 0.6)
+        True
+        """
+        check_choice("kind", kind, KINDS)
+        return least_noise_of(self, kind, check_alpha(alpha))
+
     def robustness(
         self, *, n_jobs: int | None = 1, progress: Progress = "auto", **options: Any
     ) -> RobustnessResults:
@@ -162,7 +198,8 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         Fit the same data under other choices, to see which of them the verdict rests on.
 
         Without options it changes one thing at a time, and only what bears on these data: the kind
-        of shock, the weights, any caps, heaps, censoring, wild values and the method.
+        of shock, the weights, any caps, heaps, censoring, noise, wild values and the method. After
+        a rejection it also gives the `least_noise`.
 
         Parameters
         ----------

@@ -5,11 +5,13 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rexp._caller import users_variables
 from rexp._cautions import collected_warnings
@@ -20,6 +22,7 @@ from rexp.diagnostics.case import Case
 from rexp.diagnostics.piles import piles
 from rexp.diagnostics.wild_values import wild_positions
 from rexp.inequalities.registry import find_method
+from rexp.rationality.least_noise import least_noise_of
 from rexp.rationality.robustness_results import RobustnessResults, Row
 from rexp.recording.steps import Rounding, scale_of_chances
 from rexp.resampling.parallel import run_tasks
@@ -61,7 +64,17 @@ def robustness_of(
         for k, v in (res._fit.options | shared).items()
         if k != "seed" and (choices or k not in names)
     }
-    return RobustnessResults(options, rows, values, choices, res.info.variable, shared)
+    least = None if lists else _least_noise(res)
+    return RobustnessResults(options, rows, values, choices, res.info.variable, shared, least)
+
+
+def _least_noise(res: Any) -> pd.DataFrame | None:
+    """Return the least noise of each kind that suits the values, if any is needed and allowed."""
+    with suppress(Refusal):
+        kinds = filter(None, _shocks(list(res.model._variables())))
+        found = pd.DataFrame({kind: least_noise_of(res, kind, 0.05) for kind in kinds}).T
+        return found if found.any(axis=None) else None
+    return None
 
 
 def _combinations(lists: Inputs) -> list[Inputs]:
@@ -106,6 +119,8 @@ def alternatives(model: Any, settings: Inputs) -> Iterator[tuple[str, Inputs]]:
     if without(*_CODES):
         yield "censoring", without(*_CODES)
     yield from (("censoring", pile.options) for pile in map(piles, cases) if pile and pile.options)
+    if options.get("noise"):
+        yield "noise", without("noise")
     if wild := {row for case in cases for row in wild_positions(case)}:
         yield "wild values", {"leave_out": (*model._left_out, *sorted(wild))}
     if options["method"] != "adaptive":

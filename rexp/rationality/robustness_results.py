@@ -12,6 +12,7 @@ import pandas as pd
 from rexp._cautions import Caution
 from rexp._facts import counted
 from rexp._typing import Figure, Inputs
+from rexp.rationality.least_noise import noise_in_words
 from rexp.reporting import formats
 from rexp.reporting.exports import with_safe_labels
 from rexp.reporting.options import heading, told_apart
@@ -60,6 +61,9 @@ class RobustnessResults(Results):
     ----------
     options : list of dict
         For each row of `table`, the arguments of ``refit`` that give it.
+    least_noise : DataFrame or None
+        After a rejection, `RETestResults.least_noise` for each kind of noise that suits the values.
+        None if the options to vary were given.
 
     Examples
     --------
@@ -79,6 +83,7 @@ class RobustnessResults(Results):
     _choices: list[str] | None
     _variable: str
     _shared: dict[str, Any]
+    least_noise: pd.DataFrame | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -165,6 +170,8 @@ class RobustnessResults(Results):
             f" {'As fitted' if self._choices else 'In every row'}, {'; '.join(shared)}."
             * bool(shared)
         )
+        if self.least_noise is not None:
+            meaning += "".join(f" {noise_in_words(*own)}" for own in self.least_noise.iterrows())
         remarks, places = defaultdict(list), defaultdict(list)
         cautions: list[Caution] = []
         for line, (label, row) in enumerate(zip(frame.index, self._rows, strict=True), 1):

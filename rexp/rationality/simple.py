@@ -75,6 +75,8 @@ class MomentTestResults(TwoSampleResults):
         if self.moment == "mean":
             return f"Beliefs are right on average: outcomes and beliefs have the same mean.{more}"
         net = "" if self.info.shock == "none" else ", net of the shock,"
+        if self.info.noise:
+            more = f" The outcomes' variance includes that of the beliefs' {self.info.noise}.{more}"
         return f"Outcomes{net} have at least the variance of beliefs.{more}"
 
     def summary(self) -> Summary:

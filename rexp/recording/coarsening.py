@@ -179,7 +179,10 @@ class Coarsening(Answers):
         system = np.eye(state) - slopes[:, :state]
         change = linalg.lstsq(system, slopes[:, state:], 1e-5, lapack_driver="gelsy")[0][:size]
         moved = self._sheppard(self.law * np.exp(_DELTA * change)) / self._sheppard(self.law)
-        return np.asarray(np.log(moved) / _DELTA - np.eye(size))
+        found = np.log(moved) / _DELTA - np.eye(size)
+        # A factor that cannot move would otherwise vary by rounding error, which depends on the
+        # processor, and would turn the root of the covariance that normal draws use.
+        return np.asarray(found * (np.abs(found).max(axis=1, keepdims=True) > 10 * _DELTA))
 
     def _fit(
         self, law: Floats, shares: Floats, mass: Floats, tolerance: float

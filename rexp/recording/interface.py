@@ -2,7 +2,8 @@
 The options that say how values were recorded, and all that they do to a sample.
 
 They give it weights for its rows (`Sample.reweighting`), bounds for its values (`Sample.bounds`),
-and facts for a summary (`Recorded`). Code outside this package sees nothing else of them.
+noise for its outcomes (`Sample.noise`), and facts for a summary (`Recorded`). Code outside this
+package sees nothing else of them.
 """
 
 import numbers
@@ -25,6 +26,7 @@ from rexp.recording.intervals import (
     rounding_intervals,
     rounding_steps,
 )
+from rexp.recording.noise import check_sample, checked_noise
 from rexp.recording.steps import scale_of_chances
 from rexp.samples.sample import Sample
 
@@ -45,7 +47,7 @@ class Recorded(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    """How the values were recorded: in heaps, as intervals, or up to a code."""
+    """How the values were recorded: in heaps, as intervals, up to a code, or with noise."""
 
     unheap: Any = None
     bounds: Any = None
@@ -54,6 +56,8 @@ class Recording:
     top_code: Any = None
     bottom_mean: float | str | None = None
     top_mean: float | str | None = None
+    noise: float | None = None
+    noise_kind: str | None = None
 
     @property
     def ends(self) -> tuple[Code, Code]:
@@ -85,6 +89,7 @@ class Recording:
 
     def check(self, shock: ShockForm | None) -> None:
         """Refuse options that contradict each other, or the shock."""
+        checked_noise(self.noise, self.noise_kind)
         for end in self.ends:
             end.check(shock is not None)
         if callable(shock) and self.has_intervals:
@@ -139,7 +144,17 @@ class Recording:
             steps = Steps.of(self.unheap, sample)
             sample, fact, note = undo_heaps(sample, steps, codes)
             recorded = Recorded(sample, replace(self, unheap=steps), (fact,), on_heaps=note)
-        return self._with_bounds(recorded, bounds, codes) if self.has_intervals else recorded
+        if self.has_intervals:
+            recorded = self._with_bounds(recorded, bounds, codes)
+        if noise := checked_noise(self.noise, self.noise_kind):
+            check_sample(sample)
+            line, note = noise.describe(sample)
+            recorded = recorded._replace(
+                sample=replace(recorded.sample, noise=noise),
+                facts=(*recorded.facts, line),
+                notes=(*recorded.notes, note),
+            )
+        return recorded
 
     def _with_bounds(
         self, recorded: Recorded, bounds: Floats | None, codes: Floats | None

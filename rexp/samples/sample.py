@@ -53,6 +53,15 @@ class Reweighting(Protocol):
     def errors(self) -> tuple[Floats, Floats]: ...
 
 
+class MeasurementError(Protocol):
+    """The noise in reported beliefs. `recording.noise.Noise` explains each part."""
+
+    @property
+    def words(self) -> str: ...
+    def added_shortfall(self, values: Floats, points: Floats) -> Floats: ...
+    def added_variance(self, values: Floats) -> tuple[Floats, Floats]: ...
+
+
 @dataclass(frozen=True)
 class Sample:
     """
@@ -62,10 +71,11 @@ class Sample:
     size. Rows that share a code in ``links`` are one person's belief and outcome. ``stated`` has
     a line for each bin, if beliefs are chances of bins.
 
-    A recording sets the last four. ``reweighting`` says how it changed the weights, ``bounds``
+    A recording sets the last five. ``reweighting`` says how it changed the weights, ``bounds``
     holds the least and the greatest that each value can be, and beyond the ``reach`` only the mean
     of the outcomes is known. ``pools`` has a line for the bottom code and for the top: hidden rows
-    with the same number, from 0 up, are known only by their joint mean.
+    with the same number, from 0 up, are known only by their joint mean. ``noise`` is that of the
+    beliefs, which a test adds to the outcomes too.
     """
 
     values: Floats
@@ -83,6 +93,7 @@ class Sample:
     bounds: Floats | None = None
     reach: tuple[float, float] | None = None
     pools: Ints | None = None
+    noise: MeasurementError | None = None
 
     @property
     def nobs(self) -> int:

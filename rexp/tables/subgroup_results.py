@@ -50,8 +50,8 @@ _PANELS = {
 }
 _CHANGES = ["change", "change_lower", "change_upper"]
 _NO_DISTANCE = (
-    "The distance and the share are left blank, since they cannot allow for rounding, bounds or "
-    "censoring. The least change can, under method='adaptive'."
+    "The distance and the share are left blank, since they cannot allow for rounding, bounds, "
+    "censoring or noise. The least change can, under method='adaptive'."
 )
 _SIZES = ["distance", "distance_lower", "distance_upper", "share", "share_lower"]
 
@@ -77,9 +77,9 @@ class GroupResults:
         remove_data_from(self)
 
     @property
-    def _has_intervals(self) -> bool:
-        """Whether the full test took some values as intervals, which ``deviation`` cannot."""
-        return bool(self.full and self.full._evidence.intervals)
+    def _is_inexact(self) -> bool:
+        """Whether the full test allowed for intervals or noise, which ``deviation`` cannot."""
+        return bool(self.full and (self.full._evidence.intervals or self.full.info.noise))
 
     @property
     def _assumptions(self) -> tuple[str, ...]:
@@ -92,7 +92,7 @@ class GroupResults:
             f"p_{name}": getattr(self, name) for name in ("naive", "variance", "full", "direct")
         }
         fits |= {f"p_combined_{bound:g}": fit for bound, fit in self.combined.items()}
-        return fits | {"distance": None if self._has_intervals else self.deviation}
+        return fits | {"distance": None if self._is_inexact else self.deviation}
 
     @property
     def traps(self) -> list[tuple[str, Caution]]:
@@ -207,7 +207,7 @@ class SubgroupResults(Refittable):
             [
                 *fits.notes,
                 *fits._assumptions,
-                *([_NO_DISTANCE] if self._distance and fits._has_intervals else ()),
+                *([_NO_DISTANCE] if self._distance and fits._is_inexact else ()),
                 *(f"{test.capitalize()}: {trap}" for test, trap in fits.traps),
             ]
             for fits in self._groups.values()
@@ -229,7 +229,7 @@ class SubgroupResults(Refittable):
         """Groups × `_SIZES`."""
         sizes = np.full((len(self._groups), len(_SIZES)), np.nan)
         for row, fits in zip(sizes, self._groups.values(), strict=True):
-            if fits.deviation and not fits._has_intervals:
+            if fits.deviation and not fits._is_inexact:
                 row[:] = [*fits.deviation.distance().iloc[0], *fits.deviation.share().iloc[0]]
         return sizes
 
@@ -276,7 +276,7 @@ class SubgroupResults(Refittable):
         gaps = self._gaps_of([a, b])
         deviations = [fits.deviation for fits in (self[a], self[b]) if fits.deviation]
         rows = {"mean_gap": gap_contrast(gaps, relative, self._design.get(), alpha)}
-        if deviations and (self[a]._has_intervals or self[b]._has_intervals):
+        if deviations and (self[a]._is_inexact or self[b]._is_inexact):
             warn(Caution("no distance", _NO_DISTANCE))
             rows["distance"] = Contrast(*[np.nan] * 4)
         elif deviations:
@@ -419,7 +419,7 @@ class SubgroupResults(Refittable):
 
     def _on_distances(self, table: pd.DataFrame) -> Iterator[str]:
         """Say why distances are blank, and what to believe where a bound and the test differ."""
-        if any(fits._has_intervals for fits in self._groups.values()):
+        if any(fits._is_inexact for fits in self._groups.values()):
             yield _NO_DISTANCE
         positive = (table[["distance_lower", "share_lower"]] > 0).any(axis=1)
         if len(groups := table.index[positive & (table["p_full"] > 0.05)]):
@@ -462,8 +462,8 @@ class SubgroupResults(Refittable):
         facts.append(_facts.draws(self.n_boot))
         table = Table.of(shown, layout.columns | layout.under_groups, groups=layout.groups)
         note = layout.short_note
-        if "distance" in keys and any(fits._has_intervals for fits in self._groups.values()):
-            note += " They are blank where values are taken as intervals."
+        if "distance" in keys and any(fits._is_inexact for fits in self._groups.values()):
+            note += " They are blank where values are taken as intervals, or as noisy."
         if self.info.shock != "none":
             note += f" The {'naive' if 'p_naive' in keys else 'direct'} test ignores the shock."
         once = {kind: list(dict.fromkeys(own)) for kind, own in places.items()}

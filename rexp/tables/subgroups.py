@@ -232,7 +232,7 @@ class SubgroupTests(Model):
         distance : bool
             Also give each group's `MinimalDeviationResults.distance` and
             `MinimalDeviationResults.share`, which ignore covariates. They are blank where the full
-            test takes values as intervals.
+            test takes values as intervals, or as noisy.
         **options
             Other options of `RETest.fit`, such as ``grid`` and ``method``.
 

@@ -35,9 +35,12 @@ VALUES = {
     "bottom_mean": {"bottom_mean": "published", "bottom_code": 7.1},
     "unheap": {"unheap": [0.25, 1]},
     "bottom_code": {"bottom_code": 7.1},
+    "noise": {"noise": 0.3},
+    "noise_kind": {"noise_kind": "multiplicative", "noise": 0.03},
     "id": {"id": "pair"},
     "signal_to_noise": {"signal_to_noise": 50, "id": "pair"},
     "event": {"event": "person"},
+    "remeasured": {"remeasured": "again"},
     "absorb": {"absorb": "stratum"},
     "horizon": {"horizon": 1, "time": "t"},
     "missing": {"missing": "raise"},
@@ -76,6 +79,7 @@ def survey(seed=0, size=240, stretch=1.0, bias=0.0, heaped=False):
     if heaped:  # the samples differ in a covariate that matters
         data["x"] += 0.3 * data.D + 0.2 * (data.y - 10)
     data[list("abcd")] = np.diff(stats.norm.cdf(EDGES, data[["y"]], 1))
+    data["again"] = data.y + rng.normal(0, 0.5, len(data))
     return data.assign(low=data.y - 0.1, high=data.y + 0.2)
 
 

@@ -62,7 +62,9 @@ def tied_at_the_cap(data, options):
     if "winsorize" not in options:
         return data
     y = data.y.mask(data.y.between(12.1, 15), 13.25)
-    return data.assign(y=y, low=y - 0.1, high=y + 0.2)
+    return data.assign(
+        y=y, low=y - 0.1, high=y + 0.2, again=data.again.mask(data.again.between(12.1, 15), 13.25)
+    )
 
 
 def unitless(res, unit=1.0):
@@ -105,10 +107,11 @@ def estimates(res):
 
 def times(factor, options):
     """Return the data and the options, with the variable multiplied by a factor of either sign."""
-    data = DATA.assign(**{name: factor * DATA[name] for name in ("y", "low", "high")})
+    data = DATA.assign(**{name: factor * DATA[name] for name in ("y", "low", "high", "again")})
     moved = {}
     for name, value in options.items():
-        if name in OPTIONS and OPTIONS[name].in_units and not isinstance(value, str):
+        in_units = name in OPTIONS and OPTIONS[name].in_units and not isinstance(value, str)
+        if in_units and not (name == "noise" and "noise_kind" in options):  # a factor has none
             if OPTIONS[name].reads is Reads.BOUNDS:
                 value = value if factor > 0 else value[::-1]
             else:  # the options of one end are positions, and the others are lengths

@@ -20,7 +20,11 @@ LINKED = rexp.DirectTest, rexp.EfficiencyTest, rexp.CentralTendencyTest, rexp.Ca
 OTHERS = rexp.PseudoBeliefs, rexp.HorizonTests, rexp.panel.RandomCoefficients
 MODELS = *ESTIMATORS, *LINKED, *OTHERS
 DATA = survey()
-SHARED = [name for name, options in VALUES.items() if options.keys() <= OPTIONS.keys() - {"absorb"}]
+SHARED = [
+    name
+    for name, options in VALUES.items()
+    if options.keys() <= OPTIONS.keys() - {"absorb", "remeasured"}
+]
 RECORDED = json.loads(option_pairs.RESULTS.read_text())
 
 

@@ -163,7 +163,7 @@ def test_codes_among_small_values(values, code):
         "binary": rng.integers(2, size=400),
         "ages": rng.integers(20, 70, 400),
     }[values]
-    with pytest.warns(rexp.RexpWarning, match=f"heap at {code} "):
+    with pytest.warns(rexp.RexpWarning, match=f"heap at {code} |but {code} in 12 rows"):
         rexp.NaiveTest.from_samples(np.append(y, [code] * 12), y)
 
 

@@ -219,17 +219,14 @@ def test_signs_of_dependence_warn():
 def test_ordinary_data_shows_no_such_sign():
     rng = np.random.default_rng(0)
     dates, beliefs = pd.date_range("2000", periods=2000), rng.uniform(1, 5, 2000)
-    for outcomes in (
-        beliefs + rng.normal(size=2000),
-        rng.integers(1, 6, 2000),
-        rng.poisson(beliefs),
-        rng.lognormal(beliefs / 3).round(),
-        rng.random(2000) < 0.5,
+    for columns in (
+        (beliefs + rng.normal(size=2000), beliefs),
+        (rng.integers(1, 6, 2000), beliefs),
+        (rng.poisson(beliefs), beliefs),
+        (rng.lognormal(beliefs / 3).round(), beliefs),
+        (rng.random(2000) < 0.5, beliefs / 6),
     ):  # a warning would be an error
-        assert (
-            rexp.DirectTest(pd.Series(outcomes, dates), pd.Series(beliefs, dates)).fit().nobs
-            == 2000
-        )
+        assert rexp.DirectTest(*(pd.Series(own, dates) for own in columns)).fit().nobs == 2000
 
 
 def test_periods_that_sort_out_of_the_order_of_time_are_refused():

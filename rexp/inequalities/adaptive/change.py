@@ -14,8 +14,12 @@ from scipy.special import stdtrit
 from rexp._typing import Bools, Floats, Ints
 from rexp.inequalities.adaptive.allowances import for_skewness
 from rexp.inequalities.adaptive.statistic import LINES, LargestRatio
+from rexp.inequalities.grid import added_by_noise, kinks
 from rexp.samples.covariates import cell_means
 from rexp.samples.quantiles import Distribution
+
+#: With noise, violations are measured at about this many points.
+_POINTS_WITH_NOISE = 256
 
 
 class Violations(NamedTuple):
@@ -79,21 +83,38 @@ class Peaks(NamedTuple):
         of_falling, of_rising = for_skewness(adjuster, pooled=True)
         rising = 1 - variable.sums.cdf() if is_exact else 0
         errors *= rising * of_rising + (1 - rising) * of_falling
-        heights = []
+        heights, noise = [], _noise_between_knots(variable)
         for inside, known in zip(variable.cubes.rows(), variable.known.T, strict=True):
             rows = [
                 side if inside is None else side.start + np.flatnonzero(inside[side])
                 for side in adjuster.sample.sides
             ]
-            heights.append(_heights(variable, rows, known))
+            heights.append(_heights(variable, rows, known, noise))
         return cls(np.array(heights), np.maximum(errors[:, 1:], errors[:, :-1]))
 
 
-def _heights(variable: LargestRatio, rows: Sequence[slice | Ints], known: Bools) -> Floats:
+def _noise_between_knots(variable: LargestRatio) -> tuple[Floats, Floats] | None:
+    """Return some points among the knots, and what any noise adds to the shortfalls below them."""
+    if not variable.adjuster.sample.noise:
+        return None
+    knots, parts = variable.knots, _POINTS_WITH_NOISE // len(variable.knots) + 1
+    points = np.unique([*np.linspace(knots[:-1], knots[1:], parts, endpoint=False).flat, knots[-1]])
+    added = added_by_noise(variable.adjuster, points)
+    added[:, [0, -1]] = 0  # the two ends stand for the lines, whose means the noise leaves alone
+    return points, added
+
+
+def _heights(
+    variable: LargestRatio,
+    rows: Sequence[slice | Ints],
+    known: Bools,
+    noise: tuple[Floats, Floats] | None,
+) -> Floats:
     """
     Return one cube's largest violation between each two knots. It is at an outcome, or at a knot.
 
     ``rows`` are its outcomes and its beliefs. ``known`` says if its lower and upper tail are.
+    ``noise`` is `_noise_between_knots`.
     """
     observed, middle = variable.adjuster.observed, np.median(variable.knots)
     knots, sides = variable.knots - middle, []
@@ -101,8 +122,14 @@ def _heights(variable: LargestRatio, rows: Sequence[slice | Ints], known: Bools)
         weights = observed.weights[0, own]
         sides.append(Distribution.of(observed.values[0, own] - middle, weights / weights.sum()))
     outcomes, beliefs = sides
-    points = np.insert(outcomes.values, np.searchsorted(outcomes.values, knots), knots)
-    puts = beliefs.puts(points) - outcomes.puts(points)
+    if noise is None:
+        points = np.insert(outcomes.values, np.searchsorted(outcomes.values, knots), knots)
+        puts = beliefs.puts(points) - outcomes.puts(points)
+    else:
+        exact = outcomes.puts(points := noise[0] - middle)
+        shares = kinks(noise[0], exact[:, None])[:, 0]  # each outcome is split between two points
+        shares[-1] += 1
+        puts = beliefs.puts(points) - exact - shares @ noise[1]
     gaps = puts * known[0]
     if variable.adjuster.sample.bounds is None:  # |u − y| is the put, and the call
         gaps += (puts + (beliefs.sums[-1] - outcomes.sums[-1])) * known[1]
@@ -144,9 +171,11 @@ def _in_small_cells(variable: LargestRatio, cells: Ints) -> Floats:
             np.split(side.start + np.argsort(codes), np.cumsum(np.bincount(codes, None, size)))
         )
     known, total = np.asarray(variable.known.all(axis=1)), np.zeros(2)
+    noise = _noise_between_knots(variable)
     for code in range(1, size):
         if all(len(rows[code]) for rows in members):
-            height = _heights(variable, [rows[code] for rows in members], known).max(initial=0)
+            cell = [rows[code] for rows in members]
+            height = _heights(variable, cell, known, noise).max(initial=0)
             total += mass[code] / mass.sum() * np.array([height, np.sqrt(variances[code])])
     return total
 

@@ -21,6 +21,7 @@ from rexp.adjustments.errors import Errors, estimation_errors
 from rexp.inequalities.adaptive.allowances import design_effects
 from rexp.inequalities.adaptive.segments import Segments
 from rexp.inequalities.adaptive.subsamples import Subsamples
+from rexp.inequalities.grid import added_by_noise, kinks
 from rexp.resampling.bootstrap import BLOCK
 from rexp.resampling.designs import Design, symmetric_root
 
@@ -67,7 +68,12 @@ class HatSums:
         #: The mean of each hat.
         self.means = totals / self.mass
         self.errors = errors or estimation_errors(adjuster)
-        self.effects, self._disagreement = self._effects()
+        self.effects, self._shock_slopes = self._effects()
+        #: Takes a function's values at the knots to its means over the noise, if there is any.
+        self._smoothing = None
+        if self.sample.noise:
+            identity, added = np.eye(len(knots)), added_by_noise(adjuster, knots)
+            self._smoothing = identity + added[:, 1:-1] @ kinks(knots, identity)[1:-1]
         # Every replicate moves every sum, so many atoms are added up to their cubes first.
         n_cubes, has_replicates = len(self.mass), design.n_replicates > 0
         many = self.segments.size > _LARGEST_ROOT and cubes.n_atoms > n_cubes
@@ -84,7 +90,10 @@ class HatSums:
 
     def gaps(self, functions: Floats) -> Floats:
         """Return the gap in each function's mean, from its values as cubes × knots × functions."""
-        return np.einsum("ck,ckm->cm", (self.means * _SIGNS).sum(axis=1), functions)
+        outcomes, beliefs = self.means.swapaxes(0, 1)
+        if self._smoothing is not None:
+            outcomes = outcomes @ self._smoothing
+        return np.einsum("ck,ckm->cm", outcomes - beliefs, functions)
 
     def loadings(self, functions: Floats) -> Floats:
         """
@@ -92,7 +101,7 @@ class HatSums:
 
         Functions that differ between the two sides come as cubes × sides × knots × functions.
         """
-        by_side = functions if functions.ndim == 4 else functions[:, None]
+        by_side = functions if functions.ndim == 4 else self._by_side(functions)
         centered = by_side - self.means[:, :, None] @ by_side
         direct = centered * (_SIGNS / self.mass)[..., None]
         direct = direct.reshape(len(functions), -1, functions.shape[-1])
@@ -132,7 +141,8 @@ class HatSums:
         if not self.errors.n_shocks:
             return np.zeros(1)
         covariance = self.design.covariance(self.errors.influence[:, -self.errors.n_shocks :])
-        slopes = self._disagreement.swapaxes(1, 2) @ functions
+        by_side = self._shock_slopes.swapaxes(2, 3) @ self._by_side(functions)
+        slopes = (by_side[:, 0] - by_side[:, 1]) / 2
         return np.sqrt(np.maximum((slopes * (covariance @ slopes)).sum(axis=1), 0))
 
     def by_unit(self, loadings: Floats) -> Floats:
@@ -159,6 +169,12 @@ class HatSums:
     @property
     def gaussian_width(self) -> int:
         return self.design.n_units if self._root is None else len(self._root)
+
+    def _by_side(self, functions: Floats) -> Floats:
+        """Return the functions as each side takes them: outcomes take their mean over any noise."""
+        if self._smoothing is None:
+            return functions[:, None]
+        return np.stack([self._smoothing @ functions, functions], axis=1)
 
     def _by_cube(self, hats: Floats, errors: Floats) -> Floats:
         hats = hats.reshape(-1, 2 * self.shape[2], hats.shape[-1])
@@ -195,7 +211,7 @@ class HatSums:
         """
         Return how the sums of hats move with each estimate, as cubes × hats × parameters.
 
-        Also half the difference between what the two sides say of the shock's effect on means.
+        Also what each side says of the shock's effect on the hats' means.
         """
         errors = self.errors
         weights = np.ones((1, 1)) if self.weights is None else self.weights[:, None]
@@ -212,9 +228,8 @@ class HatSums:
         # shock drives them apart, and what it did to the gap is then closest to their average.
         shock, mass = effects[..., effects.shape[-1] - errors.n_shocks :], self.mass[..., None]
         slopes = shock / mass
-        shock[:, 0], shock[:, 1] = slopes.mean(axis=1) * mass[:, 0], 0
-        disagreement = (slopes[:, 0] - slopes[:, 1]) / 2
-        return effects.reshape(len(effects), 2 * self.shape[2], -1), disagreement
+        shock *= _SIGNS[..., None] / 2
+        return effects.reshape(len(effects), 2 * self.shape[2], -1), slopes
 
     def _quadratic(self, loadings: Floats, squares: Floats, over: Floats | None) -> Floats:
         """Return the sum of each row's influence² / ``over``, as cubes × sides × functions."""

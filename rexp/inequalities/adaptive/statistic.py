@@ -145,8 +145,11 @@ class LargestRatio:
         self.n_drawn = int(drawn.any(axis=0).sum())
         of_test = (loadings * drawn[..., None])[:, drawn.any(axis=0)]
         self.loadings = np.concatenate([of_test, puts], axis=1)
+        lines = self.loadings.shape[1]
+        if adjuster.sample.noise:  # so that every size of noise gets the same draws
+            lines = loadings.shape[1] + puts.shape[1]
         self.width = max(
-            len(loadings) * max(self.loadings.shape[1:]), 2 * cubes.n_atoms * len(knots)
+            len(loadings) * max(lines, loadings.shape[2]), 2 * cubes.n_atoms * len(knots)
         )
         if gaussian:
             self.width = max(self.width, sums.gaussian_width)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rexp._cautions import Caution, DesignWarning
+from rexp._checks import Refusal
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.inequalities.interface import CAREFUL_KAPPA, Tuning
@@ -24,6 +25,8 @@ class Centered(SumOfSquares):
     defaults = Tuning(name, p=0.25, epsilon=0.02, b0=2.0, kappa=CAREFUL_KAPPA)
 
     def tuning(self, adjuster: Adjuster, given: Mapping[str, float | None]) -> Tuning:
+        if adjuster.sample.noise:
+            raise Refusal("method='centered' cannot allow for noise. Give method='adaptive'.")
         tuning = self.defaults.overridden(given)
         # These inequalities are blind to the means, which a shock may leave to differ by cube.
         absorbed = adjuster.shock and not adjuster.sample.covariates.names

@@ -40,11 +40,17 @@ class Contrast:
     def gap(self, pair: Pair) -> Floats:
         return self.mean(pair.outcomes) - self.mean(pair.beliefs)
 
-    def evaluate(self, values: Floats, cube: Ints, points: slice) -> Floats:
-        """Return h at some grid points, for a column of values in the given cubes."""
-        hinge = 0.0 if self.grid is None else np.maximum(self.grid[points, 0] - values, 0)
+    def evaluate(self, base: RowDraws, rows: Ints, cube: Ints, points: slice) -> Floats:
+        """Return h at some grid points, for some rows of the sample in the given cubes."""
+        values = base.adjuster.observed.values[0, rows, None] - base.origin
         slope, level = (part[cube, points, 0] for part in self.line) if self.line else (0.0, 0.0)
-        return hinge + (slope * values - level)
+        if self.grid is None:
+            return slope * values - level
+        hinge = np.maximum(self.grid[points, 0] - values, 0)
+        if base.noise:
+            outcomes = rows < base.sample.n_outcomes
+            hinge[outcomes] += base.noise.of_rows(values[outcomes, 0], points)
+        return hinge + (slope * values - level) if self.line else hinge
 
     def negated(self) -> "Contrast":
         """Return the contrast of minus this linear function."""
@@ -96,10 +102,10 @@ class ClusteredSquares:
             shares[0] = 0
         atoms = np.zeros(sample.nobs, np.intp) if base.cubes.atoms is None else base.cubes.atoms
         # One entry for each row in each of its cubes.
-        self.cube, row = base.cubes.membership[:, atoms].nonzero()
-        self.values = observed.values[0, row, None] - base.origin
+        self.cube, self.row = base.cubes.membership[:, atoms].nonzero()
         self.groupings = [
-            _Pairs.of(codes, shares, self.cube, row) for codes in base.adjuster.design.groupings
+            _Pairs.of(codes, shares, self.cube, self.row)
+            for codes in base.adjuster.design.groupings
         ]
 
     def __call__(self, contrast: Contrast) -> list[Floats]:
@@ -108,7 +114,7 @@ class ClusteredSquares:
         squares = [np.einsum("st,scg,tcg->cg", own.gram, means, means) for own in self.groupings]
         width = max(BLOCK // len(self.cube), 1)
         for points in (slice(start, start + width) for start in range(0, means.shape[2], width)):
-            h = contrast.evaluate(self.values, self.cube, points)
+            h = contrast.evaluate(self.base, self.row, self.cube, points)
             for total, pairs in zip(squares, self.groupings, strict=True):
                 sums = pairs.of_entries @ h
                 expected = np.einsum("sp,spg->pg", pairs.shares, means[:, pairs.cube, points])
@@ -121,10 +127,11 @@ def squares_by_row(base: RowDraws, contrast: Contrast) -> list[Floats]:
     sample, observed, squares = base.sample, base.adjuster.observed, []
     means = np.array([contrast.mean(sums)[..., 0] for sums in base.observed])
     atoms = np.zeros(sample.nobs, np.intp) if base.cubes.atoms is None else base.cubes.atoms
-    values, points = observed.values[0, :, None] - base.origin, slice(None)
+    rows, points = np.arange(sample.nobs), slice(None)
     for cube, has_atom in enumerate(base.cubes.membership.toarray() > 0):
         terms = (
-            contrast.evaluate(values, np.full(sample.nobs, cube), points) * has_atom[atoms, None]
+            contrast.evaluate(base, rows, np.full(sample.nobs, cube), points)
+            * has_atom[atoms, None]
         )
         for sign, side, mean in zip((1, -1), sample.sides, means[:, cube], strict=True):
             weights = observed.weights[0, side, None]

@@ -12,6 +12,7 @@ import numpy as np
 
 from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import Adjusted, Adjuster
+from rexp.inequalities.grid import added_by_noise, kinks
 from rexp.inequalities.squares.instruments import Instruments
 from rexp.inequalities.squares.tallies import (
     BinnedTally,
@@ -55,6 +56,37 @@ class Pair(NamedTuple):
         return self.outcomes.rows + self.beliefs.rows
 
 
+class NoisyShortfalls:
+    """
+    The outcomes' shortfalls, averaged over the noise and then interpolated between grid points.
+
+    Each is a constant plus a combination of the plain shortfalls, and so are their sums.
+    """
+
+    def __init__(self, adjuster: Adjuster, grid: Floats, origin: float) -> None:
+        self.points, self.added = grid - origin, added_by_noise(adjuster, grid)
+        self.constant = self.added[-1][:, None]
+        self.mix = mix = np.eye(len(grid)) + kinks(grid, self.added).T
+        # For y < z, the product of the two shortfalls is s(y)² + (z − y)·s(y).
+        distances = np.maximum(grid[:, None] - grid, 0)
+        self.of_squares = mix * (mix + 2 * mix @ (distances > 0))
+        self.of_levels = 2 * mix * (mix @ distances)
+
+    def __call__(self, sums: Sums) -> Sums:
+        total, constant, weighted = sums.total, self.constant, self.mix @ sums.short_weighted
+        squared = self.of_squares @ sums.short_squared + self.of_levels @ sums.short_weighted
+        return sums._replace(
+            short=self.mix @ sums.short + constant * total.weight,
+            short_weighted=weighted + constant * total.weight_w,
+            short_squared=squared + constant * (2 * weighted + constant * total.weight_w),
+        )
+
+    def of_rows(self, values: Floats, points: slice) -> Floats:
+        """Return what the noise adds for each of some outcomes, at some of the grid points."""
+        columns = self.added.T[points]
+        return np.column_stack([np.interp(values, self.points, column) for column in columns])
+
+
 class RowDraws:
     """Computes the sums of each draw by adjusting every row, which works for any model."""
 
@@ -69,6 +101,7 @@ class RowDraws:
         self.atoms = [None if cubes.atoms is None else cubes.atoms[s] for s in self.sample.sides]
         self.shape = (cubes.n_atoms, len(grid) + 1)
         self.sizes = np.array([[self.sample.n_outcomes], [self.sample.n_beliefs]], float)
+        self.noise = NoisyShortfalls(adjuster, grid, self.origin) if self.sample.noise else None
         self.bins = self._bin(observed)
         self.observed = self._from_bins(self.bins, self.sizes)
 
@@ -92,7 +125,11 @@ class RowDraws:
         return binned
 
     def _from_bins(self, bins: list[Floats], rows: Floats) -> Pair:
-        return Pair(*map(self.sums, map(BinnedTally, bins), rows))
+        return self.pair(*map(self.sums, map(BinnedTally, bins), rows))
+
+    def pair(self, outcomes: Sums, beliefs: Sums) -> Pair:
+        """Return the two samples' sums, once the outcomes have any noise that beliefs have."""
+        return Pair(self.noise(outcomes) if self.noise else outcomes, beliefs)
 
     def sums(
         self, tally: Tally, rows: Floats, scale: Floats | None = None, offset: Floats | None = None
@@ -131,7 +168,7 @@ class ShockRemover:
     def __call__(self, outcomes: Tally, beliefs: Tally, rows: Floats) -> Pair:
         base, shock, (n_outcomes, n_beliefs) = self.base, self.shock, rows
         if shock is None:
-            return Pair(base.sums(outcomes, n_outcomes), base.sums(beliefs, n_beliefs))
+            return base.pair(base.sums(outcomes, n_outcomes), base.sums(beliefs, n_beliefs))
         mean_outcome, mean_belief = self._cell_means(outcomes), self._cell_means(beliefs)
         # The values are already net of the estimate, so this finds what is left of the shock.
         if shock.form == "additive":
@@ -143,7 +180,9 @@ class ShockRemover:
             offset = (scale - 1) * base.origin
         if len(scale) > 1:
             scale, offset = scale[self.cell], offset[self.cell]
-        return Pair(base.sums(outcomes, n_outcomes, scale, offset), base.sums(beliefs, n_beliefs))
+        return base.pair(
+            base.sums(outcomes, n_outcomes, scale, offset), base.sums(beliefs, n_beliefs)
+        )
 
     def _cell_means(self, tally: Tally) -> Floats:
         total = PowerSums.of(tally.total)
