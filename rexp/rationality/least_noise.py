@@ -1,6 +1,7 @@
 """The least measurement error in beliefs that would explain a rejection."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -22,27 +23,44 @@ def least_noise_of(res: Any, kind: str, alpha: float) -> pd.Series:
         raise Refusal("least_noise needs the rows that remove_data() took. Fit the model again.")
     settings, sample = res._fit.settings | {"progress": False}, model._samples.sample
 
-    def rejects(sd: float, method: dict[str, Any]) -> bool:
+    def fit(sd: float, method: dict[str, Any]) -> Any:
         changes = method | {"noise": sd, "noise_kind": kind}
         # A trial hides the reason for a refusal, which a refit then gives.
-        return bool((model._tried(settings, changes, ()) or res.refit(**changes)).pvalue <= alpha)
+        return model._tried(settings, changes, ()) or res.refit(**changes)
 
     method = _ADAPTIVE if res.tuning.method == "centered" else {}
-    is_rejected = rejects(0, method) if method or res.info.noise else res.pvalue <= alpha
-    if not (is_rejected or method or res.tuning.method == "adaptive"):
-        is_rejected = rejects(0, method := _ADAPTIVE)  # which the summary reports too
-    test = f"the {find_method(method.get('method', res.tuning.method)).label} test"
-    if not is_rejected:
+    plain = fit(0, method) if method or res.info.noise else res
+    if plain.pvalue > alpha and plain.tuning.method != "adaptive":
+        plain = fit(0, method := _ADAPTIVE)  # which the summary reports too
+    test = f"the {find_method(plain.tuning.method).label} test"
+    if plain.pvalue > alpha:
         return pd.Series({"sd": 0.0, "share": 0.0}, name=f"No noise is needed for {test}")
-    low, high = 0.0, (largest := Noise.largest(sample, kind).sd)
-    if rejects(largest, method):
+    sd = _bisect(lambda sd: fit(sd, method), Noise.largest(sample, kind).sd, alpha)
+    if math.isinf(sd):
         name = f"No {kind} noise explains the rejection by {test}"
-        return pd.Series({"sd": math.inf, "share": math.inf}, name=name)
-    while high - low > max(_RELATIVE * high, _ABSOLUTE * largest):
-        middle = (low + high) / 2
-        low, high = (middle, high) if rejects(middle, method) else (low, middle)
-    found = {"sd": high, "share": Noise(high, kind).share(sample)}
+        return pd.Series({"sd": sd, "share": sd}, name=name)
+    found = {"sd": sd, "share": Noise(sd, kind).share(sample)}
     return pd.Series(found, name=f"Least {kind} noise for {test}")
+
+
+def _bisect(fit: Callable[[float], Any], largest: float, alpha: float) -> float:
+    """
+    Return the least noise, up to the ``largest``, whose ``fit`` does not reject; or infinity.
+
+    More noise lowers the statistic until only a gap in means is left. From there on it lowers the
+    critical value, as other inequalities become slack, so that the test may reject once more.
+    """
+    low, high, last = 0.0, largest, fit(largest)
+    least, floor = (math.inf, last.statistic) if last.pvalue <= alpha else (largest, 0)
+    while high - low > max(_RELATIVE * high, _ABSOLUTE * largest):
+        trial = fit(middle := (low + high) / 2)
+        if trial.pvalue > alpha:
+            least, high, floor = middle, middle, 0
+        elif trial.statistic <= floor * (1 + _RELATIVE):
+            high = middle
+        else:
+            low = middle
+    return least
 
 
 def noise_in_words(kind: Any, least: pd.Series) -> str:

@@ -88,7 +88,7 @@ class Noise:
             advice = "Check its units: the test can now find little but a gap in means."
             warn(Caution("noise", finding, advice))
         part = percent_of_variance(share)
-        fact = Fact("Noise", f"{self.kind}, {self.sd:.4g}", f"allowing for {self.words}")
+        fact = Fact("Noise", f"{self.kind}, {self.sd:,.6g}", f"allowing for {self.words}")
         return fact, f"The noise allowed for is {part} of the variance of reported beliefs."
 
 

@@ -132,6 +132,13 @@ def test_no_noise_explains_a_gap_in_means(bias, method):
     assert np.isinf(least := res.least_noise()).all() and "No additive noise" in least.name
 
 
+def test_it_is_found_though_far_more_noise_rejects_again():
+    """The means of this sample differ by two standard errors."""
+    res = fit(noisy.earnings(np.random.default_rng(0)))
+    assert res.refit(noise=0.55, noise_kind="multiplicative").pvalue <= 0.05
+    assert 0.2 < res.least_noise("multiplicative")["sd"] < 0.3
+
+
 def test_none_is_needed_without_a_rejection():
     res = fit(noisy.normal(np.random.default_rng(0), sd=0, stretch=0.8))
     assert res.least_noise().tolist() == [0, 0] and res.robustness().least_noise is None
