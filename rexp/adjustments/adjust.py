@@ -167,8 +167,9 @@ class Adjuster:
         """Adjust the draws given as units × draws of counts."""
         counts = self.design.by_row(counts)
         weights = self.weights
-        if self.sample.reweighting:
-            weights = weights * self.sample.reweighting.changes_in_draws(counts)
+        if heaps := self.sample.reweighting:
+            changes = heaps.changes_in_draws(heaps.tally.T @ counts.T)
+            weights = weights * changes.T.take(heaps.codes, axis=1)
         mass = counts * weights
         if self.propensity:
             weights = weights * self.propensity.factors(mass)

@@ -10,6 +10,7 @@ from rexp._checks import check_memory
 from rexp._typing import Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.samples.quantiles import quantiles
+from rexp.samples.sample import Reweighting
 
 
 class Errors(NamedTuple):
@@ -19,11 +20,14 @@ class Errors(NamedTuple):
     A parameter's error is about the sum of its ``influence``. A unit of it adds ``values`` to the
     adjusted values, and ``weights`` to the logs of the weights. The shock moves outcomes only;
     beliefs hold what it would do to an outcome of their value.
+
+    The factors that undo ``heaps`` are too many for such arrays, and carry their own errors.
     """
 
     influence: Floats
     values: Floats
     weights: Floats
+    heaps: Reweighting | None = None
     n_shocks: int = 0
 
     def with_more(
@@ -31,27 +35,27 @@ class Errors(NamedTuple):
     ) -> "Errors":
         weights = np.zeros_like(values) if weights is None else weights
         old, new = (self.influence, self.values, self.weights), (influence, values, weights)
-        return Errors._make([*map(np.column_stack, zip(old, new, strict=True)), 0])
+        return Errors._make([*map(np.column_stack, zip(old, new, strict=True)), self.heaps, 0])
 
     def without_shock(self) -> "Errors":
         kept = slice(self.influence.shape[1] - self.n_shocks)
-        return Errors(self.influence[:, kept], self.values[:, kept], self.weights[:, kept])
+        return Errors(
+            self.influence[:, kept], self.values[:, kept], self.weights[:, kept], self.heaps
+        )
 
     def of_sum(self, terms: Floats, slopes: Floats | None = None) -> Floats:
         """
         Return the influence of sums of ``terms``, whose derivatives in a value are ``slopes``.
         """
         carried = self.weights.T @ terms + (0 if slopes is None else self.values.T @ slopes)
-        return terms + self.influence @ carried
+        influence = terms + self.influence @ carried
+        return influence + self.heaps.tally @ self.heaps.effects(terms) if self.heaps else influence
 
 
 def estimation_errors(adjuster: Adjuster, with_shock: bool = True) -> Errors:
     """Return the errors of the weights, the caps and, unless it is held fixed, the shock."""
     nothing = np.empty((adjuster.sample.nobs, 0))
-    errors = Errors(nothing, nothing, nothing)
-    if adjuster.sample.reweighting:
-        influence, own = adjuster.sample.reweighting.errors()
-        errors = Errors(influence, np.zeros_like(own), own)
+    errors = Errors(nothing, nothing, nothing, adjuster.sample.reweighting)
     if adjuster.propensity:
         errors = _propensity(adjuster, errors)
     for side in adjuster.sample.sides:

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from rexp._cautions import Caution, DataWarning, warn
+from rexp._cautions import Caution, DataWarning, DesignWarning, warn
 from rexp._checks import Refusal
 from rexp._typing import Floats, Inputs, Ints
 from rexp.base.info import mean_and_sd
@@ -79,6 +79,13 @@ class Remeasured(NamedTuple):
                     "report. Remove that term, or leave out remeasured."
                 )
         warn(_copies(first, second, label), _other_scale(first, second, name, label))
+        if (others := matrix.shape[1] - 1) ** 2 > pairs.nobs:
+            finding = (
+                f"{others:,} terms are fitted to both reports at once, which on {pairs.nobs:,} "
+                "rows overstates the slope."
+            )
+            advice = "Use fewer, or give groups to EfficiencyTest as absorb."
+            warn(Caution("many terms", finding, advice, DesignWarning))
         note = (
             f"{name} and {label} instrument each other, so their errors must be independent.{note}"
         )

@@ -7,6 +7,7 @@ This is Heitjan and Rubin's coarsening at random, fitted by EM. See docs/method.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,6 +15,7 @@ from scipy.special import ndtr
 
 from rexp._checks import check_memory
 from rexp._typing import Bools, Floats, Ints
+from rexp.resampling.designs import dense, membership
 
 #: The fit stops once an iteration moves less than this share of the mass: in the sample; in a draw.
 _TOLERANCE, _TOLERANCE_OF_DRAWS, _MOST_CYCLES = 1e-5, 1e-4, 50
@@ -171,6 +173,8 @@ class Coarsening(Answers):
     def elasticities(self) -> Floats:
         """The derivative of the log of each factor, in the log of the mass at each point."""
         size, state = len(self.points), len(self.points) + len(self.shares)
+        request = f"unheap on {size:,} different answers"
+        check_memory(20 * state**2 * len(self.shares), request, "Use coarser steps, or winsorize.")
         logs = np.log(np.vstack([self.law, self.shares, self.mass[:, None]]))
         perturbed = np.exp(logs + _DELTA * np.eye(len(logs), len(logs) + 1, 1))
         after = np.log(np.vstack(self._em_step(*np.split(perturbed, [size, state]))))
@@ -179,10 +183,7 @@ class Coarsening(Answers):
         system = np.eye(state) - slopes[:, :state]
         change = linalg.lstsq(system, slopes[:, state:], 1e-5, lapack_driver="gelsy")[0][:size]
         moved = self._sheppard(self.law * np.exp(_DELTA * change)) / self._sheppard(self.law)
-        found = np.log(moved) / _DELTA - np.eye(size)
-        # A factor that cannot move would otherwise vary by rounding error, which depends on the
-        # processor, and would turn the root of the covariance that normal draws use.
-        return np.asarray(found * (np.abs(found).max(axis=1, keepdims=True) > 10 * _DELTA))
+        return np.asarray(np.log(moved) / _DELTA - np.eye(size))
 
     def _fit(
         self, law: Floats, shares: Floats, mass: Floats, tolerance: float
@@ -279,24 +280,26 @@ class Heaps:
     def _ends(self) -> Ints:
         return np.cumsum([len(group.points) for group in self.groups])
 
-    def changes_in_draws(self, counts: Floats) -> Floats:
-        """Return each row's factor in each draw, over that in the sample. Both are draws × rows."""
-        masses = np.split(self.tally.T @ counts.T, self._ends)
-        pairs = zip(self.groups, masses, strict=False)
+    def changes_in_draws(self, masses: Floats) -> Floats:
+        """Return each place's factor in each draw, over that in the sample, as places × draws."""
+        pairs = zip(self.groups, np.split(masses, self._ends), strict=False)
         changes = [group.factors_of_draws(mass) / group.factors[:, None] for group, mass in pairs]
-        return np.vstack([*changes, np.ones(len(counts))]).T.take(self.codes, axis=1)
+        return np.vstack([*changes, np.ones(masses.shape[1])])
 
-    def errors(self) -> tuple[Floats, Floats]:
-        """Return each row's influence on the log of each factor, and which factor is its own."""
-        size = self.tally.shape[1] - 1
-        check_memory(8 * len(self.codes) * size, f"unheap on {size:,} values", "Use fewer steps.")
-        return self.tally @ self.slopes, np.eye(size + 1, size)[self.codes]
+    def effects(self, terms: Any) -> Floats:
+        """
+        Return places × columns: how sums over the rows move with the mass at each place.
+
+        ``terms`` is rows × columns, dense or sparse, and each is in proportion to its row's factor.
+        """
+        by_place = membership(self.codes, self._ends[-1] + 1) @ terms
+        return dense(self._slopes @ by_place)
 
     @cached_property
-    def slopes(self) -> Floats:
-        """Places × factors: the derivative of the log of each factor in the mass at each place."""
-        slopes = linalg.block_diag(*((group.elasticities / group.mass).T for group in self.groups))
-        return np.vstack([slopes, np.zeros(len(slopes))])
+    def _slopes(self) -> sparse.csr_array:
+        """Places × places: the derivative in the mass at each, of the log of the factor at each."""
+        blocks = [(group.elasticities / group.mass).T for group in self.groups]
+        return sparse.csr_array(sparse.block_diag([*blocks, np.zeros((1, 1))]))
 
     @cached_property
     def tally(self) -> sparse.csr_array:

@@ -189,7 +189,11 @@ class Design:
         """
         if self.independent_rows:
             return influence.T @ influence * (self.n_rows / (self.n_rows - 1))
-        return self.variance([part.T @ part for part in self.component_sums(influence)])
+        return self.joint_variance([part.T @ part for part in self.component_sums(influence)])
+
+    def joint_variance(self, squares: Sequence[Floats]) -> Floats:
+        """Combine the components' cross-product matrices into a covariance matrix."""
+        return self.variance(squares)
 
 
 class Stratified(Design):
@@ -305,6 +309,10 @@ def membership(codes: Ints, size: int) -> sparse.csc_array:
     """Return the matrix that adds up rows within groups."""
     entries = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
     return sparse.csc_array(entries, shape=(size, len(codes)))
+
+
+def dense(matrix: Any) -> Floats:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
 def _with_every_group(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from rexp._typing import Floats, Ints
-from rexp.resampling.designs import Counts, Design
+from rexp.resampling.designs import Counts, Design, dense, membership
 
 
 class Imputed(Design):
@@ -31,9 +31,8 @@ class Imputed(Design):
         self.codes, self.shares, self.damping = stacked.codes, stacked.shares, stacked.damping
         self.student_draws, self.n_replicates = stacked.student_draws, stacked.n_replicates
         self.n_components = 2 * stacked.n_components + 1
-        are_in = imputations == np.arange(self.n_imputations)[:, None]
-        #: Imputations × rows: what each row's influence is multiplied by.
-        self.factors = np.where(imputations < 0, 1.0, self.n_imputations * are_in)
+        #: Each row's imputation, or −1 for a row that is in all of them.
+        self.imputations = imputations
 
     @property
     def left_out_together(self) -> Ints:
@@ -67,13 +66,16 @@ class Imputed(Design):
         return self.stacked.local_df(sums)
 
     def component_sums(self, rows: Any) -> list[Any]:
-        count, width = self.n_imputations, rows.shape[1]
-        each = [sparse.diags_array(factors, format="csr") @ rows for factors in self.factors]
-        # One call for all, since replicates are slow to go through.
-        sums = self.stacked.component_sums(_joined(each, axis=1))
-        apart = [[own[:, k * width : (k + 1) * width] for k in range(count)] for own in sums]
-        within = [_joined(own, axis=0) / math.sqrt(count) for own in apart]
-        return [*(sum(own) / count for own in apart), *within, self._between(rows)]
+        count, within = self.n_imputations, self._by_imputation(rows)
+        stack = (
+            membership(np.arange(own.shape[0]) // count, own.shape[0] // count) @ own
+            for own in within
+        )
+        return [
+            *(own / count for own in stack),
+            *(own / math.sqrt(count) for own in within),
+            self._between(rows),
+        ]
 
     def variance(self, squares: Sequence[Floats]) -> Floats:
         return self.stacked.variance(self._within(squares)) + squares[-1]
@@ -91,9 +93,34 @@ class Imputed(Design):
         return np.maximum(df, np.minimum(complete, count - 1) * missing).clip(1)
 
     def covariance(self, influence: Floats) -> Floats:
-        within = [self.stacked.covariance(own[:, None] * influence) for own in self.factors]
-        between = self._between(influence)
-        return np.mean(within, axis=0) + between.T @ between
+        count, between = self.n_imputations, self._between(influence)
+        sums = self._by_imputation(influence)
+        within = (
+            self.stacked.joint_variance([own[k::count].T @ own[k::count] for own in sums])
+            for k in range(count)
+        )
+        return np.asarray(sum(within) / count + between.T @ between)
+
+    def _by_imputation(self, rows: Any) -> list[Any]:
+        """
+        Return each component's sums in every imputation, as (sums × imputations) × columns.
+
+        Each imputation gets columns of its own in one sparse matrix, which is summed at once.
+        """
+        count, width, entries = self.n_imputations, rows.shape[1], sparse.csr_array(rows)
+        own = self.imputations.repeat(np.diff(entries.indptr))
+        shifted = entries.data * count * (own >= 0), entries.indices + own.clip(0) * width
+        wide = sparse.csr_array((*shifted, entries.indptr), shape=(self.n_rows, count * width))
+        sums = self.stacked.component_sums(wide)
+        sums = [part.reshape((part.shape[0] * count, width)) for part in sums]
+        if (shared := own < 0).any():
+            common = entries.data * shared, entries.indices, entries.indptr
+            common_sums = self.stacked.component_sums(sparse.csr_array(common, shape=rows.shape))
+            sums = [
+                part + more[np.arange(more.shape[0]).repeat(count)]
+                for part, more in zip(sums, common_sums, strict=True)
+            ]
+        return [sparse.csr_array(part) if sparse.issparse(rows) else dense(part) for part in sums]
 
     def _within(self, squares: Sequence[Floats]) -> Sequence[Floats]:
         return squares[self.stacked.n_components : -1]
@@ -101,10 +128,5 @@ class Imputed(Design):
     def _between(self, rows: Any) -> Floats:
         """Return how far each imputation is from their mean, scaled so that squares add up."""
         count = self.n_imputations
-        return (rows.T @ (self.factors - 1).T).T * math.sqrt((1 + 1 / count) / (count - 1))
-
-
-def _joined(parts: list[Any], axis: int) -> Any:
-    if not sparse.issparse(parts[0]):
-        return np.concatenate(parts, axis)
-    return sparse.csr_array(sparse.hstack(parts) if axis else sparse.vstack(parts))
+        totals = dense(membership(self.imputations + 1, count + 1) @ rows)[1:]
+        return (count * totals - totals.sum(axis=0)) * math.sqrt((1 + 1 / count) / (count - 1))

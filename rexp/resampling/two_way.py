@@ -41,8 +41,8 @@ class Waves(MovingBlocks):
     def variance_of_draws(self, squares: Sequence[Floats]) -> Floats:
         return squares[0]
 
-    def covariance(self, influence: Floats) -> Floats:
-        waves, rows = (part.T @ part for part in self.component_sums(influence))
+    def joint_variance(self, squares: Sequence[Floats]) -> Floats:
+        waves, rows = squares
         return waves + _BEYOND_BLOCK * (_larger(rows, waves) - rows)
 
 
@@ -131,9 +131,9 @@ class TwoWay(Design):
         noise = (people / variance) ** 2 / dfs[0] + (waves / variance) ** 2 / dfs[1]
         return 1 / np.clip(noise, 1 / self.n_rows, 1 / np.minimum(*dfs))
 
-    def covariance(self, influence: Floats) -> Floats:
+    def joint_variance(self, squares: Sequence[Floats]) -> Floats:
         """Return the largest of the three covariance matrices, direction by direction."""
-        people, waves, both = (part.T @ part for part in self.component_sums(influence))
+        people, waves, both = squares
         waves = waves + _BEYOND_BLOCK * (_larger(both, waves) - both)
         return _larger(_larger(people, waves), people + waves - both)
 

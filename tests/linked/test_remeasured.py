@@ -93,10 +93,16 @@ def test_it_may_stand_for_a_term_or_for_a_column_in_it():
     assert len({model.fit().slope for model in logs}) == 1
 
 
-def test_absorbing_equals_dummies():
-    res = efficiency("error ~ expected", absorb="home", weights="w").fit()
-    dummies = efficiency("error ~ expected + C(home)", weights="w").fit(cov_type="cluster")
-    assert res.params["expected"] == pytest.approx(dummies.params["expected"])
+def test_absorbing_demeans_each_report_and_many_dummies_are_warned_of():
+    res, names = (
+        efficiency("error ~ expected", absorb="home").fit(),
+        ["actual", "expected", "again"],
+    )
+    within = PAIRS[names] - PAIRS.groupby("home")[names].transform("mean")
+    slope = direct("actual ~ 0 + expected", data=within).fit().slope
+    assert res.params["expected"] == pytest.approx(slope - 1)
+    with pytest.warns(rexp.DesignWarning, match="100 terms .* as absorb"):
+        efficiency("error ~ expected + C(home)")
 
 
 def test_reliability_and_the_first_stage():

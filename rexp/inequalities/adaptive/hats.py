@@ -9,7 +9,7 @@ estimated propensity, caps and shock. Variances and draws are worked out once fo
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,7 @@ from rexp.inequalities.adaptive.segments import Segments
 from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.inequalities.grid import added_by_noise, kinks
 from rexp.resampling.bootstrap import BLOCK
-from rexp.resampling.designs import Design, symmetric_root
+from rexp.resampling.designs import Design, dense, symmetric_root
 
 _SIGNS = np.array([1.0, -1.0])[:, None]
 #: Above this many sums, a root of their covariance costs more than a normal for each unit.
@@ -42,6 +42,24 @@ class Variances(NamedTuple):
     squares: list[Floats]
     independent: Floats
     pooled: Floats
+
+
+class Gram(NamedTuple):
+    """Cross-products of each cube's ``hats``, of those and the estimates, and of the ``errors``."""
+
+    hats: Floats
+    cross: Floats
+    errors: Any
+
+    def quadratic(self, loadings: Floats) -> Floats:
+        """Return the sum of squares of each combination, from cubes × sums × functions."""
+        direct, indirect = np.split(loadings, [self.hats.shape[1]], axis=1)
+        total = (direct * (self.hats @ direct + 2 * self.cross @ indirect)).sum(axis=1)
+        return np.asarray(total + (indirect * _product(self.errors, indirect)).sum(axis=1))
+
+    def whole(self) -> Floats:
+        corner = np.broadcast_to(dense(self.errors), (len(self.hats), *self.errors.shape))
+        return np.block([[self.hats, self.cross], [self.cross.swapaxes(1, 2), corner]])
 
 
 class HatSums:
@@ -68,6 +86,10 @@ class HatSums:
         #: The mean of each hat.
         self.means = totals / self.mass
         self.errors = errors or estimation_errors(adjuster)
+        #: Rows × estimates. With heaps it is sparse, and starts with the mass at each answer.
+        self.influence: Any = self.errors.influence
+        if heaps := self.errors.heaps:
+            self.influence = sparse.hstack([heaps.tally, sparse.csr_array(self.influence)], "csr")
         self.effects, self._shock_slopes = self._effects()
         #: Takes a function's values at the knots to its means over the noise, if there is any.
         self._smoothing = None
@@ -124,7 +146,7 @@ class HatSums:
         spread = (shares * self.mass * spreads).sum(axis=1) + shares.prod(axis=1) * gaps**2
         parts = [independent := squares.sum(axis=1)]
         if not self.design.independent_rows:
-            parts = [((gram @ loadings) * loadings).sum(axis=1) for gram in self._grams]
+            parts = [gram.quadratic(loadings) for gram in self._grams]
         pooled = spread * (1 / sizes).sum(axis=1)
         if np.ptp(self.design_effects):  # back to the scale of independent rows
             pooled *= independent / np.maximum((squares * self.design_effects).sum(axis=1), 1e-300)
@@ -132,7 +154,7 @@ class HatSums:
 
     def covariance(self) -> Floats:
         """Return cubes × sums × sums: the covariance that draws give each cube's sums."""
-        return self.design.variance_of_draws(self._grams)
+        return self.design.variance_of_draws([gram.whole() for gram in self._grams])
 
     def error_from_shock(self, functions: Floats) -> Floats:
         """
@@ -147,17 +169,12 @@ class HatSums:
 
     def by_unit(self, loadings: Floats) -> Floats:
         """Return each unit's contribution to each gap, as units × all cubes' functions."""
-        sums = self._by_cube(self._hats.toarray(), self._influence.T)
+        sums = self._by_cube(self._hats.toarray(), dense(self._influence.T))
         return (loadings.swapaxes(1, 2) @ sums).reshape(-1, self.design.n_units).T
 
     def resampled(self, counts: Floats) -> Floats:
         """Return the sums in each draw, as cubes × sums × draws."""
-        if not (heaps := self.sample.reweighting):
-            return self._by_cube(self._hats @ counts, self._influence.T @ counts)
-        # The factors that undo heaps are many, and move with the mass at each value alone.
-        of_heaps = heaps.slopes.T @ (self._tally @ counts)
-        errors = np.vstack([of_heaps, self._influence[:, len(of_heaps) :].T @ counts])
-        return self._by_cube(self._hats @ counts, errors)
+        return self._by_cube(self._hats @ counts, self._influence.T @ counts)
 
     def gaussian(self, rng: np.random.Generator, n_draws: int) -> Floats:
         size = self.segments.size
@@ -187,10 +204,10 @@ class HatSums:
         """Add the sums over segments to the knots at their two ends."""
         return lower + np.roll(upper, 1, axis=2)
 
-    def _totals(self, columns: Floats) -> Floats:
+    def _totals(self, columns: Any) -> Floats:
         """Return the sum of each hat times each column, as atoms × sides × knots × columns."""
-        if columns.shape[1] > _FEW_COLUMNS:
-            return np.asarray(self._plain_rows.T @ columns).reshape(*self.shape, -1)
+        if columns.shape[1] > _FEW_COLUMNS or sparse.issparse(columns):
+            return dense(self._plain_rows.T @ columns).reshape(*self.shape, -1)
         totals = np.empty((*self.shape, columns.shape[1]))
         for j, column in enumerate(columns.T):
             upper = self.segments.add_up(column * self.segments.fractions)
@@ -223,6 +240,9 @@ class HatSums:
                 continue
             moved = self.segments.add_up(column * weights.T[0]) / np.append(self.segments.widths, 1)
             effects[..., j] += self._spread(-moved, moved)
+        if errors.heaps:
+            of_masses = errors.heaps.effects(self._hats_of_rows(self.weights)).T
+            effects = np.concatenate([of_masses.reshape(*self.shape, -1), effects], axis=-1)
         effects = self.cubes.add_up(effects)
         # Where an inequality binds, both sides give the shock the same slope. An error in the
         # shock drives them apart, and what it did to the gap is then closest to their average.
@@ -238,24 +258,19 @@ class HatSums:
         _, own, following = np.moveaxis(self.cubes.add_up(squares), -1, 0)[..., None]
         total = np.einsum("cskm,cskm->csm", own * direct, direct)
         total += 2 * np.einsum("cskm,cskm->csm", (following * direct)[:, :, :-1], direct[:, :, 1:])
-        if (influence := self.errors.influence).shape[1]:
-            plain = influence if over is None else influence / over[:, None]
-            scaled = plain if weights is None else plain * weights[:, None]
-            grams = np.array([plain[side].T @ influence[side] for side in self.sample.sides])
-            indirect = loadings[:, None, size:]
-            cross = self.cubes.add_up(self._totals(scaled)).swapaxes(2, 3) @ direct
-            total += (indirect * (2 * cross + grams @ indirect)).sum(axis=2)
+        if (influence := self.influence).shape[1]:
+            plain = influence if over is None else _times(influence, 1 / over)
+            indirect = loadings[:, size:]
+            cross = self.cubes.add_up(self._totals(_times(plain, weights))).swapaxes(2, 3)
+            for j, side in enumerate(self.sample.sides):
+                squared = _product(plain[side].T @ influence[side], indirect)
+                total[:, j] += (indirect * (2 * cross[:, j] @ direct[:, j] + squared)).sum(axis=1)
         return np.maximum(total, 0)
 
     @cached_property
     def _hats(self) -> sparse.csc_array:
         """The matrix that takes counts of units to the sums of hats in each atom."""
         return sparse.csc_array(self.design.by_unit(self._rows).T)
-
-    @cached_property
-    def _tally(self) -> sparse.csc_array:
-        assert self.sample.reweighting is not None
-        return sparse.csc_array(self.design.by_unit(self.sample.reweighting.tally).T)
 
     @cached_property
     def _rows(self) -> sparse.csr_array:
@@ -280,43 +295,37 @@ class HatSums:
         return sparse.kron(self.cubes.membership.T, sparse.eye_array(2 * self.shape[2]), "csr")
 
     @cached_property
-    def _influence(self) -> Floats:
-        return np.asarray(self.design.by_unit(self.errors.influence))
+    def _influence(self) -> Any:
+        return self.design.by_unit(self.influence)
 
-    def _parts(self) -> Iterator[tuple[sparse.csr_array, Floats]]:
+    def _parts(self) -> Iterator[tuple[sparse.csr_array, Any]]:
         """
         Yield the design's sums of the hats and of the estimates, for each part of the variance.
         """
-        hats, errors = (
-            self.design.component_sums(rows) for rows in (self._rows, self.errors.influence)
-        )
+        hats, errors = (self.design.component_sums(rows) for rows in (self._rows, self.influence))
         return zip(map(sparse.csr_array, hats), errors, strict=True)
 
     @cached_property
-    def _grams(self) -> list[Floats]:
-        """The cross-products of the sums, as cubes × sums × sums, for each part of the variance."""
+    def _grams(self) -> list[Gram]:
+        """The cross-products of each cube's sums, for each part of the variance."""
         n_cubes, size, grams = len(self.mass), 2 * self.shape[2], []
         for hats, errors in self._parts():
             own = hats if self.cubes.atoms is None or self._in_cubes else hats @ self._to_cubes
-            cross = (own.T @ errors).reshape(n_cubes, size, -1)
-            corner = np.broadcast_to(errors.T @ errors, (n_cubes, *[errors.shape[1]] * 2))
-            blocks = [[_diagonal_blocks(own, size), cross], [cross.swapaxes(1, 2), corner]]
-            grams.append(np.block(blocks))
+            cross = dense(own.T @ errors).reshape(n_cubes, size, -1)
+            grams.append(Gram(_diagonal_blocks(own, size), cross, errors.T @ errors))
         return grams
 
     @cached_property
     def _root(self) -> Floats | None:
         """A root of the covariance of all the atoms' sums, if that is the cheaper way to draw."""
-        size, influence = self.segments.size, self.errors.influence
+        size, influence = self.segments.size, self.influence
         if size + influence.shape[1] > min(_LARGEST_ROOT, self.design.n_units):
             return None
         if self.design.independent_rows:
-            weights = self.weights
             _, own, following = self._squares_w.reshape(-1, 3).T
             hats = np.diag(own) + np.diag(following[:-1], 1) + np.diag(following[:-1], -1)
-            cross = self._totals(influence if weights is None else influence * weights[:, None])
-            cross = cross.reshape(size, -1)
-            covariance = np.block([[hats, cross], [cross.T, influence.T @ influence]])
+            cross = self._totals(_times(influence, self.weights)).reshape(size, -1)
+            covariance = np.block([[hats, cross], [cross.T, dense(influence.T @ influence)]])
         else:
             parts = (
                 sparse.hstack([hats, sparse.csr_array(own)], "csr") for hats, own in self._parts()
@@ -325,6 +334,18 @@ class HatSums:
                 [(part.T @ part).toarray() for part in parts]
             )
         return symmetric_root(covariance)
+
+
+def _times(rows: Any, factors: Floats | None) -> Any:
+    """Multiply each row of a dense or sparse matrix by its factor."""
+    if factors is None:
+        return rows
+    return sparse.diags_array(factors) @ rows if sparse.issparse(rows) else rows * factors[:, None]
+
+
+def _product(matrix: Any, stack: Floats) -> Floats:
+    """Multiply each of a stack of matrices by a dense or sparse one."""
+    return np.array([matrix @ own for own in stack]) if sparse.issparse(matrix) else matrix @ stack
 
 
 def _diagonal_blocks(matrix: sparse.csr_array, size: int) -> Floats:

@@ -9,6 +9,7 @@ from ``origin``, the mean belief, so that sums of squares keep their digits.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import Adjusted, Adjuster
@@ -198,7 +199,7 @@ class SortedDraws:
 
     @staticmethod
     def handles(adjuster: Adjuster, cubes: Instruments) -> bool:
-        by_row = adjuster.estimates_weights or (adjuster.shock and adjuster.shock.basis is not None)
+        by_row = adjuster.propensity or (adjuster.shock and adjuster.shock.basis is not None)
         return not by_row and not (adjuster.winsorize and cubes.atoms is not None)
 
     def __init__(self, base: RowDraws) -> None:
@@ -207,6 +208,8 @@ class SortedDraws:
         self.winsorize, self.finish = adjuster.winsorize, ShockRemover(base)
         self.tables: list[FixedBins | RunningSums] = []
         self.members: list[Floats] = []
+        if heaps := sample.reweighting:
+            self.masses = sparse.csc_array(adjuster.design.by_unit(heaps.tally).T)
         for side, atoms, shock in zip(
             sample.sides, base.atoms, (adjuster.shock, None), strict=True
         ):
@@ -215,18 +218,23 @@ class SortedDraws:
                 values = shock.remove(values, shock.by_row()[0])
             values = values - base.origin
             terms, units = side_terms(adjuster, side, values)
+            places = heaps.codes[side] if heaps else None
             if shock or self.winsorize:
-                self.tables.append(RunningSums(terms, values, atoms, base.shape[0], units))
+                self.tables.append(RunningSums(terms, values, atoms, base.shape[0], units, places))
             else:
                 slots = bin_of(values, atoms, base.cuts)
-                self.tables.append(FixedBins(terms, slots, base.shape, units))
+                self.tables.append(FixedBins(terms, slots, base.shape, units, places))
             if units is not None:
                 self.members.append(units.sum(axis=1))
 
     def __call__(self, counts: Floats) -> Pair:
         sample = self.sample
         parts = [counts if self.members else counts[side] for side in sample.sides]
-        tallies: list[Tally] = [table(part) for table, part in zip(self.tables, parts, strict=True)]
+        heaps = sample.reweighting
+        changes = heaps.changes_in_draws(self.masses @ counts) if heaps else None
+        tallies: list[Tally] = [
+            table(part, changes) for table, part in zip(self.tables, parts, strict=True)
+        ]
         if sample.weights is None:
             rows = np.array([PowerSums.of(tally.total).weight.sum(axis=0) for tally in tallies])
         elif not self.members:

@@ -15,6 +15,8 @@ from scipy import sparse
 
 from rexp._typing import Floats, Ints
 from rexp.adjustments.adjust import caps_of_draws
+from rexp.resampling.designs import membership
+from rexp.samples.ids import combine
 
 # np.cumsum adds one number at a time. Laid out in this many strides, a running sum becomes
 # a few additions of whole arrays, which is several times faster.
@@ -70,6 +72,38 @@ def summing_matrix(
     return by_row if units is None else sparse.csc_array(by_row @ units.T)
 
 
+class Summing:
+    """
+    Takes counts of units to the sum of each term in each slot, as (terms × slots) × draws.
+
+    Rows with the same number in ``places`` have weights that change alike in each draw.
+    """
+
+    def __init__(
+        self, terms: list[Floats], slots: Ints, n_slots: int, units: Members, places: Ints | None
+    ) -> None:
+        if places is None:
+            self.matrix = summing_matrix(terms, slots, n_slots, units)
+            return
+        pairs, example = combine([slots, places])
+        self.matrix, self.places = (
+            summing_matrix(terms, pairs, len(example), units),
+            places[example],
+        )
+        targets = slots[example] + n_slots * np.arange(len(terms))[:, None]
+        self.to_slots = membership(targets.ravel(), len(terms) * n_slots)
+
+    def __call__(self, counts: Floats, changes: Floats | None) -> Floats:
+        """``changes`` is places × draws: what the weights at each place are multiplied by."""
+        sums = self.matrix @ counts
+        if changes is None:
+            return np.asarray(sums)
+        own, by_power = changes[self.places], sums.reshape(6, len(self.places), -1)
+        by_power[:3] *= own
+        by_power[3:] *= own * own
+        return np.asarray(self.to_slots @ sums)
+
+
 def bin_of(values: Floats, atoms: Ints | None, cuts: Floats) -> Ints:
     """Return each value's place among atoms × bins. Bin j ends at cut j."""
     bins = np.searchsorted(cuts, values)
@@ -96,13 +130,18 @@ class FixedBins:
     """Tallies for thresholds that are the same in every draw."""
 
     def __init__(
-        self, terms: list[Floats], slots: Ints, shape: tuple[int, int], units: Members
+        self,
+        terms: list[Floats],
+        slots: Ints,
+        shape: tuple[int, int],
+        units: Members,
+        places: Ints | None,
     ) -> None:
         self.shape = (len(terms), *shape, -1)
-        self.matrix = summing_matrix(terms, slots, shape[0] * shape[1], units)
+        self.sums = Summing(terms, slots, shape[0] * shape[1], units, places)
 
-    def __call__(self, counts: Floats) -> BinnedTally:
-        return BinnedTally((self.matrix @ counts).reshape(self.shape))
+    def __call__(self, counts: Floats, changes: Floats | None) -> BinnedTally:
+        return BinnedTally(self.sums(counts, changes).reshape(self.shape))
 
 
 class RunningSums:
@@ -115,6 +154,7 @@ class RunningSums:
         atoms: Ints | None,
         n_atoms: int,
         units: Members,
+        places: Ints | None,
     ) -> None:
         self.distinct, steps = np.unique(values, return_inverse=True)
         self.keys = self.origins = None
@@ -128,10 +168,10 @@ class RunningSums:
         length = positions[-1] // _STRIDES + 1
         self.slot = positions % _STRIDES * length + positions // _STRIDES
         self.shape = (len(terms), _STRIDES, length, -1)
-        self.matrix = summing_matrix(terms, self.slot[steps + 1], _STRIDES * length, units)
+        self.sums = Summing(terms, self.slot[steps + 1], _STRIDES * length, units, places)
 
-    def __call__(self, counts: Floats) -> "RunningTally":
-        running = (self.matrix @ counts).reshape(self.shape)
+    def __call__(self, counts: Floats, changes: Floats | None) -> "RunningTally":
+        running = self.sums(counts, changes).reshape(self.shape)
         running[:, 0, 1:] += np.cumsum(running[:, :, :-1].sum(axis=1), axis=1)
         for power in running:
             for before, stride in pairwise(power):
