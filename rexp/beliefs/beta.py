@@ -87,9 +87,10 @@ def fit_beta(
     total = center * (1 - center) / spread**2 - 1
     theta[:, :2] = np.log(np.clip(total * np.array([center, 1 - center]), 1.1, MOST_SHAPE)).T
     errors, damping = problem.residuals(theta, rows), np.full(len(rows), 1e-3)
+    slopes, moved = np.empty((*errors.shape, 4)), np.ones(len(rows), bool)
     for _ in range(_MOST_STEPS):
         own, lower, upper = theta[rows], problem.lower[rows], problem.upper[rows]
-        slopes = problem.jacobian(own, errors, rows)
+        slopes[moved] = problem.jacobian(own[moved], errors[moved], rows[moved])
         gradient = np.einsum("rej,re->rj", slopes, errors)
         held = ((own <= lower) & (gradient > 0)) | ((own >= upper) & (gradient < 0))
         slopes *= ~held[:, None]
@@ -109,6 +110,7 @@ def fit_beta(
         damping = np.where(better, np.maximum(damping / 5, 1e-12), damping * 8)
         settled = (better & (gain < 1e-7 * loss + 1e-16)) | (np.abs(trial - own).max(axis=1) < 1e-7)
         rows, errors, damping = rows[~settled], errors[~settled], damping[~settled]
+        slopes, moved = slopes[~settled], better[~settled]
         if not len(rows):
             break
     return problem.law(theta, np.arange(len(cdf)))

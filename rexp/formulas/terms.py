@@ -96,13 +96,15 @@ def _for_patsy(factor: Factor, rows: Bools) -> Any:
     if first.dtype == bool:
         return first.to_numpy()
     refuse_numbers_as_text(first, f" If they are labels, write C({first.name}).")
-    return patsy.builtins.C(pd.Categorical(first).remove_unused_categories(), factor.contrast)
+    labels = pd.Categorical(first).remove_unused_categories()
+    # Patsy goes through the rows of anything in C() one by one.
+    return labels if factor.contrast is None else patsy.builtins.C(labels, factor.contrast)
 
 
 def _width(value: Any) -> int:
     """About the columns that a factor takes beside an intercept."""
-    if hasattr(value, "contrast"):
-        return max(len(value.data.categories) - 1, 1)
+    if isinstance(labels := value.data if hasattr(value, "contrast") else value, pd.Categorical):
+        return max(len(labels.categories) - 1, 1)
     return value.shape[1] if value.ndim == 2 else 1
 
 

@@ -59,10 +59,18 @@ def _draw_block(
     block: int,
     start: int,
 ) -> Floats:
-    # glibc returns freed arrays to the system, and each block would fault its pages in anew,
-    # unless it has seen a larger array freed. This one is never touched, so it costs nothing.
-    np.empty(_LARGEST_BLOCK)
+    _keep_pages()
     return draw(np.random.default_rng(child_seed(root, start)), min(block, n_boot - start))
+
+
+def _keep_pages() -> None:
+    """
+    Free a large array that was never touched, and so costs nothing.
+
+    Until it has seen that, glibc returns freed arrays to the system, and each block of draws would
+    fault its pages in anew.
+    """
+    np.empty(_LARGEST_BLOCK)
 
 
 def root_seed(seed: Seed) -> np.random.SeedSequence:

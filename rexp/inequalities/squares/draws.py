@@ -6,7 +6,7 @@ sums several times faster, by moving thresholds over values that stay put. Value
 from ``origin``, the mean belief, so that sums of squares keep their digits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -116,12 +116,16 @@ class RowDraws:
         binned: list[Floats] = []
         for side, atoms in zip(self.sample.sides, self.atoms, strict=True):
             values = adjusted.values[:, side] - self.origin
-            slots = bin_of(values, atoms, self.cuts)
-            if n_draws > 1:
-                slots = slots * n_draws + np.arange(n_draws)[:, None]
             weights = adjusted.weights[:, side] if self.adjuster.is_weighted else None
             terms = powers(values, adjusted.mass[:, side], weights)
-            sums = [np.bincount(slots.ravel(), term.ravel(), n_slots * n_draws) for term in terms]
+            if atoms is None and adjusted is self.adjuster.observed and self.adjuster.is_sorted:
+                ends = np.searchsorted(values[0], self.cuts, "right")
+                sums: Any = [[run.sum() for run in np.split(term[0], ends)] for term in terms]
+            else:
+                slots = bin_of(values, atoms, self.cuts)
+                if n_draws > 1:
+                    slots = slots * n_draws + np.arange(n_draws)[:, None]
+                sums = [np.bincount(slots.ravel(), t.ravel(), n_slots * n_draws) for t in terms]
             binned.append(np.array(sums, float).reshape(-1, *self.shape, n_draws))
         return binned
 
