@@ -97,9 +97,11 @@ DESIGN: Options = {
     ),
     "replicate_scale": Option(
         '{"bootstrap", "brr", "sdr", "jk1", "jk2", "fay"}, float or list of float, optional',
-        "The s of the variance Σs·(θᵣ − θ)²: with R replicates 1/(R − 1), 1/R, 4/R, (R − 1)/R, 1, "
-        "or 1/(R(1 − ρ)²) with Fay's ρ read from the weights. A list has a number for each "
-        "replicate, and a pair a scale for each survey.",
+        "How the replicates were made. The variance is Σs·(θᵣ − θ)². With R replicates, s is "
+        "1/(R − 1) for the bootstrap, 1/R for balanced repeated replication, 4/R for successive "
+        "differences, (R − 1)/R for a jackknife of groups, 1 for one of pairs, and 1/(R(1 − ρ)²) "
+        "for Fay's method, with ρ read from the weights. A number is s itself. A list has one for "
+        "each replicate, and a pair a scale for each survey.",
     ),
     "imputations": Option(
         "array_like, optional",
@@ -113,7 +115,7 @@ DESIGN: Options = {
 TWO_SAMPLES: Options = {
     "census": Option(
         "bool",
-        "The outcomes are a whole population or a published table, and have no sampling error.",
+        "The outcomes are a whole population, and have no sampling error.",
         False,
         refusal=_ONE_SAMPLE,
     ),
@@ -175,8 +177,8 @@ NOISE: Options = {
     ),
     "noise_kind": _of_noise(
         '{"additive", "multiplicative"}, optional',
-        "Additive by default. Multiplicative error is a lognormal factor with a mean of one, and "
-        "``noise`` is then the standard deviation of its log.",
+        "Whether the error adds to a belief, by default, or multiplies it. A factor is lognormal "
+        "with a mean of one, and ``noise`` is then the standard deviation of its log.",
     ),
 }
 _of_intervals = partial(Option, refusal=_EXACT, in_units=True)
@@ -190,6 +192,7 @@ INTERVALS: Options = {
     ),
     "rounding": _of_intervals(
         'float, list of float or "auto", optional',
+        "Take each rounded belief as an interval. "
         "With a list of steps, each belief lies within half of the coarsest step that divides it, "
         'and a chance stays within its scale. ``"auto"`` finds the steps from the heaps. With one '
         "number, every belief lies within half of it of the answer.",
@@ -202,7 +205,7 @@ INTERVALS: Options = {
     ),
     "bottom_code": _of_intervals(
         "float or array_like, optional",
-        "The same, for values at or below a code.",
+        "An outcome or belief at or below its code is known only to be so.",
         reads=Reads.CODE,
     ),
     "top_mean": _of_intervals(

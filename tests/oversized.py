@@ -62,6 +62,7 @@ REFUSED = {
         f"y ~ ({'+'.join(f'v{j}' for j in range(25))})**10", 25
     ),
     "1,500 terms": lambda: wide("y ~ " + "+".join(f"v{j}" for j in range(1500)), 1500),
+    "201 imputations": lambda: two_sample(levels=201, imputations="g"),
     "grid=10**6": lambda: two_sample(1200).fit(grid=10**6, spacing="uniform"),
     "A million given points": lambda: two_sample(1200).fit(grid=np.linspace(-3, 3, 10**6)),
     "20,000 conditions": lambda: rexp.SubgroupTests.from_formula(

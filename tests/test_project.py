@@ -11,6 +11,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import rexp
@@ -44,6 +46,27 @@ def test_the_case_study_takes_twenty_lines():
     blocks = BLOCK.findall((ROOT / "docs" / "case_study.md").read_text("utf-8"))
     code = "".join(block for language, block in blocks if language == "python")
     assert len(list(filter(None, code.splitlines()))) <= 20
+
+
+@pytest.mark.filterwarnings("ignore:.*has no column q33")
+def test_the_case_studys_input_is_built_from_workbooks(shared_data, tmp_path, monkeypatch):
+    """The real pairs go into the Fed's layout, and must come back."""
+    pairs = pd.read_csv(shared_data("sce_linked.csv")).query("wave == 201503")
+    first = pairs.assign(date=201503, l3=pairs.earnings_before, oo2e2=pairs.belief, weight=2)
+    second = pairs.assign(date=201507, l3=pairs.earnings, weight=3)
+    rows = pd.concat([first, second]).assign(Q10_1=1, Q10_2=0, Q32=lambda own: own.age)
+    monkeypatch.chdir(tmp_path)
+    for name, columns in ("labor", ["l3", "oo2e2"]), ("core", ["weight", "Q10_1", "Q10_2", "Q32"]):
+        sheet = rows[["userid", "date", *columns]]
+        with pd.ExcelWriter(f"{name}.xlsx") as book:
+            sheet.to_excel(book, sheet_name="Data", startrow=1, index=False)
+            book.sheets["Data"]["A1"] = "Source: Survey of Consumer Expectations"
+    monkeypatch.setattr(sys, "argv", ["sce_pairs.py", "labor.xlsx", "core.xlsx"])
+    runpy.run_path(str(ROOT / "docs" / "examples" / "sce_pairs.py"))
+    names = ["userid", "wave", "belief", "earnings", "earnings_before", "age"]
+    built = pd.read_csv("sce_linked.csv")[names].to_numpy()
+    np.testing.assert_array_equal(built, pairs[names].to_numpy())
+    assert pd.read_csv("sce_weights.csv").iloc[0, 2:].tolist() == [2, 3]
 
 
 def test_the_manual_has_no_code_that_does_not_run():

@@ -1,7 +1,7 @@
 """
 Every kind of table and figure, as a PDF: python paper.py DATA_FOLDER OUTPUT_FOLDER.
 
-The first folder holds the public files that docs/data.md lists. The PDF needs pdflatex; without it,
+The first folder holds the public files that docs/sce.md lists. The PDF needs pdflatex; without it,
 this leaves paper.tex and the figures.
 """
 

@@ -8,7 +8,7 @@ import pandas as pd
 import rexp
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("path", help="a CSV file of linked beliefs and earnings; see docs/data.md")
+parser.add_argument("path", help="a CSV file of linked beliefs and earnings; see docs/sce.md")
 parser.add_argument("weights", nargs="?", help="a CSV file of their survey weights")
 arguments = parser.parse_args()
 # With nullable dtypes, an unknown tenure is neither above nor below six months.

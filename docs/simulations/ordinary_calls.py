@@ -59,7 +59,7 @@ def industries(rng):
     return slips.long(other + rng.normal(0, 0.5, 2400), answers, g=(g, g))
 
 
-#: Each design of rational people, the plain call's options, and those that the guide adds.
+#: Each design of rational people, the plain call's options, and those that the manual adds.
 DESIGNS = {
     "Pay rises in ones, fives and tens": (of(slips.wages), {}, UNHEAP),
     "Rents, likewise": (of(slips.rents), {}, UNHEAP),

@@ -300,8 +300,9 @@ class BenchmarkResults(BootstrapTest, Refittable):
                 where = where if len(named) <= _NAMED else f"in {counted(len(named), 'group')}"
                 found.append(f"too {word} {where}")
         if self._slope_fails:
-            found.append("too flat" if self._findings.means.estimates[-1] < 0 else "too steep")
-        return f"They are {'; '.join(found)}." * bool(found)
+            is_flat = self._findings.means.estimates[-1] < 0
+            found.append("too flat across groups" if is_flat else "too steep across groups")
+        return f"They are {', and '.join(found)}." if found else ""
 
     @property
     def _slope_fails(self) -> bool:

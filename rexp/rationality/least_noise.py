@@ -12,6 +12,9 @@ from rexp.recording.noise import Noise, percent_of_variance
 
 #: The search stops within this share of the answer, or this share of the largest noise.
 _RELATIVE, _ABSOLUTE = 0.005, 1e-4
+#: The adaptive test stands in for one that does not reject, if it does at this share of the level.
+#: At the level itself, the bound would be too high as often as either test rejects.
+_CLEARLY = 0.2
 _ADAPTIVE: dict[str, Any] = {"method": "adaptive"} | dict.fromkeys(
     ["p", "epsilon", "b0", "kappa", "eta"]
 )
@@ -30,11 +33,16 @@ def least_noise_of(res: Any, kind: str, alpha: float) -> pd.Series:
 
     method = _ADAPTIVE if res.tuning.method == "centered" else {}
     plain = fit(0, method) if method or res.info.noise else res
+    name = f"No noise is needed for the {find_method(plain.tuning.method).label} test"
     if plain.pvalue > alpha and plain.tuning.method != "adaptive":
-        plain = fit(0, method := _ADAPTIVE)  # which the summary reports too
-    test = f"the {find_method(plain.tuning.method).label} test"
+        other = fit(0, method := _ADAPTIVE)
+        if other.pvalue <= _CLEARLY * alpha:
+            plain = other
+        elif other.pvalue <= alpha:
+            name += ". For the adaptive test, which rejects, use refit(method='adaptive')"
     if plain.pvalue > alpha:
-        return pd.Series({"sd": 0.0, "share": 0.0}, name=f"No noise is needed for {test}")
+        return pd.Series({"sd": 0.0, "share": 0.0}, name=name)
+    test = f"the {find_method(plain.tuning.method).label} test"
     sd = _bisect(lambda sd: fit(sd, method), Noise.largest(sample, kind).sd, alpha)
     if math.isinf(sd):
         name = f"No {kind} noise explains the rejection by {test}"

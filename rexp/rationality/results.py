@@ -163,8 +163,9 @@ class RETestResults(BootstrapTest, TwoSampleResults):
         Return the smallest measurement error in beliefs that would explain the rejection.
 
         The test with this ``noise`` and the same draws does not reject, and with a little less it
-        does. If people are rational, it is a lower confidence bound on the noise. If only the
-        adaptive test rejects, or the method is the centered one, it is the adaptive test's.
+        does. If people are rational, it is a lower confidence bound on the noise. It is the
+        adaptive test's if the method is the centered one, or if the published test does not reject
+        and the adaptive one does at a fifth of ``alpha``.
 
         Parameters
         ----------

@@ -5,13 +5,14 @@ import inspect
 import itertools
 import json
 import re
+import runpy
 from pathlib import Path
 
 import pytest
 
 import rexp
 from rexp._options import OPTIONS
-from tests.base.every_option import ESTIMATORS, OF_BELIEFS, VALUES, fit, survey
+from tests.base.every_option import ESTIMATORS, VALUES, fit, survey
 from tests.reference import option_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
@@ -76,16 +77,10 @@ def test_every_other_option_is_refused_with_a_reason_and_what_to_use(cls):
             cls(*columns, **more, **{name: "x"})
 
 
-def test_the_guides_table_says_who_takes_what():
-    section = (ROOT / "docs" / "guide.md").read_text("utf-8").partition("## Who takes what")[2]
-    lines = [line for line in section.partition("\n## ")[0].splitlines() if line.startswith("|")]
-    header, _, *rows = ([re.findall(r"\w+", c) for c in line.split("|")[1:-1]] for line in lines)
-    assert sorted(itertools.chain(*header[1:])) == sorted(OPTIONS.keys() - {"missing"})
-    models = {cls.__name__: cls for cls in (*ESTIMATORS, *LINKED, *OF_BELIEFS)}
-    assert sorted(name for row in rows for name in row[0]) == sorted(models)
-    for names, *cells in rows:
-        for name, (options, cell) in itertools.product(names, zip(header[1:], cells, strict=True)):
-            assert {own in shown(models[name]) for own in options} == {cell == ["yes"]}, name
+def test_the_manuals_table_of_options_is_made_from_the_code():
+    page = runpy.run_path(str(ROOT / "docs" / "options_page.py"))
+    assert page["PAGE"].read_text("utf-8") == page["text"]()
+    assert rexp.RETest._accepts.keys() <= rexp.SubgroupTests._accepts.keys()
 
 
 def as_advised(cls, options, message):

@@ -31,7 +31,7 @@ import rexp
 
 sys.path.append(str(Path(__file__).parents[1]))
 import oversized
-from reference import chances, moderate
+from reference import chances, moderate, noisy
 
 RNG = np.random.default_rng(0)
 VIGNETTE = pd.read_csv(Path(__file__).parents[1] / "reference" / "vignette.csv")
@@ -593,6 +593,51 @@ def published_table():
     table(*lines)
 
 
+def heaps_job(rows, **options):
+    x = RNG.normal(size=rows)
+    exact, step = 3 + x + RNG.normal(size=rows), RNG.choice([1, 5], rows)
+    data = pd.DataFrame({"x": x, "D": np.arange(rows) % 2, "y": exact + RNG.normal(size=rows)})
+    data["y"] = data.y.where(data.D == 1, step * np.rint(exact / step) if options else exact)
+    return partial(fit, "y ~ x", data, 199, method="adaptive", **options)
+
+
+def unheaped_job(rows):
+    return heaps_job(rows, unheap="auto")
+
+
+def imputed_job(count, rows, method):
+    values = RNG.lognormal(10, 0.6, rows) * RNG.lognormal(0, 0.1, (count, rows))
+    copies = pd.DataFrame({"y": values.ravel(), "m": np.arange(count).repeat(rows)})
+    poll = pd.DataFrame({"y": RNG.lognormal(10.1, 0.45, 3000)})
+    data = rexp.stack(copies, poll, "y", "y", keep=["m"])
+    return partial(fit, "y ~ 1", data, 199, method=method, imputations="m")
+
+
+def memory():
+    """With 199 draws. The first line is what Python and the libraries take."""
+    jobs = [("Exact answers and a covariate", heaps_job, rows) for rows in (1000, 200_000)]
+    jobs += [("`unheap` and a covariate", unheaped_job, rows) for rows in (200_000, 1_000_000)]
+    jobs += [
+        ("Imputations", imputed_job, *sizes, method)
+        for method in ("adaptive", "published")
+        for sizes in ((10, 5000), (40, 5000), (100, 15_000))
+    ]
+    lines = [
+        (f"{label}: {given}", f"{best(make(*given), repeats=1)[0]:.3g}", peak(make, *given))
+        for label, make, *given in jobs
+    ]
+    table(("Job", "Seconds", "Peak MB"), *lines)
+
+
+def noise():
+    data, lines = noisy.normal(RNG), []
+    for method in "adaptive", "published":
+        plain = partial(fit, "y ~ 1", data, method=method)
+        lines.append(against(f"`noise`, {method}", partial(plain, noise=0.6), plain))
+        lines.append(against(f"`least_noise`, {method}", plain().least_noise, plain))
+    table(("Job", "Seconds", "Plain", "Ratio"), *lines)
+
+
 if __name__ == "__main__":
     sections = {
         f.__name__: f
@@ -601,6 +646,8 @@ if __name__ == "__main__":
             sce_table,
             robustness,
             unheap,
+            noise,
+            memory,
             designs,
             two_way,
             rounding,

@@ -144,6 +144,12 @@ def test_none_is_needed_without_a_rejection():
     assert res.least_noise().tolist() == [0, 0] and res.robustness().least_noise is None
 
 
+def test_a_narrow_rejection_by_the_other_test_is_pointed_to():
+    res = fit(noisy.normal(np.random.default_rng(0), sd=0, bias=0.4), method="published")
+    least = res.least_noise(alpha=0.01)  # 199 draws give no p-value below 0.005
+    assert least.tolist() == [0, 0] and "refit(method='adaptive')" in least.name
+
+
 def test_robustness_shows_it():
     res = fit()
     checks = res.robustness()

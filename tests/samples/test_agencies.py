@@ -1,4 +1,4 @@
-"""The guide's recipe for each survey, on a file that is built to that survey's layout."""
+"""The manual's recipe for each survey, on a file that is built to that survey's layout."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ import pytest
 
 import rexp
 
-GUIDE = (Path(__file__).parents[2] / "docs" / "guide.md").read_text("utf-8")
+GUIDE = (Path(__file__).parents[2] / "docs" / "designs.md").read_text("utf-8")
 SIZE = 1200
 
 

@@ -124,20 +124,20 @@ class ClusteredSquares:
 
 def squares_by_row(base: RowDraws, contrast: Contrast) -> list[Floats]:
     """Return the squares of any design, which is slower, and last those of independent rows."""
-    sample, observed, squares = base.sample, base.adjuster.observed, []
+    sample, design, squares = base.sample, base.adjuster.design, []
     means = np.array([contrast.mean(sums)[..., 0] for sums in base.observed])
     atoms = np.zeros(sample.nobs, np.intp) if base.cubes.atoms is None else base.cubes.atoms
-    rows, points = np.arange(sample.nobs), slice(None)
+    rows, weights = np.arange(sample.nobs), base.adjuster.observed.weights[0, :, None]
+    width = max(BLOCK // sample.nobs, 1)
     for cube, has_atom in enumerate(base.cubes.membership.toarray() > 0):
-        terms = (
-            contrast.evaluate(base, rows, np.full(sample.nobs, cube), points)
-            * has_atom[atoms, None]
-        )
-        for sign, side, mean in zip((1, -1), sample.sides, means[:, cube], strict=True):
-            weights = observed.weights[0, side, None]
-            terms[side] = sign * weights / weights.sum() * (terms[side] - mean)
-        parts = *base.adjuster.design.component_sums(terms), terms
-        squares.append([(part**2).sum(axis=0) for part in parts])
+        pieces, inside = [], has_atom[atoms, None]
+        for points in (slice(start, start + width) for start in range(0, means.shape[2], width)):
+            terms = contrast.evaluate(base, rows, np.array([cube]), points) * inside
+            for sign, side, mean in zip((1, -1), sample.sides, means[:, cube, points], strict=True):
+                terms[side] = sign / weights[side].sum() * weights[side] * (terms[side] - mean)
+            parts = *design.component_sums(terms), terms
+            pieces.append([np.einsum("um,um->m", part, part) for part in parts])
+        squares.append(np.hstack(pieces))
     return list(np.swapaxes(squares, 0, 1)[..., None])
 
 
