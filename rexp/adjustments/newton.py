@@ -17,13 +17,14 @@ def solve_series(
     start: Floats,
     residual: Callable[[Floats], tuple[Floats, Floats]],
     largest_step: float = np.inf,
+    is_linear: bool = False,
 ) -> tuple[Floats, Bools]:
     """
     Solve Σ mass·basis·residual(basis·θ) = 0 for θ, in each line of ``mass``.
 
     ``residual`` maps the index to the residuals and to minus their derivatives. A trace of
     ridge keeps the starting value in directions that a draw does not identify. Returns θ
-    and whether each draw converged.
+    and whether each draw converged. If the residual ``is_linear``, one step is enough.
     """
     size = basis.shape[1]
     rows, columns = np.triu_indices(size)
@@ -49,7 +50,7 @@ def solve_series(
             length = np.linalg.norm(step, axis=1)
             theta += step / np.maximum(1, length / largest_step)[:, None]
             # Convergence is quadratic: after a step this small, the error is its square.
-            done = length <= 1e-6 * np.maximum(np.linalg.norm(theta, axis=1), 1e-3)
+            done = is_linear | (length <= 1e-6 * np.maximum(np.linalg.norm(theta, axis=1), 1e-3))
             if done.all():
                 break
     return theta, done & ~broken

@@ -192,7 +192,9 @@ class Shock:
         def belief_residual(index: Floats) -> tuple[Floats, Floats]:
             return values[:, beliefs] - index, np.ones(1)
 
-        fit, _ = solve_series(self.basis[beliefs], mass[:, beliefs], level, belief_residual)
+        fit, _ = solve_series(
+            self.basis[beliefs], mass[:, beliefs], level, belief_residual, is_linear=True
+        )
         expected = fit @ basis.T
 
         def residual(index: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ def read_imputations(frame: pd.DataFrame, samples: list[Bools]) -> Ints:
     if not 2 <= count <= min(_MOST, np.count_nonzero(codes >= 0) // 2):
         raise Refusal(
             f"Column {name!r} has {counted(count, 'different value')}, but imputations says which "
-            "of several copies of the survey a row is in, such as 1 to 5. The limit is "
+            "of several copies of the survey a row is in, such as 1 to 5, and the limit is "
             f"{_MOST}. Give that column, or none."
         )
     for rows in samples:

@@ -6,6 +6,7 @@ turns, and the best time of each counts. Memory is the peak of a fresh process.
 """
 
 import os
+from unittest import mock
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
@@ -138,7 +139,7 @@ def floors():
 
 
 def unheap():
-    """The fit with unheap, against the plain fit of the same rational answers."""
+    """The fit with unheap, against a plain fit of the same answers that tries no remedy."""
     lines = []
     for label, data in [
         ("Inflation", moderate.inflation(RNG, surprise=2)),
@@ -147,7 +148,8 @@ def unheap():
     ]:
         for method in "adaptive", "published":
             plain = partial(fit, "y ~ 1", data, method=method)
-            lines.append(against(f"{label}, {method}", partial(plain, unheap="auto"), plain))
+            with mock.patch("rexp.base.model.OF_REJECTIONS", ()):
+                lines.append(against(f"{label}, {method}", partial(plain, unheap="auto"), plain))
     table(("Job", "Seconds", "Plain", "Ratio"), *lines)
 
 
