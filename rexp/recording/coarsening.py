@@ -53,10 +53,8 @@ class Answers:
         sides = np.array([[-1], [1]])
         while (blocked := is_heap(points[self.heaps] + sides * self.reach, steps)).any():
             self.reach += blocked
-        beside, middle = points[self.heaps] + sides * self.reach, np.median(points)
-        self.neighbours, self.are_seen = self._find(beside)
-        #: Those points, and the first powers of all points, measured from the middle one.
-        self.beside, self.powers = beside - middle, np.vander(points - middle, 3, True).T
+        self.beside = points[self.heaps] + sides * self.reach
+        self.neighbours, self.are_seen = self._find(self.beside)
 
     def excess(self, counts: Floats, steps: Sequence[int]) -> Floats:
         """
@@ -100,9 +98,9 @@ class Answers:
 
         The curvature is that of a normal density. ``exact`` is the share who use the finest step.
         """
-        total, first, second = self.powers @ law
-        mean = first / (total + 1e-300)
-        variance = np.maximum(second / (total + 1e-300) - mean**2, 0.5)
+        total = law.sum(axis=0) + 1e-300
+        mean = self.points @ law / total
+        variance = np.maximum(((self.points[:, None] - mean) ** 2 * law).sum(axis=0) / total, 0.5)
         # The root of a small count is too low, unless it gets a quarter of a row more. Far in a
         # tail that is too much, so it gets no more than a normal density would give.
         normal = np.exp((self.beside[..., None] - mean) ** 2 / (-2 * variance))

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import rexp
+from rexp.inequalities.squares.draws import SortedDraws
 from rexp.recording.coarsening import Coarsening
+from tests.base import every_option
 from tests.reference import moderate
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.TrapWarning")
@@ -160,3 +162,15 @@ def test_those_who_answer_only_zero_or_fifty_leave_no_bias():
 
     errors = [mean_belief(seed, unheap="auto") - mean_belief(seed) for seed in range(40)]
     assert abs(np.mean(errors)) < 0.15  # it is -0.33 without the step of 50
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"shock": "additive", "cluster": "person"}, {"winsorize": 0.95, "weights": "w"}]
+)
+@pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
+def test_the_published_draws_are_those_of_reweighting_every_row(options, monkeypatch):
+    data = every_option.survey(size=600, heaped=True)
+    model = rexp.RETest.from_formula("y ~ 1", data, unheap=[0.25, 1], **options)
+    fast = model.fit(50, 0).bootstrap_distribution
+    monkeypatch.setattr(SortedDraws, "handles", lambda *_: False)
+    assert fast.any() and fast == pytest.approx(model.fit(50, 0).bootstrap_distribution, rel=1e-8)
