@@ -3,7 +3,9 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from common import header, main, percent, repeat, row, sce_earnings
+from scipy.optimize import isotonic_regression
 
 import rexp
 from tests.reference import chances as c
@@ -94,10 +96,19 @@ def coverage(samples):
         is_right = (found["high"] < 0.5) | (found["kind"] == "too low")
         return truth(curve["belief"]).between(curve["lower"], curve["upper"]).all(), is_right.any()
 
+    bent, grid = partial(c.weather, curve="bent"), np.linspace(0, 1, 2001)
+    rising = isotonic_regression(c.true_rate(grid, "bent")).x
     header("Design", "The band covers the curve", "A false finding")
     for name, *design in [
         ("Calibrated", c.weather, {}, lambda p: p),
-        ("Bent", partial(c.weather, curve="bent"), {}, partial(c.true_rate, curve="bent")),
+        ("Bent, and falling at its ends", bent, {}, partial(c.true_rate, curve="bent")),
+        ("Its best rising fit", bent, {}, lambda p: pd.Series(np.interp(p, grid, rising))),
+        (
+            "Too extreme",
+            partial(c.weather, curve="extreme"),
+            {},
+            partial(c.true_rate, curve="extreme"),
+        ),
         ("Rare, and too low", partial(c.rare, factor=3), {}, lambda p: np.minimum(3 * p, 1)),
         ("Shared events", c.shared_events, EVENT, lambda p: p),
         ("Earnings", c.amounts, {}, lambda p: p),
