@@ -24,7 +24,7 @@ from rexp.reporting.table import Table
 
 _LEVEL = 0.05
 _CHANGES = {"change": "Change", "change_lower": "At least", "change_upper": "At most"}
-_NO_CHANGE = "The least change needs one variable and the adaptive method of RETest."
+_NO_CHANGE = "The least change is shown for the adaptive method of RETest, on one variable."
 
 
 class Row(NamedTuple):
@@ -133,10 +133,10 @@ class RobustnessResults(Results):
         rows = [row for row in self._rows if not row.refusal]
         rejecting = [row for row in rows if row.rejects]
         least, most = (formats.pvalue(end(row.pvalue for row in rows)) for end in (min, max))
+        span = formats.p_equals(rows[0].pvalue) if least == most else f"p from {least} to {most}"
         text = (
             f"Rational beliefs about {self._variable} are rejected at the 5% level in "
-            f"{len(rejecting) or 'none'} of {len(rows)} specifications, with p from {least} to "
-            f"{most}."
+            f"{len(rejecting) or 'none'} of {len(rows)} specifications, with {span}."
         )
         if doubted := sum(any(c._casts_doubt for c in r.cautions) for r in rejecting):
             text += f" A caution could explain {doubted} of the rejections."

@@ -73,6 +73,11 @@ def test_heaps_and_codes_get_rows_only_where_they_are():
     assert "shock" not in fit(moderate.job_loss(rng)).robustness().table
 
 
+def test_equal_pvalues_are_not_written_as_a_range():
+    checks = fit(every_option.survey(bias=3)).robustness(weights=[None, "w"])
+    assert f"specifications, with p = {checks.table['pvalue'].max():.3f}." in checks.summary().lead
+
+
 def test_the_summary_names_what_turns_the_verdict_and_keeps_refusals():
     data = every_option.survey(bias=1)
     lists = {"shock": [None, "additive", "addtive"], "weights": [None, "w"]}
