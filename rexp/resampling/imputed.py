@@ -87,7 +87,8 @@ class Imputed(Design):
         """Apply Barnard and Rubin's rule."""
         count = self.n_imputations
         complete = self.stacked.variance_df(self._within(squares), count * independent)
-        missing = squares[-1] / (np.maximum(self.variance(squares), squares[-1]) + 1e-300)
+        between = np.maximum(squares[-1], 0)  # a sum of squares of zero may round to less
+        missing = between / (np.maximum(self.variance(squares), between) + 1e-300)
         observed = complete * (1 - 2 / (complete + 3)) * np.maximum(1 - missing, 1e-12)
         df = 1 / (missing**2 / (count - 1) + 1 / observed)
         return np.maximum(df, np.minimum(complete, count - 1) * missing).clip(1)

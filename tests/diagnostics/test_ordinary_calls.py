@@ -56,6 +56,16 @@ def test_unheap_holds_its_size_with_many_cells_and_with_a_propensity(draw, optio
     assert rejections(draw, 40, unheap=[1, 5], **options) <= 4
 
 
+@pytest.mark.slow
+def test_a_heap_alone_in_the_tail_of_a_cube_is_no_violation():
+    def draw(rng):
+        x, rest = rng.normal(size=(2, 2, 2000))
+        outcomes, exact = np.exp(2.3 + 0.3 * x + 0.25 * rest)
+        return slips.long(outcomes, slips.heap(rng, exact, [1, 5], [0.5, 0.5]), x=x)
+
+    assert rejections(draw, 50, formula="y ~ x", unheap=[1, 5]) <= 6
+
+
 def test_cells_that_share_a_group_keep_their_own_means():
     means = np.linspace(1, 14, 30)
     g, rng = np.arange(240_000) % 30, np.random.default_rng(0)

@@ -138,6 +138,10 @@ class HatSums:
         else:
             own = self.squares if sampled is weights else self._squares(weights**2 / sampled)
             spreads = self._quadratic(loadings, own, sampled)
+            if self.errors.heaps and self.cubes.atoms is not None:
+                # A cube's tail may hold only a heap. Its weight is interpolated and hardly varies,
+                # but the number of outcomes there varies as any count does.
+                spreads += np.maximum(self._of_hats(loadings, self.squares - own), 0)
             squares = self._quadratic(loadings, self._squares_w, None)
             second = self.cubes.add_up(self.segments.add_up(sampled**2).sum(axis=-1))
             sizes = self.mass**2 / second[..., None]
@@ -251,13 +255,22 @@ class HatSums:
         shock *= _SIGNS[..., None] / 2
         return effects.reshape(len(effects), 2 * self.shape[2], -1), slopes
 
-    def _quadratic(self, loadings: Floats, squares: Floats, over: Floats | None) -> Floats:
-        """Return the sum of each row's influence² / ``over``, as cubes × sides × functions."""
-        size, weights = 2 * self.shape[2], self.weights
-        direct = loadings[:, :size].reshape(len(loadings), 2, self.shape[2], -1)
+    def _direct(self, loadings: Floats) -> Floats:
+        """Return the loadings on the hats alone, as cubes × sides × knots × functions."""
+        return loadings[:, : 2 * self.shape[2]].reshape(len(loadings), 2, self.shape[2], -1)
+
+    def _of_hats(self, loadings: Floats, squares: Floats) -> Floats:
+        """Return the part of `_quadratic` that would be left if nothing were estimated."""
+        direct = self._direct(loadings)
         _, own, following = np.moveaxis(self.cubes.add_up(squares), -1, 0)[..., None]
         total = np.einsum("cskm,cskm->csm", own * direct, direct)
         total += 2 * np.einsum("cskm,cskm->csm", (following * direct)[:, :, :-1], direct[:, :, 1:])
+        return np.asarray(total)
+
+    def _quadratic(self, loadings: Floats, squares: Floats, over: Floats | None) -> Floats:
+        """Return the sum of each row's influence² / ``over``, as cubes × sides × functions."""
+        size, weights = 2 * self.shape[2], self.weights
+        direct, total = self._direct(loadings), self._of_hats(loadings, squares)
         if (influence := self.influence).shape[1]:
             plain = influence if over is None else _times(influence, 1 / over)
             indirect = loadings[:, size:]
