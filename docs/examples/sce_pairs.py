@@ -8,6 +8,7 @@ sce_weights.csv, with their survey weights in the same order.
 import argparse
 
 import pandas as pd
+from python_calamine import CalamineWorkbook
 
 import rexp
 
@@ -23,8 +24,9 @@ outcomes = rows.query("D == 1").rename(columns={"y": "earnings", "weight": "weig
 pairs = beliefs.merge(outcomes[[*keys, "earnings", "weight_outcome"]], on=keys)
 
 # A line of attribution stands above the header.
-labor = pd.read_excel(files.labor, "Data", header=1, engine="calamine").rename(columns=str.lower)
-current = labor[["userid", "date", "l3"]].set_axis([*keys, "earnings_before"], axis=1)
+_, header, *cells = CalamineWorkbook.from_path(files.labor).get_sheet_by_name("Data").to_python()
+labor = pd.DataFrame(cells, columns=[name.lower() for name in header])[["userid", "date", "l3"]]
+current = labor.apply(pd.to_numeric, errors="coerce").set_axis([*keys, "earnings_before"], axis=1)
 pairs = pairs.merge(current.drop_duplicates(keys), "left", on=keys).drop(columns=["D", "date"])
 
 weights = ["weight_belief", "weight_outcome"]

@@ -11,6 +11,7 @@ from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property, wraps
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -172,6 +173,10 @@ class Evaluation:
         code = self.expression.with_calls_renamed(lambda name: renamed.get(name, name))
         with np.errstate(all="ignore"):
             if self.expression.condition:
+                for name, module in self.outer.items():
+                    if isinstance(module, ModuleType):  # pandas 2.1 takes np.ndim for a number
+                        used = {*dir(module)} & {*self.expression.words}
+                        values[name] = SimpleNamespace(**{k: getattr(module, k) for k in used})
                 value = empty.eval(code, engine="python", resolvers=[values])
             else:
                 value = eval(code, values)

@@ -21,8 +21,8 @@ from rexp.resampling.designs import dense, membership
 _TOLERANCE, _TOLERANCE_OF_DRAWS, _MOST_CYCLES = 1e-5, 1e-4, 50
 #: A heap with no exact answer near it keeps its mass, by this trace of it.
 _TRACE = 1e-9
-#: The step of numerical derivatives, in logs.
-_DELTA = 1e-6
+#: The step of numerical derivatives, in logs; the ridge on columns of norm one.
+_DELTA, _RIDGE = 1e-6, 1e-6
 #: An exact answer is too rare if the heaps imply this many times its rows, and this many more.
 _TIMES_TOO_FEW, _ROWS_TOO_FEW = 3, 10
 
@@ -74,7 +74,11 @@ class Answers:
         if not len(steps) or not len(excess):
             return excess
         design = (rounded[[self.steps.index(step) for step in steps]] / errors).T
-        return excess - design @ nnls(design, excess, maxiter=100 * len(steps))[0]
+        design /= np.linalg.norm(design, axis=0) + _TRACE
+        # Two steps may make the same heaps. A trace of a ridge keeps the system regular.
+        regular = np.vstack([design, _RIDGE * np.eye(len(steps))])
+        multiples, _ = nnls(regular, np.pad(excess, (0, len(steps))), maxiter=100 * len(steps))
+        return excess - design @ multiples
 
     def _find(self, points: Ints) -> tuple[Ints, Bools]:
         """Return the places of these points, and whether anyone gave them."""

@@ -55,7 +55,8 @@ class Gram(NamedTuple):
         """Return the sum of squares of each combination, from cubes × sums × functions."""
         direct, indirect = np.split(loadings, [self.hats.shape[1]], axis=1)
         total = (direct * (self.hats @ direct + 2 * self.cross @ indirect)).sum(axis=1)
-        return np.asarray(total + (indirect * _product(self.errors, indirect)).sum(axis=1))
+        total += (indirect * _product(self.errors, indirect)).sum(axis=1)
+        return np.maximum(total, 0)  # where the terms cancel, rounding can leave it below zero
 
     def whole(self) -> Floats:
         corner = np.broadcast_to(dense(self.errors), (len(self.hats), *self.errors.shape))
