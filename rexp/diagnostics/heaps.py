@@ -105,15 +105,26 @@ def _central_variance(values: Floats) -> float:
     return float(np.clip(values, *np.quantile(values, [0.01, 0.99])).var())
 
 
-def fifty_fifty(case: Case) -> Caution | None:
-    """Report a lone heap on a chance of one half, which misleads even where a test passes."""
-    if (
-        not (scale := scale_of_event(case.outcomes, case.beliefs))
-        or case.options.get("bounds") is not None
-    ):
+def fifty_fifty(case: Case, scale: float | None = None) -> Caution | None:
+    """Report a heap on a chance of one half, which misleads even where a test passes."""
+    scale = scale or scale_of_event(case.outcomes, case.beliefs)
+    if not scale or case.options.get("bounds") is not None:
         return None
-    is_half = np.mean(case.beliefs == scale / 2) >= _FOCAL_SHARE
-    return _lone_heap(case) if is_half else None
+    if (share := np.mean(case.beliefs == scale / 2)) < _FOCAL_SHARE:
+        return None
+    is_undone = any(case.options.get(name) is not None for name in ("rounding", "unheap"))
+    if is_undone or not _exceeds_other_tenths(case.of_one_imputation.beliefs / scale):
+        return _lone_heap(case)
+    return None if np.mean(case.outcomes == scale / 2) > share / 2 else _focal(case, scale / 2)
+
+
+def _exceeds_other_tenths(chances: Floats) -> bool:
+    """Say whether far more chances round to 0.5 than a normal curve through 0.3 to 0.7 implies."""
+    counts = np.bincount(np.rint(10 * chances).astype(int), minlength=11) + 0.5
+    near, far = np.sqrt(counts[[4, 3]] * counts[[6, 7]])
+    expected = max(near * (near / far) ** (1 / 3), counts[4], counts[6])
+    least = max(_FOCAL_SHARE * len(chances), expected / 2, 4 * math.sqrt(counts[5] + expected))
+    return bool(min(counts[4], counts[6]) > 1 and counts[5] - expected > least)
 
 
 def focal_answer(case: Case) -> Caution | None:
@@ -139,10 +150,15 @@ def _lone_heap(case: Case) -> Caution | None:
         return None
     if np.mean(case.outcomes == values[at]) > shares[at] / 2:
         return None
+    return _focal(case, values[at])
+
+
+def _focal(case: Case, answer: float) -> Caution:
+    share = np.mean(case.beliefs == answer)
     advice = "If it stands for 'I do not know', give those rows wide bounds=."
     return trap(
         "focal answer",
-        f"Of the beliefs in {case.of_beliefs!r}, {shares[at]:.0%} are exactly {values[at]:,.10g}. "
+        f"Of the beliefs in {case.of_beliefs!r}, {share:.0%} are exactly {answer:,.10g}. "
         "That is one focal answer, which may not be what those people expect.",
         advice if "bounds" in case.options else "",
     )

@@ -37,6 +37,7 @@ from rexp.errors.spreads import correlation_within, deviations, smooth_spreads, 
 from rexp.errors.stepdown import compare_groups
 from rexp.formulas.evaluator import Evaluator
 from rexp.frames.columns import row_codes, to_floats, to_weights
+from rexp.published import checks
 from rexp.published.join import Joined, join
 from rexp.published.results import BenchmarkResults
 from rexp.resampling.registry import design_of
@@ -68,8 +69,6 @@ _OWN_OPTIONS = {
         "Allow for a shock to all groups. Only the pattern across them is then tested.",
     ),
 }
-#: Means that differ by about a factor of 100 are taken for percents and shares.
-_PERCENTS = 25, 400
 
 
 class BenchmarkOptions(DesignOptions, MissingOptions, total=False):
@@ -175,7 +174,13 @@ class BenchmarkTest(Model):
         self._table = table = join(
             frames.get("exog", endog.iloc[:, :0]), benchmark, value, std_error
         )
-        self._check_units()
+        checks.require_one_scale(table, self._beliefs, self._name)
+        warn(
+            checks.some_percents(table, self._beliefs, self._name),
+            checks.focal_chance(table, self._beliefs, self._name),
+            checks.errors_in_percent(table, self._beliefs),
+            checks.ignored_errors(table) if std_error is None else None,
+        )
         self._rows, self._keys = _reported_rows(table, frames.get("by"), by_table)
         if shock and len(table.values) < 2:
             raise Refusal(
@@ -214,27 +219,6 @@ class BenchmarkTest(Model):
             _facts.weights("weights" in frames),
             *describe_units(units),
         )
-
-    def _check_units(self) -> None:
-        """Refuse percents against shares."""
-        table = self._table
-        sides = {
-            f"the beliefs in {self._name!r}": self._beliefs,
-            f"the benchmark's values of {table.name!r}": table.values[table.rows],
-        }
-        (small, shares), (large, percents) = sorted(sides.items(), key=lambda side: side[1].mean())
-        are_chances = (
-            min(shares.min(), percents.min()) >= 0 and shares.max() <= 1 < percents.max() <= 100
-        )
-        if (
-            are_chances
-            and _PERCENTS[0] * shares.mean() < percents.mean() < _PERCENTS[1] * shares.mean()
-        ):
-            raise Refusal(
-                f"It seems that {large} are percents, averaging {percents.mean():.3g}, and {small} "
-                f"are shares, averaging {shares.mean():.3g}. Divide percents, and their standard "
-                "errors, by 100."
-            )
 
     def _variables(self) -> Iterator[Case]:
         yield Case(
@@ -318,11 +302,17 @@ class BenchmarkTest(Model):
             )
             means = means.widened(groups.is_slope * (noise @ noise) / size**2)
         findings = compare_groups(null, means, n_boot, seed, n_jobs, progress)
+        # A mean belief by itself has neither the table's errors nor those of a shock.
+        alone = replace(groups, loadings=None)
+        of_poll = Multipliers(
+            alone, errors, self._design, floors(alone, spreads, units, correlation)
+        )
         columns = {
             "nobs": (groups.members != 0) @ np.bincount(table.rows),
             "belief": groups.means(beliefs),
             "benchmark": groups.means(benchmark),
             "std_error": null.means.std_error,
+            "belief_margin": of_poll.means.moderated_margins(),
             "benchmark_error": np.sqrt(groups.matrix.power(2) @ (groups.mass * std_errors) ** 2),
         }
         shock = f"{factor if self._shock == 'multiplicative' else shift:.4g}"

@@ -199,9 +199,7 @@ class BenchmarkResults(BootstrapTest, Refittable):
         is_scale = is_numeric(plain(x)) and x.nunique() > 8
         places, labels = (x.to_numpy(float), []) if is_scale else pd.factorize(x.astype(str))
         of_table = _NORMAL * table["benchmark_error"].to_numpy()
-        of_poll = np.sqrt(
-            np.maximum((table["upper"] - table["gap"]).to_numpy() ** 2 - of_table**2, 0)
-        )
+        of_poll = table["belief_margin"].to_numpy()
         figure, axes = plots.panels(ax, titles.nunique(), height=1)
         for panel, title in zip(axes, titles.unique(), strict=True):
             rows = np.flatnonzero(titles == title)
@@ -321,6 +319,8 @@ class BenchmarkResults(BootstrapTest, Refittable):
             f"Mean beliefs rise by {estimate:.3f} for each unit of the benchmark (95% interval "
             f"{lower:.3f} to {upper:.3f}), where rational ones rise by {self._null_slope:.3g}."
         )
+        if upper < 0:
+            return f"{text} Check that the table is of this event, and not of its opposite."
         fault = "too flat" if estimate < self._null_slope else "too steep"
         if self._slope_fails:
             return f"{text} They are {fault}."

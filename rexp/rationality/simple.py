@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from rexp._cautions import Caution, DesignWarning, warn
 from rexp._checks import Refusal
@@ -151,19 +151,14 @@ class _MomentTest(TwoSampleModel):
         error, df = standard_error(first - second, adjuster)
         if moment == "variance":
             error *= max(influence.pooling_factor(first - second), 1)
-            if beliefs > 4 * outcomes and beliefs - outcomes < 2 * error:
+            if beliefs > 4 * outcomes and beliefs - outcomes < stdtrit(df, 0.95) * error:
                 finding = (
                     "Beliefs vary far more than outcomes, but so few of them carry that variance "
-                    "that its standard error is about as large. This test then cannot reject."
+                    "that its standard error is about as large. The variance test then cannot "
+                    "reject at 5%."
                 )
-                warn(
-                    Caution(
-                        "skewness",
-                        finding,
-                        "Look at those for typos, and use RETest.",
-                        DesignWarning,
-                    )
-                )
+                advice = "Look at those for typos, and use RETest."
+                warn(Caution("skewness", finding, advice, DesignWarning))
         error *= error > 1e-12 * abs(outcomes)  # less is rounding
         return MomentTestResults(outcomes, beliefs, error, float(df), moment, self._samples.info())
 

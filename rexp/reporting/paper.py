@@ -27,6 +27,7 @@ _FOOTNOTES = {
     "heaps": "Beliefs are heaped on round numbers.",
     "ids": "Some identifiers may be misspelt or rounded.",
     "ignored dates": "Errors move together over time, which the inference does not allow for.",
+    "ignored errors": "The benchmark is taken as exact, though it seems to have standard errors.",
     "imputations": "The imputations differ in their number of observations.",
     "missing code": "Some values may be codes for a missing answer.",
     "missing year": "The periods may lack their year.",

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import rexp
+from rexp.diagnostics.heaps import _exceeds_other_tenths
 from tests.reference import chances as c
 
 pytestmark = pytest.mark.filterwarnings("ignore::rexp.RexpWarning")
@@ -116,3 +117,17 @@ def test_linked_bins_that_share_a_date(rng):
     rows[list("abcd")] = np.diff(stats.norm.cdf(EDGES))
     res = rexp.DistributionTest.from_formula("y ~ a + b + c + d", rows, edges=EDGES).fit(19, 0)
     assert "ignored dates" in kinds(res) and "ignored dates" not in kinds(res.refit(time="year"))
+
+
+@pytest.mark.parametrize("cls", [rexp.CalibrationTest, rexp.DirectTest])
+@pytest.mark.parametrize("steps", [[0.1], [0.01, 0.05, 0.1]])
+def test_a_heap_at_one_half_shows_among_rounded_chances(cls, steps, rng):
+    exact, step = rng.beta(1, 2, 3000), rng.choice(steps, 3000)
+    stated = np.where(rng.random(3000) < 0.15, 0.5, step * np.rint(exact / step))
+    assert "focal answer" in kinds(cls(rng.random(3000) < exact, stated).fit())
+
+
+@pytest.mark.parametrize("step", [0.05, 0.1, 0.25])
+@pytest.mark.parametrize("shape", [1, 3, 20, 60])
+def test_chances_that_merely_cluster_around_one_half_are_no_heap(step, shape, rng):
+    assert not _exceeds_other_tenths(step * np.rint(rng.beta(shape, shape, 3000) / step))

@@ -1,6 +1,7 @@
 """Beliefs against a published table: the numbers, the join, and what is reported."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -170,3 +171,54 @@ def test_the_variance_test_says_why_it_cannot_reject(rng):
     model = rexp.VarianceTest.from_samples([2, 4], beliefs, weights=([1, 1], None), census=True)
     with pytest.warns(rexp.RexpWarning, match="cannot reject"):
         assert model.fit().pvalue > 0.05
+
+
+def test_the_variance_test_does_not_say_so_if_it_rejects(rng):
+    for wild in range(1, 6):  # from a p-value of 0.16 to one of 0.01
+        beliefs = np.append(rng.normal(3, 0.7, 500), [250] * wild)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rexp.RexpWarning)
+            res = rexp.VarianceTest.from_samples(rng.normal(3, 1, 500), beliefs).fit()
+        assert ("cannot reject" in " ".join(map(str, res.cautions))) == (res.pvalue > 0.05)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda b: b.mask(b.index % 20 == 0, 100 * b), "1[45]. of the 3,000 beliefs .* above 1"),
+        (lambda b: b.mask(b.index % 5 == 0, 0.5), "20% are exactly 0.5"),
+    ],
+)
+def test_slips_in_the_polls_chances_are_reported(change, message, rng):
+    poll, table = chances.survival(rng)
+    with pytest.warns(rexp.RexpWarning, match=message):
+        fit(poll.assign(belief=change(poll.belief)), table)
+
+
+def test_small_counts_and_amounts_are_not_taken_for_percents(rng):
+    for beliefs in rng.poisson(0.05, 5000), rng.exponential(0.6, 5000):
+        assert not rexp.BenchmarkTest(beliefs, benchmark=beliefs.mean()).fit(19, 0).cautions
+
+
+def test_slips_in_the_tables_errors_are_reported(rng):
+    poll, table = chances.job_finding(rng)
+    with pytest.warns(rexp.DataWarning, match="percentage points"):
+        fit(poll, table.assign(se=100 * table.se))
+    with pytest.warns(rexp.DesignWarning, match="column 'Std. Error' seems"):
+        res = fit(poll, table.rename(columns={"se": "Std. Error"}), std_error=None)
+    assert res.cautions[0].pvalue == fit(poll, table).pvalue > res.pvalue
+    assert not fit(poll, table, std_error=0).cautions
+
+
+def test_a_table_of_the_opposite_event_is_queried(rng):
+    poll, table = chances.survival(rng)
+    text = " ".join(str(fit(poll, table.assign(rate=1 - table.rate)).summary()).split())
+    assert "not of its opposite" in text
+
+
+@pytest.mark.parametrize("shock", [None, "additive", "multiplicative"])
+def test_the_plot_gives_mean_beliefs_their_own_intervals(shock, rng):
+    poll, table = chances.job_finding(rng)
+    (bars,) = fit(poll, table, shock=shock).plot().axes[0].containers[0].lines[2]
+    margins = [np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()]
+    np.testing.assert_allclose(margins, 1.96 * poll.groupby("group").belief.sem(), rtol=0.03)
