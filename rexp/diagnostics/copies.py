@@ -25,7 +25,9 @@ _PERSON = re.compile(
     r"(?i)^(id|p_?id|(user|person|resp|respondent|hh|household|subject|case|forecaster|firm)_?(id|no)?)$"
 )
 #: Ids repeat if they have from so many rows each, on average. With far more, they are groups.
-_SEVERAL_ROWS, _MOST_ROWS, _FEWEST_PEOPLE = 1.3, 200, 10
+_SEVERAL_ROWS, _MOST_ROWS, _FEWEST_PEOPLE = 1.1, 200, 10
+#: It takes more if most people are in both samples, since their errors then largely cancel.
+_SEVERAL_IN_BOTH = 1.3
 #: The chance of finding the rows of an id alike when they are independent.
 _OF_LIKENESS = 0.005
 
@@ -45,19 +47,27 @@ def repeated_people(case: Case) -> Caution | None:
                 break
             side = "outcomes" if is_outcome else "beliefs"
             values, rows = getattr(case, side), "rows" if case.linked else side
-            positions = origin.locate(is_outcome, np.arange(len(values)))[1]
-            labels = data.iloc[positions, list(data).index(name)]
+            labels = _labels(case, name, is_outcome)
             if option == "imputations":
                 finding = _as_imputations(labels.dropna(), rows)
             elif _are_independent(case.units, is_outcome):
                 copies = len(values) / len(getattr(case.of_one_imputation, side))
                 errors = case.outcomes - case.beliefs if case.linked else values
-                finding = _as_people(labels, errors, copies, rows)
+                others = () if case.linked else _labels(case, name, not is_outcome)
+                least = _SEVERAL_IN_BOTH if labels.isin(others).mean() > 0.5 else _SEVERAL_ROWS
+                finding = _as_people(labels, errors, copies, rows, least)
             else:
                 continue
             if finding:
                 return Caution("copies", finding, "", DesignWarning, {option: name})
     return None
+
+
+def _labels(case: Case, name: str, is_outcome: bool) -> pd.Series:
+    """Return a column of the data, on the rows of one sample."""
+    assert case.origin is not None
+    data, size = case.options["data"], len(case.outcomes if is_outcome else case.beliefs)
+    return data.iloc[case.origin.locate(is_outcome, np.arange(size))[1], list(data).index(name)]
 
 
 def _are_independent(units: Units | None, is_outcome: bool) -> bool:
@@ -85,9 +95,9 @@ def _as_imputations(labels: pd.Series, side: str) -> str:
     )
 
 
-def _as_people(labels: pd.Series, values: Floats, copies: float, side: str) -> str:
+def _as_people(labels: pd.Series, values: Floats, copies: float, side: str, least: float) -> str:
     people, rows = labels.nunique(), labels.count() / copies
-    if people < _FEWEST_PEOPLE or not _SEVERAL_ROWS * people <= rows <= _MOST_ROWS * people:
+    if people < _FEWEST_PEOPLE or not least * people <= rows <= _MOST_ROWS * people:
         return ""
     # Kruskal and Wallis's test: ids that say nothing of the values do the test no harm.
     ranks = pd.Series(values).rank()[labels.notna().to_numpy()]

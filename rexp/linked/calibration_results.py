@@ -409,8 +409,8 @@ class CalibrationResults(BootstrapTest, Refittable):
         )
 
     def _shown(self, value: float) -> str:
-        if not self._scale:
-            return formats.number(value)
+        if not self._scale:  # 1.000 would read as a thousand, beside 9,990
+            return formats.number(value) if value % 1 else formats.count(value)
         percent = round(100 * value / self._scale, 9) + 0.0
         return f"{percent:.{2 if percent < 1 else 3}g}%"
 

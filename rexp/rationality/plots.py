@@ -1,5 +1,7 @@
 """Plots of the test."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,8 @@ from rexp.reporting import formats
 from rexp.reporting.plots import ACCENT, GREY, MAIN, Body, draw_zero, finish
 
 _MOST_LINES = 60
+#: In a cube's label, "age 3/4" is the third of four parts, from the lowest.
+_PART = re.compile(r" (\d+)/(\d+)(?=, |$)")
 _MEASURES = {
     Kind.LOW.words: "Gap in mean shortfall below y",
     Kind.HIGH.words: "Gap in mean excess over y",
@@ -59,7 +63,8 @@ def plot_gap(
     worst, *others = np.argsort(ratios.min(axis=1))[:_MOST_LINES]
     title, measure = "Outcomes less beliefs", _MEASURES[Kind.LOW.words]
     if cubes and others:  # whose gaps differ too much in size to share an axis
-        moment, title, measure = ratios[:, shown], f"{title}, {cubes[worst]}", f"{measure}: t-ratio"
+        moment, measure = ratios[:, shown], f"{measure}: t-ratio"
+        title += ", " + _PART.sub(r" in part \1 of \2", cubes[worst])
     draw_zero(ax)
     for number, cube in enumerate(others):
         label = None if number else "Other subsamples"

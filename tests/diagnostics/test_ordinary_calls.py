@@ -101,9 +101,19 @@ def test_a_covariate_that_differs_only_in_spread_gets_its_square():
     assert caution.options == {"propensity": "x + I(x**2)"} and caution.pvalue > 0.05
 
 
+@pytest.mark.parametrize(("share", "warns"), [(0.08, False), (0.25, True)])
+def test_a_few_who_answer_again_matter_where_the_samples_are_apart(share, warns):
+    rng, ids = np.random.default_rng(0), np.r_[np.arange(2000), np.arange(2000 * share)]
+    beliefs, outcomes = rng.normal(size=(2, 2000))
+    answers = rng.normal(beliefs[ids.astype(int)], 0.1)
+    data = slips.long(outcomes, answers, userid=(np.arange(2000) + 2000, ids))
+    assert [c.options for c in fit(data).cautions] == [{"cluster": "userid"}] * warns
+
+
 @pytest.mark.parametrize(("share", "warns"), [(0.25, False), (0.35, True)])
 @pytest.mark.parametrize("cls", [rexp.NaiveTest, rexp.RETest, rexp.SubgroupTests, rexp.DirectTest])
 def test_people_who_answer_again_need_a_cluster(cls, share, warns):
+    warns |= cls is rexp.DirectTest  # whose errors have no other sample to cancel with
     rng, ids = np.random.default_rng(0), np.r_[np.arange(400), np.arange(400 * share)]
     known, surprise = rng.normal(size=(2, 400))[:, ids.astype(int)] + rng.normal(
         0, 0.3, (2, len(ids))
