@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,8 @@ from rexp.frames.columns import is_numeric
 from rexp.recording.steps import scale_of_event
 from rexp.samples.ids import combine, lie_within
 
-#: Other codes than 0 and 1 show in this many rows or more.
-_LEAST_ROWS = 30
+#: Other codes than 0 and 1 show in this many rows or more. An event has at most so many codes.
+_LEAST_ROWS, _MOST_CODES = 30, 5
 #: Outcomes with more distinct values than this are no published table.
 _ROWS_OF_A_TABLE = 500
 #: A regression on fewer expected events than this rejects too often.
@@ -34,7 +35,7 @@ def is_binary(outcomes: Floats) -> bool:
 def not_chances(case: Case) -> Caution | None:
     """Report an event whose chances lie outside [0, 1], or whose outcomes have other codes."""
     outcomes, beliefs = case.outcomes, case.beliefs
-    if len(np.unique(outcomes[:200])) > 5 or scale_of_event(outcomes, beliefs):
+    if len(np.unique(outcomes[:200])) > _MOST_CODES or scale_of_event(outcomes, beliefs):
         return None
     codes, outside = np.unique(outcomes), np.count_nonzero((beliefs < 0) | (beliefs > 1))
     others = codes[~np.isin(codes, (0, 0.5, 1))]
@@ -69,6 +70,27 @@ def not_chances(case: Case) -> Caution | None:
             f"{' or '.join(f'{code:g}' for code in others)} in {rows}.",
             "If that marks an event that is not resolved, set it to NaN.",
         )
+    return None
+
+
+def behind_errors(case: Case) -> Case | None:
+    """Where only errors were given, return the columns of an event and a belief that make them."""
+    columns = {name: column for name, column in _columns(case).items() if is_numeric(column)}
+    heads = {
+        name: c.iloc[:_LEAST_ROWS].to_numpy(float, na_value=np.nan) for name, c in columns.items()
+    }
+    errors, table = case.outcomes[:_LEAST_ROWS], np.array([*heads.values()])
+    for (name, head), sign in itertools.product(heads.items(), (1, -1)):
+        if len(np.unique(head)) > _MOST_CODES:
+            continue
+        for other in itertools.compress(heads, np.isclose(table, head - sign * errors).all(axis=1)):
+            outcomes, beliefs = (columns[k].to_numpy(float, na_value=np.nan) for k in (name, other))
+            if case.name not in (name, other) and np.allclose(
+                outcomes - beliefs, sign * case.outcomes
+            ):
+                return replace(
+                    case, name=name, outcomes=outcomes, beliefs=beliefs, belief_name=other
+                )
     return None
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from rexp._cautions import Caution
 from rexp._typing import Floats
-from rexp.diagnostics.case import Case
-from rexp.diagnostics.chances import not_chances
+from rexp.diagnostics.case import Case, Claim
+from rexp.diagnostics.chances import behind_errors, not_chances
 
 #: A scale of words has this many answers at most, and shows in this many rows or more.
 _MOST_WORDS, _LEAST_ROWS = 7, 30
@@ -13,6 +13,8 @@ _MOST_WORDS, _LEAST_ROWS = 7, 30
 
 def wrong_scale(case: Case) -> Caution | None:
     """Report chances and events that do not match, or two samples of codes such as 1 to 5."""
+    if Claim.UNPREDICTABLE in case.claims and (event := behind_errors(case)):
+        return not_chances(event)
     if not case.compares_values:
         return None
     if caution := not_chances(case):

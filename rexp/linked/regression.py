@@ -129,7 +129,8 @@ class Regression(NamedTuple):
             raise Refusal(
                 f"The regression fits {pairs.name!r} exactly, in all rows or in some that a "
                 "covariate singles out, or has no more clusters or blocks than terms. So it has "
-                "no standard errors. Check the columns, or use fewer."
+                "no standard errors. Check the columns, or use fewer. For chances of an event that "
+                "never happened, use CalibrationTest."
             )
         # The jackknife needs no correction for the number of units, so the design's is undone.
         factor = self._for_effects(self.not_nested) / design.correction

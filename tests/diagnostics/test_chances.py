@@ -131,3 +131,20 @@ def test_a_heap_at_one_half_shows_among_rounded_chances(cls, steps, rng):
 @pytest.mark.parametrize("shape", [1, 3, 20, 60])
 def test_chances_that_merely_cluster_around_one_half_are_no_heap(step, shape, rng):
     assert not _exceeds_other_tenths(step * np.rint(rng.beta(shape, shape, 3000) / step))
+
+
+@pytest.mark.parametrize("left", ["I(y - belief)", "I(belief - y)", "error"])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d, None),
+        (lambda d: d.assign(belief=100 * d.belief), "divide them by 100"),
+        (lambda d: d.assign(y=d.y.mask(d.index % 30 == 7, -1)), "but -1 in 67 rows"),
+    ],
+)
+def test_a_regression_of_errors_checks_the_columns_behind_them(left, change, message, rng):
+    data = change(c.weather(rng)).eval("error = y - belief")
+    found = [
+        own.message for own in rexp.EfficiencyTest.from_formula(f"{left} ~ 1", data).fit().cautions
+    ]
+    assert [message in text for text in found] == [True] if message else not found
