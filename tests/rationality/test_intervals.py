@@ -214,3 +214,16 @@ def test_a_value_beyond_a_code_is_known_only_to_reach_it(option, sign):
         for own in (outcomes, np.minimum(outcomes, 0.5))
     ]
     pd.testing.assert_frame_equal(fits[0].moments, fits[1].moments)
+
+
+@QUIET
+def test_an_upper_cap_takes_the_highest_values_against_both_bounds():
+    outcomes, beliefs = np.random.default_rng(0).lognormal(0, [[0.5], [0.8]], (2, 600))
+    grid, bounds = np.array([0.6, 1, 1.5]), (beliefs - 0.05, beliefs + 0.05)
+    model = rexp.RETest.from_samples(outcomes, beliefs, bounds=bounds, winsorize=0.9)
+    gaps = model.fit(19, 0, grid=grid, method="adaptive").moments.groupby("variable")["gap"]
+    y, low, high = (v.clip(max=np.quantile(v, 0.9))[:, None] for v in (outcomes, *bounds))
+    shortfalls = (grid - y).clip(0).mean(axis=0) - (grid - high).clip(0).mean(axis=0)
+    excesses = (y - grid).clip(0).mean(axis=0) - (low - grid).clip(0).mean(axis=0)
+    np.testing.assert_allclose(gaps.get_group("upper bound"), shortfalls)
+    np.testing.assert_allclose(gaps.get_group("lower bound"), excesses)
