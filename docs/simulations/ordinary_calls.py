@@ -69,6 +69,7 @@ DESIGNS = {
         {"formula": "y ~ C(old)"},
         UNHEAP | {"propensity": "old"},
     ),
+    "The same, with age only in a propensity": (slips.older_poll, {"propensity": "old"}, UNHEAP),
     "Heaps in 16 regions": (slips.regions, CELLS, UNHEAP),
     "A group is 60% of one survey and 40% of the other": (
         slips.unlike_shares,

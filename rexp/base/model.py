@@ -279,7 +279,7 @@ class Model:
                         self._spec.changed(of_model, (*self._left_out, *left_out)), checks=False
                     )
                 return model._estimate(**settings | of_fit)
-            except Refusal:
+            except (Refusal, MemoryError):  # a machine may have less than our limit
                 return None
 
     def _split(self, changes: Inputs) -> tuple[Inputs, Inputs]:

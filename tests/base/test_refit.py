@@ -265,3 +265,13 @@ def test_a_trial_of_a_remedy_hides_no_error_of_ours(monkeypatch):
     data = stacked(heaped(np.random.default_rng(0)))
     with pytest.raises(ValueError, match="broadcast"):
         rexp.RETest(data.y, data.D).fit(99, 0)
+
+
+def test_a_trial_that_runs_out_of_memory_does_not_fail_the_fit(monkeypatch):
+    def too_large(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("rexp.recording.interface.undo_heaps", too_large)
+    data = stacked(heaped(np.random.default_rng(0)))
+    res = rexp.RETest(data.y, data.D).fit(99, 0)
+    assert res.pvalue < 0.05 and [caution.kind for caution in res.cautions] == ["heaps"]
