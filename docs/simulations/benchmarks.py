@@ -24,6 +24,7 @@ DESIGNS = {
     "People who answer again; 0.7": (c.panel_poll, {"cluster": "person"}, [{"slope": 0.7}]),
     "Skewed wages, means with errors; 0.8": (c.wages_by_job, {}, [{"slope": 0.8}]),
     "Groups of five; 0.85": (c.fives, {}, [{"slope": 0.85}]),
+    "300 groups of about three; 0.7": (c.sparse_poll, {"weights": "w"}, [{"slope": 0.7}]),
     "The life table, with an additive shock": (
         c.survival,
         {"weights": "w", "shock": "additive"},

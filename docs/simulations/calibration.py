@@ -51,6 +51,11 @@ DESIGNS = {
         {"formula": "y ~ belief + C(g)", "weights": "w", "strata": "stratum", "cluster": "unit"},
         None,
     ),
+    "Strata, and 50 groups, some of one row": (
+        c.small_states,
+        {"formula": "y ~ belief + C(g)", "strata": "stratum"},
+        None,
+    ),
     "Real earnings, with layoffs": (real_earnings, {}, None),
 }
 

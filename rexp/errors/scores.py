@@ -190,11 +190,13 @@ class Multipliers:
         self._common = groups.mass * (0 if common is None else common)
         shared = groups.squares(sparse.diags_array(self._common) @ matrix.T)
         self._lacking = np.sqrt(np.maximum(floor - variance, 0))
-        units = design.codes if type(design) is Design else None
-        df = np.minimum(sampling.df, groups.effective_size(units) - 1).clip(1)
+        sizes = groups.effective_size(next(iter(design.groupings), None))
+        df = np.minimum(sampling.df, sizes - 1).clip(1)
         df *= np.clip((variance + shared) / (variance + _TINY), 1, 1e6) ** 2  # Satterthwaite's rule
-        # A group whose errors are all equal has only the floor.
         variance[variance < 1e-18 * floor] = 0
+        #: One person, or a few with one error, show no variance, and skewed errors have far longer
+        #: tails than the floor allows for. A test gives such a group this variance, around zero.
+        self.unseen = (variance == 0) * means**2 / sizes
         self.means = Means(
             groups.net(means), np.sqrt(variance + shared), df, np.sqrt(floor + shared)
         )

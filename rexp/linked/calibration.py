@@ -259,7 +259,8 @@ class CalibrationTest(Model):
             tilted = as_if_weighted_by_outcome(spreads, chances, happened, groups.weights)
             floor = np.maximum(floor, floors(groups, tilted, units, correlation))
         null = self._draws(errors, floor)
-        means = null.means.widened(groups.lacking_tail(null.means.estimates, spreads, skewness))
+        lacking = groups.lacking_tail(null.means.estimates, spreads, skewness)
+        means = null.means.widened(lacking + (null.unseen if isinstance(null, Multipliers) else 0))
         return null, means, Rates.of(groups, chances, floor) if scale else None
 
     def _draws(self, errors: Floats, floor: Floats) -> SignFlips | Multipliers:

@@ -18,6 +18,16 @@ _PERCENTS = 25, 400
 _STD_ERROR = re.compile(r"(?i)(.*[ _])?(s\.?e\.?|(std|standard)[ _.]*err(or)?s?\.?)([ _].*)?")
 
 
+def scale_of_chances(table: Joined, beliefs: Floats) -> int | None:
+    """Return 1 if the beliefs can be shares, 100 if they look like percents, and else None."""
+    values = np.append(beliefs, table.values)
+    if _are_shares(values):
+        return 1
+    # Percents reach an end of their scale, and its upper half. Few amounts do both.
+    reach = beliefs.max() >= 99 or (beliefs.min() <= 1 and beliefs.max() >= 50)
+    return 100 if reach and _are_shares(values / 100) else None
+
+
 def require_one_scale(table: Joined, beliefs: Floats, name: str) -> None:
     """Refuse percents against shares."""
     sides = {
@@ -49,8 +59,7 @@ def some_percents(table: Joined, beliefs: Floats, name: str) -> Caution | None:
 
 def focal_chance(table: Joined, beliefs: Floats, name: str) -> Caution | None:
     """Report a heap on a chance of one half."""
-    scale = 100 if beliefs.max() == 100 else 1
-    if not _are_shares(beliefs / scale):
+    if not (scale := scale_of_chances(table, beliefs)):
         return None
     return fifty_fifty(Case(name, table.values[table.rows], beliefs, Claim.MEAN), scale)
 

@@ -291,7 +291,13 @@ class BenchmarkTest(Model):
             std_errors,
             corrections,
         )
-        means = null.means.widened(groups.lacking_tail(null.means.estimates, spreads, skewness))
+        # A mean belief by itself has neither the table's errors nor those of a shock.
+        alone = replace(groups, loadings=None)
+        of_poll = Multipliers(
+            alone, errors, self._design, floors(alone, spreads, units, correlation)
+        )
+        lacking = groups.lacking_tail(null.means.estimates, spreads, skewness)
+        means = null.means.widened(lacking + of_poll.unseen)
         if groups.is_slope[-1]:  # errors in the table flatten the slope, and add to its variance
             noise, size = (
                 groups.mass * std_errors**2 / factor,
@@ -302,11 +308,6 @@ class BenchmarkTest(Model):
             )
             means = means.widened(groups.is_slope * (noise @ noise) / size**2)
         findings = compare_groups(null, means, n_boot, seed, n_jobs, progress)
-        # A mean belief by itself has neither the table's errors nor those of a shock.
-        alone = replace(groups, loadings=None)
-        of_poll = Multipliers(
-            alone, errors, self._design, floors(alone, spreads, units, correlation)
-        )
         columns = {
             "nobs": (groups.members != 0) @ np.bincount(table.rows),
             "belief": groups.means(beliefs),
@@ -353,13 +354,11 @@ class BenchmarkTest(Model):
         """Return each belief's standard deviation, pooled over groups, and their skewness."""
         beliefs, rows = self._beliefs, self._table.rows
         centred, kept = deviations(beliefs - benchmark, self._weights, rows)
-        if (
-            min(beliefs.min(), benchmark.min()) < 0
-            or max(beliefs.max(), benchmark.max()) > 1
-            or kept.mean() < 0.25
-        ):
+        scale = checks.scale_of_chances(self._table, beliefs)
+        if not scale or benchmark.min() < 0 or benchmark.max() > scale or kept.mean() < 0.25:
             return smooth_spreads(beliefs - benchmark, self._weights, benchmark, rows)
-        spreads = spreads_of_chances(benchmark, centred / np.sqrt(kept.mean()))
+        errors = centred / np.sqrt(kept.mean())
+        spreads = scale * spreads_of_chances(benchmark / scale, errors / scale)
         # Chances near 0 and near 1 are skewed opposite ways, so only one rate has a pooled
         # skewness.
         is_one = len(self._table.values) == 1 and centred.any()

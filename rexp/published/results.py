@@ -85,7 +85,8 @@ class BenchmarkResults(BootstrapTest, Refittable):
         ``std_error`` is that of a regression on the groups, plus the benchmark's own. The 95%
         interval from ``lower`` to ``upper`` is for that row alone, and is wider where a group
         varies less than the others suggest. ``p_adjusted`` allows for all the rows and the slope,
-        by Romano and Wolf's method. Under a shock, "All" is not tested and has NaN there.
+        by Romano and Wolf's method; one person is too few to reject a row. Under a shock, "All" is
+        not tested and has NaN there.
         """
         return with_safe_labels(self._whole_table()[_COLUMNS])
 

@@ -101,6 +101,7 @@ def test_stepping_down_is_romano_and_wolfs_algorithm():
         (c.tenths, {"shape": (0.5, 3), "n": 600}, {}),
         (c.amounts, {"n": 300, "spread": 1}, {}),
         (c.oversampled, {}, {"weights": "w"}),
+        (c.small_states, {}, {"formula": "y ~ belief + C(g)", "strata": "stratum"}),
     ],
 )
 def test_size(design, settings, options):

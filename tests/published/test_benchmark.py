@@ -222,3 +222,23 @@ def test_the_plot_gives_mean_beliefs_their_own_intervals(shock, rng):
     (bars,) = fit(poll, table, shock=shock).plot().axes[0].containers[0].lines[2]
     margins = [np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()]
     np.testing.assert_allclose(margins, 1.96 * poll.groupby("group").belief.sem(), rtol=0.03)
+
+
+@pytest.mark.parametrize("design", [chances.small_rates, chances.job_finding, chances.survival])
+def test_percents_give_the_test_of_shares(design, rng):
+    poll, table = design(rng)
+    percents = poll.eval("belief = 100 * belief"), table.eval("rate = 100 * rate\nse = 100 * se")
+    np.testing.assert_allclose(
+        fit(*percents).table["p_adjusted"], fit(poll, table).table["p_adjusted"]
+    )
+
+
+@pytest.mark.parametrize("people", [1, 2])
+def test_no_group_is_rejected_on_one_answer(people, rng):
+    """A rational person may well be far above a small rate, and two may both say 70%."""
+    poll, table = chances.small_rates(rng)
+    few = pd.DataFrame({"group": [0] * people, "belief": 0.7})
+    res = fit(pd.concat([poll[poll.group > 0], few], ignore_index=True), table)
+    assert res.table["p_adjusted"].iloc[0] > 0.5
+    many = pd.concat([poll[poll.group > 0], *[few] * 40], ignore_index=True)
+    assert fit(many, table).table["p_adjusted"].iloc[0] < 0.05

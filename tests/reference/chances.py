@@ -164,3 +164,19 @@ def fives(rng, slope=1, groups=60):
     rates, group = np.linspace(0.1, 0.9, groups), np.arange(5 * groups) % groups
     beliefs = around(rng, (0.5 + slope * (rates - 0.5))[group], 4)
     return poll_and_table((20 * beliefs).round() / 20, group, rates)
+
+
+def sparse_poll(rng, slope=1, groups=300, n=900):
+    """A fine table, each of whose rates comes from 400 people, and about three weighted beliefs."""
+    rates, group = rng.beta(2, 8, groups), rng.integers(groups, size=n)
+    beliefs = around(rng, (0.2 + slope * (rates - 0.2))[group], 1.5)
+    seen = rng.binomial(400, rates) / 400
+    se = np.sqrt((seen * (1 - seen)).clip(0.002) / 400)
+    return poll_and_table(beliefs, group, seen, se, w=rng.lognormal(0, 0.6, n))
+
+
+def small_states(rng, n=800):
+    """Small chances in strata, and a covariate ``g`` whose rarer levels have a row or two."""
+    chance, sizes = rng.beta(0.7, 6, n), 1 / np.arange(1, 51)
+    g = rng.choice(50, n, p=sizes / sizes.sum())
+    return rows(1 * (rng.random(n) < chance), chance, g=g, stratum=np.arange(n) % 20)
