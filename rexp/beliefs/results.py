@@ -21,6 +21,8 @@ from rexp.reporting.summary import Summary
 from rexp.reporting.table import Table
 from rexp.resampling.inference import bootstrap_pvalue
 
+_IMPLIED = "The implied variance is the variance of outcomes minus that of the stated means"
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DistributionTestResults(BootstrapTest, TwoSampleResults):
@@ -95,11 +97,10 @@ class DistributionTestResults(BootstrapTest, TwoSampleResults):
         lead = self._verdict(self.pvalue, f"{about} are not rational", f"{about} could be rational")
         notes = [*self._warned, *self._findings(), null, formats.on_draws(self.pvalue, self.n_boot)]
         notes.append(
-            "The implied variance is that of outcomes less that of the stated means"
-            + (", which here vary more." if self.variance["implied"] < 0 else ".")
+            _IMPLIED + (", which here vary more." if self.variance["implied"] < 0 else ".")
         )
         notes += [*self._notes, *self.info.notes()]
-        note = f"{null} The implied variance is that of outcomes less that of the stated means."
+        note = f"{null} {_IMPLIED}."
         paper = Paper(note, self.cautions)
         return Summary("Test of stated distributions", facts, tables, notes, lead, paper)
 

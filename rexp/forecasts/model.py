@@ -88,9 +88,10 @@ class HorizonTests(Model):
     """
     Test whether each horizon's forecasts are a mean-preserving spread of those made earlier.
 
-    They are if information only grows, and the outcomes are one of the last. This needs no link
-    between forecasters. All horizons use the same targets, each with the same weight. Several
-    series are pooled, and may share shocks. The fit also tests whether revisions predict the next.
+    They are if information only grows, and outcomes are then such a spread of the last forecasts.
+    This needs no link between forecasters. All horizons use the same targets, each with the same
+    weight. Several series are pooled, and may share shocks. The fit also tests whether revisions
+    predict the next.
 
     Parameters
     ----------

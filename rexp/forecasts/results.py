@@ -55,7 +55,7 @@ class HorizonResults(BootstrapTest, Refittable):
     _test_name = "order of horizons"
     null_hypothesis = (
         "Each horizon's forecasts are a mean-preserving spread of earlier ones, and outcomes are "
-        "one of the last."
+        "a mean-preserving spread of the last forecasts."
     )
 
     @property
@@ -155,10 +155,11 @@ class HorizonResults(BootstrapTest, Refittable):
             "overreaction, as a negative one, but not a bias that all horizons share."
         )
         notes.append(
-            "Order: the p-value of the step to the row above, allowing for all steps; it is no "
-            "test of the slopes. Those are one for outcomes on forecasts, and zero for errors on "
-            "revisions, if rational. The bounds' p-values are each for one step. The joint test "
-            "of revisions is of their slope and their intercept."
+            "Rational forecasts give a slope of one for outcomes on forecasts, and of zero for "
+            "errors on revisions. The p-value of the order does not test these slopes. It compares "
+            "a horizon's distribution with that of the row above, allowing for the number of rows. "
+            "The bounds' p-values make no such allowance. The joint test of revisions is of their "
+            "slope and their intercept."
         )
         title = "Tests of forecasts at every horizon"
         return Summary(title, facts, tables, [*notes, *self._notes], f"{lead}.", paper)

@@ -265,6 +265,8 @@ class CalibrationResults(BootstrapTest, Refittable):
             "upper": "Upper",
             "p_adjusted": ("p-value", formats.starred_pvalue),
         }
+        if self._scale and (shown["upper"] - shown["lower"]).min() >= 0.01:  # digits then line up
+            columns |= {key: (key.title(), formats.decimals) for key in ("error", "lower", "upper")}
         parts = (
             self.decomposition()
             .rename(str.title)

@@ -241,8 +241,8 @@ def _on_noise(slope: float) -> str:
             ", and more" if slope < 0 else ""
         )
     return (
-        f"Noise in reported beliefs flattens a slope, and leaves the mean alone. To explain a "
-        f"slope of {slope:.3f} on beliefs alone, {needed}. A second report, as remeasured, "
-        "removes such noise. Regressing the errors on something known earlier, with "
-        "EfficiencyTest, survives it."
+        f"Measurement error in beliefs flattens a slope, and leaves the mean alone. To explain a "
+        f"slope of {slope:.3f} on beliefs alone, {needed}. To correct for it, pass a second report "
+        "as remeasured=. Or use EfficiencyTest to regress the forecast errors on something known "
+        "earlier, which stays valid under such noise."
     )
