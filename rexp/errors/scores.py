@@ -34,6 +34,8 @@ class Means(NamedTuple):
     floor: Floats
     #: The least and the greatest mean that the null allows for each group.
     leeway: Floats = np.zeros((2, 1))
+    #: The degrees of freedom of the rows' own variance, if ``std_error`` also has a known part.
+    df_of_rows: Floats | None = None
 
     @property
     def excess(self) -> Floats:
@@ -59,7 +61,7 @@ class Means(NamedTuple):
 
     def moderated_margins(self) -> Floats:
         """Return those of 95% intervals by Smyth's (2004) moderated t, which mixes in the floor."""
-        own = 1 / (1 + _PRIOR_DF / self.df)
+        own = 1 / (1 + _PRIOR_DF / (self.df if self.df_of_rows is None else self.df_of_rows))
         variance = own * self.std_error**2 + (1 - own) * self.floor**2
         return np.asarray(stdtrit(self.df + _PRIOR_DF, 0.975) * np.sqrt(variance))
 
@@ -191,14 +193,19 @@ class Multipliers:
         shared = groups.squares(sparse.diags_array(self._common) @ matrix.T)
         self._lacking = np.sqrt(np.maximum(floor - variance, 0))
         sizes = groups.effective_size(next(iter(design.groupings), None))
-        df = np.minimum(sampling.df, sizes - 1).clip(1)
-        df *= np.clip((variance + shared) / (variance + _TINY), 1, 1e6) ** 2  # Satterthwaite's rule
+        of_rows = np.minimum(sampling.df, sizes - 1).clip(1)
+        # Satterthwaite's rule
+        df = of_rows * np.clip((variance + shared) / (variance + _TINY), 1, 1e6) ** 2
         variance[variance < 1e-18 * floor] = 0
         #: One person, or a few with one error, show no variance, and skewed errors have far longer
         #: tails than the floor allows for. A test gives such a group this variance, around zero.
         self.unseen = (variance == 0) * means**2 / sizes
         self.means = Means(
-            groups.net(means), np.sqrt(variance + shared), df, np.sqrt(floor + shared)
+            groups.net(means),
+            np.sqrt(variance + shared),
+            df,
+            np.sqrt(floor + shared),
+            df_of_rows=of_rows,
         )
 
     scores = staticmethod(Means.scores)

@@ -242,3 +242,8 @@ def test_no_group_is_rejected_on_one_answer(people, rng):
     assert res.table["p_adjusted"].iloc[0] > 0.5
     many = pd.concat([poll[poll.group > 0], *[few] * 40], ignore_index=True)
     assert fit(many, table).table["p_adjusted"].iloc[0] < 0.05
+
+
+def test_intervals_cover_where_groups_are_tiny_and_the_table_has_errors(rng):
+    tables = [fit(*chances.sparse_poll(rng), 19, weights="w").table for _ in range(5)]
+    assert 0.93 < pd.concat(tables).eval("lower <= 0 <= upper").mean() < 0.97
