@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtr, ndtri, rel_entr, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from rexp._typing import Floats, Ints
 from rexp.errors.groups import Groups
@@ -82,7 +82,10 @@ class Rates(NamedTuple):
         Return the root of the binomial likelihood ratio, which is near normal for rare events.
         """
         rates = rates.clip(0, 1)
-        divergence = rel_entr(rates, truth) + rel_entr(1 - rates, 1 - truth)
+        divergence = sum(
+            seen * np.log((seen + _TINY) / (true + _TINY))  # several times as quick as rel_entr
+            for seen, true in ((rates, truth), (1 - rates, 1 - truth))
+        )
         return np.sqrt(2 * self.tosses * np.maximum(divergence, 0))
 
     def bounds(self, errors: Floats, scores: Floats) -> Floats:

@@ -37,7 +37,7 @@ class Factor(NamedTuple):
     @property
     def is_numeric(self) -> bool:
         column = self.columns.iloc[:, 0]
-        return is_numeric(plain(column[~is_missing(column)]))
+        return column.dtype.kind == "f" or is_numeric(plain(column[~is_missing(column)]))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rexp._cautions import Caution, warn
 from rexp._checks import Refusal
-from rexp._typing import Floats
+from rexp._typing import Floats, Ints
 from rexp.frames.columns import is_numeric
 
 _LONG = [
@@ -52,9 +52,12 @@ def warn_of_missing_codes(
             f"Column {column.name!r} holds {probes.max():.4g}, which is how Stata stores a missing "
             "value. Set such values to NaN, or read the file with pandas.read_stata."
         )
+    if not ((probes < 0) | (probes > 1)).any():  # chances and dummies hold no code
+        return
+    tally, least = np.unique(probes, return_counts=True), copies * _LEAST_ROWS
     candidates = {
         *_of_usual_digits(probes),
-        *(code for sign in (1, -1) for code in _outside(probes, sign, copies * _LEAST_ROWS)),
+        *(code for sign in (1, -1) for code in _outside(probes, tally, sign, least)),
     }
     found = [
         f"{code:.0f} ({count:,} rows)"
@@ -83,9 +86,13 @@ def _of_usual_digits(values: Floats) -> list[float]:
     ]
 
 
-def _outside(values: Floats, sign: int, least: int) -> list[float]:
-    """Return the heaps, of any digits, far above the other values; for −1, below them or zero."""
-    distinct, counts = (own[::-sign] for own in np.unique(values, return_counts=True))
+def _outside(values: Floats, tally: tuple[Floats, Ints], sign: int, least: int) -> list[float]:
+    """
+    Return the heaps, of any digits, far above the other values; for −1, below them or zero.
+
+    ``tally`` has the distinct values and their counts. A heap has ``least`` rows.
+    """
+    distinct, counts = (own[::-sign] for own in tally)
     if len(distinct) <= _MOST_CODES or not (counts[:_MOST_CODES] >= least).any():
         return []
     for size in range(_MOST_CODES, 0, -1):

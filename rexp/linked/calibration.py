@@ -205,9 +205,7 @@ class CalibrationTest(Model):
             nobs=pairs.nobs,
             _names=(pairs.name, pairs.belief_name),
             _scale=self._scale,
-            _ranges=self._ranges.assign(
-                belief=groups.means(pairs.beliefs), is_slope=groups.is_slope
-            ),
+            _ranges=self._ranges,
             _findings=findings,
             _rates=rates,
             _is_exact=isinstance(null, Bernoulli),

@@ -60,7 +60,9 @@ class Pairs:
         """Check the rows of a linked model, and cap them."""
         (frames, dropped, keep, units, dates), levels = prepared.rows, prepared.adjustments.caps
         endog = frames["endog"]
-        belief = frames.get("belief", pd.DataFrame({"": np.zeros(len(endog))}))
+        belief = (
+            frames["belief"] if "belief" in frames else pd.DataFrame({"": np.zeros(len(endog))})
+        )
         if endog.shape[1] != 1 or belief.shape[1] != 1:
             raise Refusal("This test takes one outcome and one belief.")
         weights = to_weights(frames["weights"].iloc[:, 0]).copy() if "weights" in frames else None
@@ -72,7 +74,7 @@ class Pairs:
             refuse_constant(
                 outcomes, name, fix="CalibrationTest needs no event to happen." if is_event else ""
             )
-        exog = frames.get("exog", endog.iloc[:, :0])
+        exog = frames["exog"] if "exog" in frames else endog.iloc[:, :0]
         shares = np.ones(len(outcomes)) if weights is None else weights
         errors = outcomes - beliefs
         messages: list[str] = []

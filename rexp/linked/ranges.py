@@ -29,7 +29,7 @@ def ranges_of(
     beliefs: Floats, weights: Floats, covariates: pd.DataFrame
 ) -> tuple[Groups, pd.DataFrame]:
     """
-    Return the groups to test, and for each its ``group``, ``low`` and ``high`` belief and ``nobs``.
+    Return the groups to test, and a frame with the label, the beliefs and the rows of each.
 
     They are the whole sample, the ranges of beliefs, the wider ranges within each level of each
     covariate and of their crossing, and last the slope on the beliefs' ranks. Ties stay together.
@@ -73,7 +73,9 @@ def ranges_of(
         name: how.reduceat(values[members.indices], starts[:-1])
         for name, (how, values) in by_line.items()
     }
-    return Groups(cells, weights, members, weight), pd.DataFrame({"group": labels, **columns})
+    groups = Groups(cells, weights, members, weight)
+    columns |= {"belief": groups.means(beliefs), "is_slope": groups.is_slope}
+    return groups, pd.DataFrame({"group": labels, **columns})
 
 
 def _levels(covariates: pd.DataFrame) -> list[tuple[str, Ints]]:
