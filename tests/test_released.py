@@ -51,11 +51,10 @@ def test_options_give_the_released_results(model, pairs):
     """A call that was refused may come to work, but none that ran may change."""
     names = [name for name in PAIRS if name.startswith(f"{model}: ") and (" and " in name) == pairs]
     # unheap takes numerical derivatives, whose last digits depend on the processor.
-    ran = {
-        name: pytest.approx(PAIRS[name], rel=1e-6, abs=1e-7 if "unheap" in name else 1e-9)
-        for name in names
-        if PAIRS[name]
-    }
+    limits = {name: 1e-7 if "unheap" in name else 1e-9 for name in names if PAIRS[name]}
+    if model == "MinimalDeviation":  # with replicates, its bounds differ by 7e-5 between processors
+        limits |= {name: 2e-4 for name in limits if "replicates" in name}
+    ran = {name: pytest.approx(PAIRS[name], rel=1e-6, abs=limit) for name, limit in limits.items()}
     assert ran and [name for name in ran if PAIR_CASES[name]() != ran[name]] == []
 
 

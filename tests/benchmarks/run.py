@@ -108,6 +108,12 @@ def floors():
     sizes = groups(survey).table[["nobs_beliefs", "nobs_outcomes"]].sum(axis=1)
     unheaped = survey.assign(y=survey.y + RNG.uniform(size=2993))
     everything = {"weights": "weight", "cluster": "userid", "winsorize": 0.95, **shock}
+    combined = partial(fit, "y ~ age + tenure_months + C(degree)", survey, **everything)
+
+    def untried(method):
+        with mock.patch("rexp.base.model.OF_REJECTIONS", ()):
+            return combined(method=method)
+
     lines = []
     for label, job, yardstick, repeats in [
         ("`vignette.csv`: 2,400 rows, 500 draws", partial(fit, "y ~ 1", VIGNETTE), (500, 2400), 50),
@@ -127,10 +133,11 @@ def floors():
         ("The same without heaping", partial(groups, unheaped), (5000, *sizes), 3),
         (
             "2,993 rows, 500 draws, two covariates, cells, weights, clusters, caps and a shock",
-            partial(fit, "y ~ age + tenure_months + C(degree)", survey, **everything),
+            combined,
             (500, 2993),
             9,
         ),
+        ("The same with no trial of a remedy", untried, (500, 2993), 9),
     ]:
         jobs = [partial(job, method=method) for method in ("adaptive", "dgm")]
         *times, least = best(*jobs, partial(floor, *yardstick), repeats=repeats)
