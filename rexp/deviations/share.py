@@ -19,7 +19,7 @@ from rexp.inequalities.adaptive.allowances import for_missing_tails
 from rexp.inequalities.adaptive.hats import HatSums
 from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.inequalities.interface import CAREFUL_KAPPA
-from rexp.resampling.designs import student_factor, symmetric_root
+from rexp.resampling.designs import student_factor
 from rexp.resampling.inference import critical_value
 from rexp.samples.quantiles import Distribution
 from rexp.samples.sample import Cell
@@ -229,7 +229,7 @@ class Ramps:
         self.errors = (np.sqrt(variance) * student_factor(df))[0] + one_row
         threshold = math.sqrt(CAREFUL_KAPPA * math.log(sums.sample.nobs))
         binding = values > -threshold * self.errors
-        ratios = _normal_ratios(sums.covariance()[0], loadings[0][:, binding])
+        ratios = _normal_ratios(sums.normal_directions(loadings[0][:, binding]))
         ratios *= 1 - one_row / self.errors[binding, None]
         #: Draws of the largest error of a ramp that is not slack, over that ramp's ``errors``.
         self.largest_ratios = ratios.max(axis=0, initial=0)
@@ -244,9 +244,8 @@ class Ramps:
         return best_pair(falling, rising)
 
 
-def _normal_ratios(covariance: Floats, loadings: Floats) -> Floats:
-    """Return combinations × draws: the t-ratios of linear combinations of normal sums."""
-    directions = loadings.T @ symmetric_root(covariance)
+def _normal_ratios(directions: Floats) -> Floats:
+    """Return combinations × draws: the t-ratios of these combinations of independent normals."""
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
-    normals = np.random.default_rng(0).standard_normal((len(covariance), _DRAWS))
+    normals = np.random.default_rng(0).standard_normal((directions.shape[1], _DRAWS))
     return directions @ normals

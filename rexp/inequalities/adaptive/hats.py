@@ -2,9 +2,9 @@
 The gaps of all functions that are linear between some knots, and their sampling errors.
 
 Such a function is a sum of hats, each of height one at its knot, and a row touches two hats. So
-every gap is linear in the *sums*: those of the hats on each side of a cube, and the errors of the
-estimated propensity, caps and shock. Variances and draws are worked out once for the sums, and
-*loadings* carry them to any number of functions.
+every gap is linear in the *sums* of the hats on each side of a cube, which also move with the
+errors of an estimated propensity, caps and shock. Variances and draws are worked out once for the
+sums, and *loadings* carry them to any number of functions.
 """
 
 from collections.abc import Iterator
@@ -15,10 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from rexp._checks import check_memory
-from rexp._typing import Floats
+from rexp._typing import Bools, Floats
 from rexp.adjustments.adjust import Adjuster
 from rexp.adjustments.errors import Errors, estimation_errors
 from rexp.inequalities.adaptive.allowances import design_effects
+from rexp.inequalities.adaptive.effects import Effects
 from rexp.inequalities.adaptive.segments import Segments
 from rexp.inequalities.adaptive.subsamples import Subsamples
 from rexp.inequalities.grid import added_by_noise, kinks
@@ -51,16 +52,14 @@ class Gram(NamedTuple):
     cross: Floats
     errors: Any
 
-    def quadratic(self, loadings: Floats) -> Floats:
+    def quadratic(self, loadings: Floats, effects: Effects, estimated: Bools | bool) -> Floats:
         """Return the sum of squares of each combination, from cubes × sums × functions."""
-        direct, indirect = np.split(loadings, [self.hats.shape[1]], axis=1)
-        total = (direct * (self.hats @ direct + 2 * self.cross @ indirect)).sum(axis=1)
-        total += (indirect * _product(self.errors, indirect)).sum(axis=1)
+        total = np.einsum("ckm,ckm->cm", loadings, self.hats @ loadings)
+        total += estimated * effects.on_squares(loadings, self.errors, self.cross)
         return np.maximum(total, 0)  # where the terms cancel, rounding can leave it below zero
 
-    def whole(self) -> Floats:
-        corner = np.broadcast_to(dense(self.errors), (len(self.hats), *self.errors.shape))
-        return np.block([[self.hats, self.cross], [self.cross.swapaxes(1, 2), corner]])
+    def of_first_cube(self) -> Floats:
+        return np.block([[self.hats[0], self.cross[0]], [self.cross[0].T, dense(self.errors)]])
 
 
 class HatSums:
@@ -91,7 +90,7 @@ class HatSums:
         self.influence: Any = self.errors.influence
         if heaps := self.errors.heaps:
             self.influence = sparse.hstack([heaps.tally, sparse.csr_array(self.influence)], "csr")
-        self.effects, self._shock_slopes = self._effects()
+        self.effects = self._effects()
         #: Takes a function's values at the knots to its means over the noise, if there is any.
         self._smoothing = None
         if self.sample.noise:
@@ -126,24 +125,26 @@ class HatSums:
         """
         by_side = functions if functions.ndim == 4 else self._by_side(functions)
         centered = by_side - self.means[:, :, None] @ by_side
-        direct = centered * (_SIGNS / self.mass)[..., None]
-        direct = direct.reshape(len(functions), -1, functions.shape[-1])
-        return np.concatenate([direct, self.effects.swapaxes(1, 2) @ direct], axis=1)
+        centered *= (_SIGNS / self.mass)[..., None]
+        return centered.reshape(len(functions), -1, functions.shape[-1])
 
-    def variances(self, loadings: Floats, gaps: Floats) -> Variances:
+    def variances(
+        self, loadings: Floats, gaps: Floats, estimated: Bools | bool = True
+    ) -> Variances:
+        """Return the variances of gaps. Those not ``estimated`` take the estimates as known."""
         rows = self.cubes.add_up(self.segments.rows.sum(axis=-1))[..., None]
         weights, sampled = self.weights, self.sampling_weights
         if weights is None or sampled is None:
-            spreads = squares = self._quadratic(loadings, self.squares, None)
+            spreads = squares = self._quadratic(loadings, self.squares, None, estimated)
             sizes = rows
         else:
             own = self.squares if sampled is weights else self._squares(weights**2 / sampled)
-            spreads = self._quadratic(loadings, own, sampled)
+            spreads = self._quadratic(loadings, own, sampled, estimated)
             if self.errors.heaps and self.cubes.atoms is not None:
                 # A cube's tail may hold only a heap. Its weight is interpolated and hardly varies,
                 # but the number of outcomes there varies as any count does.
                 spreads += np.maximum(self._of_hats(loadings, self.squares - own), 0)
-            squares = self._quadratic(loadings, self._squares_w, None)
+            squares = self._quadratic(loadings, self._squares_w, None, estimated)
             second = self.cubes.add_up(self.segments.add_up(sampled**2).sum(axis=-1))
             sizes = self.mass**2 / second[..., None]
         rows, sizes = rows / self.design_effects, sizes / self.design_effects
@@ -151,15 +152,21 @@ class HatSums:
         spread = (shares * self.mass * spreads).sum(axis=1) + shares.prod(axis=1) * gaps**2
         parts = [independent := squares.sum(axis=1)]
         if not self.design.independent_rows:
-            parts = [gram.quadratic(loadings) for gram in self._grams]
+            parts = [gram.quadratic(loadings, self.effects, estimated) for gram in self._grams]
         pooled = spread * (1 / sizes).sum(axis=1)
         if np.ptp(self.design_effects):  # back to the scale of independent rows
             pooled *= independent / np.maximum((squares * self.design_effects).sum(axis=1), 1e-300)
         return Variances(parts, independent, pooled)
 
-    def covariance(self) -> Floats:
-        """Return cubes × sums × sums: the covariance that draws give each cube's sums."""
-        return self.design.variance_of_draws([gram.whole() for gram in self._grams])
+    def normal_directions(self, loadings: Floats) -> Floats:
+        """
+        Return functions × independent normals: gaps in the first cube, with the draws' covariance.
+
+        ``loadings`` is that cube's sums × functions.
+        """
+        covariance = self.design.variance_of_draws([gram.of_first_cube() for gram in self._grams])
+        with_estimates = np.vstack([loadings, self.effects.slopes[0].T @ loadings])
+        return with_estimates.T @ symmetric_root(covariance)
 
     def error_from_shock(self, functions: Floats) -> Floats:
         """
@@ -167,10 +174,13 @@ class HatSums:
         """
         if not self.errors.n_shocks:
             return np.zeros(1)
-        covariance = self.design.covariance(self.errors.influence[:, -self.errors.n_shocks :])
-        by_side = self._shock_slopes.swapaxes(2, 3) @ self._by_side(functions)
-        slopes = (by_side[:, 0] - by_side[:, 1]) / 2
-        return np.sqrt(np.maximum((slopes * (covariance @ slopes)).sum(axis=1), 0))
+        shocks = slice(-self.errors.n_shocks, None)
+        covariance = self.design.covariance(self.errors.influence[:, shocks])
+        # The effects hold half of each side's slope, with opposite signs.
+        of_means = self._by_side(functions) / self.mass[..., None]
+        of_means = of_means.reshape(len(functions), -1, functions.shape[-1])
+        variance = Effects(self.effects.slopes[..., shocks]).on_squares(of_means, covariance)
+        return np.sqrt(np.maximum(variance, 0))
 
     def by_unit(self, loadings: Floats) -> Floats:
         """Return each unit's contribution to each gap, as units × all cubes' functions."""
@@ -201,9 +211,8 @@ class HatSums:
     def _by_cube(self, hats: Floats, errors: Floats) -> Floats:
         hats = hats.reshape(-1, 2 * self.shape[2], hats.shape[-1])
         hats = hats if self._in_cubes else self.cubes.add_up(hats)
-        if not len(errors):
-            return hats
-        return np.concatenate([hats, np.broadcast_to(errors, (len(hats), *errors.shape))], axis=1)
+        self.effects.add_to(hats, errors)
+        return hats
 
     def _spread(self, lower: Floats, upper: Floats) -> Floats:
         """Add the sums over segments to the knots at their two ends."""
@@ -229,12 +238,7 @@ class HatSums:
     def _squares_w(self) -> Floats:
         return self.squares if self.weights is None else self._squares(self.weights**2)
 
-    def _effects(self) -> tuple[Floats, Floats]:
-        """
-        Return how the sums of hats move with each estimate, as cubes × hats × parameters.
-
-        Also what each side says of the shock's effect on the hats' means.
-        """
+    def _effects(self) -> Effects:
         errors = self.errors
         weights = np.ones((1, 1)) if self.weights is None else self.weights[:, None]
         effects = np.zeros((*self.shape, errors.values.shape[1]))
@@ -251,34 +255,29 @@ class HatSums:
         effects = self.cubes.add_up(effects)
         # Where an inequality binds, both sides give the shock the same slope. An error in the
         # shock drives them apart, and what it did to the gap is then closest to their average.
-        shock, mass = effects[..., effects.shape[-1] - errors.n_shocks :], self.mass[..., None]
-        slopes = shock / mass
-        shock *= _SIGNS[..., None] / 2
-        return effects.reshape(len(effects), 2 * self.shape[2], -1), slopes
-
-    def _direct(self, loadings: Floats) -> Floats:
-        """Return the loadings on the hats alone, as cubes × sides × knots × functions."""
-        return loadings[:, : 2 * self.shape[2]].reshape(len(loadings), 2, self.shape[2], -1)
+        effects[..., effects.shape[-1] - errors.n_shocks :] *= _SIGNS[..., None] / 2
+        return Effects(effects.reshape(len(effects), 2 * self.shape[2], -1))
 
     def _of_hats(self, loadings: Floats, squares: Floats) -> Floats:
         """Return the part of `_quadratic` that would be left if nothing were estimated."""
-        direct = self._direct(loadings)
+        direct = loadings.reshape(len(loadings), 2, self.shape[2], -1)
         _, own, following = np.moveaxis(self.cubes.add_up(squares), -1, 0)[..., None]
         total = np.einsum("cskm,cskm->csm", own * direct, direct)
         total += 2 * np.einsum("cskm,cskm->csm", (following * direct)[:, :, :-1], direct[:, :, 1:])
         return np.asarray(total)
 
-    def _quadratic(self, loadings: Floats, squares: Floats, over: Floats | None) -> Floats:
+    def _quadratic(
+        self, loadings: Floats, squares: Floats, over: Floats | None, estimated: Bools | bool
+    ) -> Floats:
         """Return the sum of each row's influence² / ``over``, as cubes × sides × functions."""
-        size, weights = 2 * self.shape[2], self.weights
-        direct, total = self._direct(loadings), self._of_hats(loadings, squares)
+        size, total = self.shape[2], self._of_hats(loadings, squares)
         if (influence := self.influence).shape[1]:
             plain = influence if over is None else _times(influence, 1 / over)
-            indirect = loadings[:, size:]
-            cross = self.cubes.add_up(self._totals(_times(plain, weights))).swapaxes(2, 3)
+            cross = self.cubes.add_up(self._totals(_times(plain, self.weights)))
             for j, side in enumerate(self.sample.sides):
-                squared = _product(plain[side].T @ influence[side], indirect)
-                total[:, j] += (indirect * (2 * cross[:, j] @ direct[:, j] + squared)).sum(axis=1)
+                errors, own = plain[side].T @ influence[side], slice(j * size, (j + 1) * size)
+                added = self.effects.on_squares(loadings, errors, cross[:, j], own)
+                total[:, j] += estimated * added
         return np.maximum(total, 0)
 
     @cached_property
@@ -355,11 +354,6 @@ def _times(rows: Any, factors: Floats | None) -> Any:
     if factors is None:
         return rows
     return sparse.diags_array(factors) @ rows if sparse.issparse(rows) else rows * factors[:, None]
-
-
-def _product(matrix: Any, stack: Floats) -> Floats:
-    """Multiply each of a stack of matrices by a dense or sparse one."""
-    return np.array([matrix @ own for own in stack]) if sparse.issparse(matrix) else matrix @ stack
 
 
 def _diagonal_blocks(matrix: sparse.csr_array, size: int) -> Floats:

@@ -148,9 +148,8 @@ class LargestRatio:
         lines = self.loadings.shape[1]
         if adjuster.sample.noise:  # so that every size of noise gets the same draws
             lines = loadings.shape[1] + puts.shape[1]
-        self.width = max(
-            len(loadings) * max(lines, loadings.shape[2]), 2 * cubes.n_atoms * len(knots)
-        )
+        lines = max(lines, loadings.shape[2] + sums.effects.n_estimates)
+        self.width = max(len(loadings) * lines, 2 * cubes.n_atoms * len(knots))
         if gaussian:
             self.width = max(self.width, sums.gaussian_width)
 
@@ -203,10 +202,9 @@ class LargestRatio:
         """Return the standard errors, and which inequalities are tested."""
         families, mean = self.families, self.families.among(Kind.MEAN_LOW)
         # One more column gives the variance that the mean gap would have with no estimates.
-        bare = loadings[:, :, mean]
-        bare[:, 2 * len(self.knots) :] = 0
         gaps = np.column_stack([self.gap, self.gap[:, mean]])
-        variances = self.sums.variances(np.dstack([loadings, bare]), gaps)
+        estimated = np.arange(gaps.shape[1]) < len(mean)
+        variances = self.sums.variances(np.dstack([loadings, loadings[..., mean]]), gaps, estimated)
         *squares, independent, pooled = (a[:, :-1] for a in (*variances.squares, *variances[1:]))
         errors = self._allowing(families.values, loadings, Variances(squares, independent, pooled))
         errors.cautious[0, families.among(*LINES)] *= for_skewness(self.adjuster)
