@@ -47,8 +47,11 @@ def linked_rows(sample: Sample, ids: pd.DataFrame | None = None) -> tuple[Ints, 
     links, units = sample.links, sample.units
     if units and units.imputations is not None:  # pair the rows of each imputation in turn
         stack, pairs = replace(sample, units=units.as_if_complete), []
-        for k in range(units.n_imputations):
-            kept = np.flatnonzero(np.isin(units.imputations, [-1, k]))
+        order = np.argsort(units.imputations, kind="stable")
+        starts = np.searchsorted(units.imputations[order], np.arange(units.n_imputations))
+        shared, *imputed = np.split(order, starts)
+        for copy in imputed:
+            kept = np.sort(np.append(shared, copy))
             own = linked_rows(stack.take(kept), None if ids is None else ids.iloc[kept])
             pairs.append(kept[np.array(own)])
         outcomes, beliefs = np.hstack(pairs)

@@ -282,9 +282,11 @@ class MovingBlocks(Design):
     def summing_matrices(self) -> list[sparse.csr_array]:
         size, length = self.n_units, self.length
         count = min(size, max(_ALL_STARTS, _OVERLAP * size) // length)
-        periods = (np.arange(count)[:, None] * size // count + np.arange(length)).ravel() % size
+        kind: Any = np.int32 if max(count * length, 2 * size) < 2**31 else np.int64
+        firsts = (np.arange(count) * size // count).astype(kind)
+        periods = (firsts[:, None] + np.arange(length, dtype=kind)).ravel() % size
         weights = np.tile(self.taper * (size / math.sqrt(count * self.n_blocks)), count)
-        starts = np.arange(count + 1) * length
+        starts = np.arange(count + 1, dtype=kind) * length
         return [sparse.csr_array((weights, periods, starts), shape=(count, size))]
 
     def _resampler(self, required: Groups) -> Counts:
