@@ -90,10 +90,12 @@ class Replicated(Design):
         """Return replicates × columns: how each replicate moves each column's sum, times √scale."""
         if rows is self._last[0]:  # the adaptive test asks twice: for its variances and its draws
             return self._last[1]
-        moves = np.sum([side.moves(rows[side.rows]) for side in self.sides], axis=0)
+        moves = np.zeros((self.n_replicates, rows.shape[1]))
+        for side in self.sides:
+            moves += side.moves(rows[side.rows])
         if sparse.issparse(rows):
             self._last = rows, moves
-        return np.asarray(moves)
+        return moves
 
 
 class _Side(NamedTuple):
@@ -135,4 +137,5 @@ class _Side(NamedTuple):
         for start in range(0, size if rows.shape[1] else 0, _AT_ONCE):
             piece = slice(start, start + _AT_ONCE)
             moves += placed[piece].T @ self.changes[:, piece].T.astype(float, order="C")
-        return np.asarray((moves * self.factors).T)
+        moves *= self.factors
+        return np.asarray(moves.T)

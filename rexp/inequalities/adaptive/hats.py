@@ -184,7 +184,7 @@ class HatSums:
 
     def by_unit(self, loadings: Floats) -> Floats:
         """Return each unit's contribution to each gap, as units × all cubes' functions."""
-        sums = self._by_cube(self._hats.toarray(), dense(self._influence.T))
+        sums = self._by_cube(dense(self._hats), dense(self._influence.T))
         return (loadings.swapaxes(1, 2) @ sums).reshape(-1, self.design.n_units).T
 
     def resampled(self, counts: Floats) -> Floats:
@@ -281,9 +281,10 @@ class HatSums:
         return np.maximum(total, 0)
 
     @cached_property
-    def _hats(self) -> sparse.csc_array:
-        """The matrix that takes counts of units to the sums of hats in each atom."""
-        return sparse.csc_array(self.design.by_unit(self._rows).T)
+    def _hats(self) -> Any:
+        """The matrix that takes counts of units to the sums of hats. Replicates make it dense."""
+        hats = self.design.by_unit(self._rows).T
+        return sparse.csc_array(hats) if sparse.issparse(hats) else hats
 
     @cached_property
     def _rows(self) -> sparse.csr_array:
@@ -311,12 +312,12 @@ class HatSums:
     def _influence(self) -> Any:
         return self.design.by_unit(self.influence)
 
-    def _parts(self) -> Iterator[tuple[sparse.csr_array, Any]]:
+    def _parts(self) -> Iterator[tuple[Any, Any]]:
         """
         Yield the design's sums of the hats and of the estimates, for each part of the variance.
         """
         hats, errors = (self.design.component_sums(rows) for rows in (self._rows, self.influence))
-        return zip(map(sparse.csr_array, hats), errors, strict=True)
+        return zip(hats, errors, strict=True)
 
     @cached_property
     def _grams(self) -> list[Gram]:
@@ -340,9 +341,7 @@ class HatSums:
             cross = self._totals(_times(influence, self.weights)).reshape(size, -1)
             covariance = np.block([[hats, cross], [cross.T, dense(influence.T @ influence)]])
         else:
-            parts = (
-                sparse.hstack([hats, sparse.csr_array(own)], "csr") for hats, own in self._parts()
-            )
+            parts = (sparse.hstack([*map(sparse.csr_array, part)], "csr") for part in self._parts())
             covariance = self.design.variance_of_draws(
                 [(part.T @ part).toarray() for part in parts]
             )
@@ -356,14 +355,15 @@ def _times(rows: Any, factors: Floats | None) -> Any:
     return sparse.diags_array(factors) @ rows if sparse.issparse(rows) else rows * factors[:, None]
 
 
-def _diagonal_blocks(matrix: sparse.csr_array, size: int) -> Floats:
+def _diagonal_blocks(matrix: Any, size: int) -> Floats:
     """Return the blocks on the diagonal of matrixᵀ·matrix, without computing the others."""
-    if matrix.nnz > 0.05 * matrix.shape[0] * matrix.shape[1]:
+    matrix = sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
+    if matrix.size > 0.05 * matrix.shape[0] * matrix.shape[1]:  # a sparse size omits the zeros
         step, total = BLOCK // matrix.shape[1] + size, np.zeros(1)
         for start in range(0, matrix.shape[0], step):  # a little at a time stays in the cache
-            dense = matrix[start : start + step].toarray()
-            dense = dense.reshape(len(dense), -1, size).swapaxes(0, 1)
-            total = total + dense.swapaxes(1, 2) @ dense
+            part = dense(matrix[start : start + step])
+            part = part.reshape(len(part), -1, size).swapaxes(0, 1)
+            total = total + part.swapaxes(1, 2) @ part
         return total
     matrix.sort_indices()
     blocks, within = np.divmod(matrix.indices, size)
