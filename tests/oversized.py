@@ -81,6 +81,9 @@ RUN = {
     "600 categories, central": lambda: linked(rexp.CentralTendencyTest, 600),
     "1,000 cells, deviation": lambda: deviation(1000),
     "800 cells of 50 rows a side": lambda: deviation(800, 40_000),
+    "A shock in each of 800 cells": lambda: rexp.RETest.from_formula(
+        "y ~ C(g)", stacked(800, 16_000), shock="additive"
+    ).fit(method="adaptive", progress=False),
     "999 replicates, r_max=12": lambda: replicated(999)(r_max=12, progress=False),
     "5,000 answers of 100 bins": lambda: rexp.fit_bins(*answers(5000, 100)),
     "grid=10**5": lambda: two_sample(1200).fit(grid=10**5, spacing="uniform", progress=False),

@@ -28,7 +28,7 @@ sys.path.append(str(Path(__file__).parents[2]))
 from tests.base import every_option
 
 MOST_TIME, MOST_MEMORY = 13, 11
-PAIRS = 3000
+PAIRS, SETTINGS = 3000, {"n_boot": 100, "progress": False}
 
 
 def rows(times, options):
@@ -71,7 +71,7 @@ def cases():
 def measured(model, data, options):
     """Return the seconds and the megabytes of a fit with 100 draws."""
     cls, settings = every_option.MODELS[model]
-    settings = settings | ({"n_boot": 100} if "n_boot" in cls._settings else {})
+    settings = settings | {k: v for k, v in SETTINGS.items() if k in cls._settings}
     job, seconds = partial(every_option.fit, cls, data, options, **settings), []
     tracemalloc.start()
     try:
