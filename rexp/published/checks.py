@@ -20,7 +20,11 @@ _STD_ERROR = re.compile(r"(?i)(.*[ _])?(s\.?e\.?|(std|standard)[ _.]*err(or)?s?\
 
 def scale_of_chances(table: Joined, beliefs: Floats) -> int | None:
     """Return 1 if the beliefs can be shares, 100 if they look like percents, and else None."""
-    values = np.append(beliefs, table.values)
+    return _scale(beliefs, np.append(beliefs, table.values))
+
+
+def _scale(beliefs: Floats, values: Floats) -> int | None:
+    """Return the scale of chances that suits the beliefs, if all the ``values`` lie on it."""
     if _are_shares(values):
         return 1
     # Percents reach an end of their scale, and its upper half. Few amounts do both.
@@ -55,6 +59,21 @@ def some_percents(table: Joined, beliefs: Floats, name: str) -> Caution | None:
     finding = f"{len(above):,} of the {len(beliefs):,} beliefs in {name!r} are above 1."
     advice = "If those were typed as percentages, divide them by 100. If codes, set them to NaN."
     return Caution("scale", f"The benchmark looks like a share, but {finding}", advice)
+
+
+def impossible_rates(table: Joined, beliefs: Floats, name: str) -> Caution | None:
+    """Report rates that no chance can average, such as those per 1,000, or a code of −9."""
+    if not (scale := _scale(beliefs, beliefs)):
+        return None
+    # Growth may fall a little below zero where everyone expected a rise.
+    if not len(outside := table.values[(table.values > scale) | (table.values <= -1)]):
+        return None
+    finding = (
+        f"The beliefs in {name!r} look like chances from 0 to {scale}, but the benchmark's "
+        f"{table.name!r} has values such as {outside[0]:,.6g}."
+    )
+    advice = "Put rates per 1,000 or 100,000 on that scale, and drop groups whose rate is a code."
+    return Caution("scale", finding, advice)
 
 
 def focal_chance(table: Joined, beliefs: Floats, name: str) -> Caution | None:

@@ -11,7 +11,7 @@ import pandas as pd
 from rexp._checks import Refusal, check_number, suggest
 from rexp._facts import counted
 from rexp._typing import Floats, Ints
-from rexp.frames.columns import is_numeric, plain, row_codes, to_floats
+from rexp.frames.columns import is_numeric, plain, refuse_numbers_as_text, row_codes, to_floats
 from rexp.frames.libraries import as_table, to_pandas
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
@@ -50,14 +50,7 @@ def join(poll: pd.DataFrame, benchmark: Any, value: str | None, std_error: Any) 
         for name in table
         if name not in (*keys, std_error if isinstance(std_error, str) else None)
     ]
-    if (
-        value is None
-        and len(found := [name for name in others if is_numeric(plain(table[name]))]) != 1
-    ):
-        raise Refusal(
-            f"Name the benchmark's column of rates or means with value=. It has {_listed(others)}."
-        )
-    value = found[0] if value is None else _column(table, value, "for value=")
+    value = _only_numeric(table[others]) if value is None else _column(table, value, "for value=")
     first = np.unique(respondents := row_codes(poll), return_index=True)[1]
     of_poll, of_table = _codes(poll.iloc[first], table[keys])
     if (absent := ~np.isin(of_poll, of_table)).any():
@@ -130,6 +123,18 @@ def _column(table: pd.DataFrame, name: Any, use: str) -> Any:
             f"{_listed(table.columns)}.{suggest(name, table.columns)}"
         )
     return name if name in table else alike[0]
+
+
+def _only_numeric(table: pd.DataFrame) -> Any:
+    """Return the name of the one column that can hold the rates or means."""
+    for _, column in table.items():  # or else a column of errors or of counts would be taken
+        refuse_numbers_as_text(column, " If another column has the rates, name it with value=.")
+    found = [name for name, column in table.items() if is_numeric(plain(column))]
+    if len(found) != 1:
+        raise Refusal(
+            f"Name the benchmark's column of rates or means with value=. It has {_listed(table)}."
+        )
+    return found[0]
 
 
 def _codes(poll: pd.DataFrame, table: pd.DataFrame) -> tuple[Ints, Ints]:

@@ -177,6 +177,7 @@ class BenchmarkTest(Model):
         checks.require_one_scale(table, self._beliefs, self._name)
         warn(
             checks.some_percents(table, self._beliefs, self._name),
+            checks.impossible_rates(table, self._beliefs, self._name),
             checks.focal_chance(table, self._beliefs, self._name),
             checks.errors_in_percent(table, self._beliefs),
             checks.ignored_errors(table) if std_error is None else None,

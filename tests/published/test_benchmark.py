@@ -247,3 +247,28 @@ def test_no_group_is_rejected_on_one_answer(people, rng):
 def test_intervals_cover_where_groups_are_tiny_and_the_table_has_errors(rng):
     tables = [fit(*chances.sparse_poll(rng), 19, weights="w").table for _ in range(5)]
     assert 0.93 < pd.concat(tables).eval("lower <= 0 <= upper").mean() < 0.97
+
+
+@pytest.mark.parametrize("written", ["{:.1%}".format, "{:.2f}".format])
+def test_rates_stored_as_text_are_not_passed_over_for_another_column(written, rng):
+    poll, table = chances.job_finding(rng)
+    with pytest.raises(rexp.Refusal, match="'rate' holds text.*value="):
+        fit(poll, table.assign(rate=table.rate.map(written)), value=None, std_error=None)
+    labelled = table.assign(source="CPS")
+    assert fit(poll, labelled, value=None).pvalue == fit(poll, table).pvalue
+
+
+@pytest.mark.parametrize("scale", [1, 100])
+@pytest.mark.parametrize(
+    "change", [lambda r: 1000 * r, lambda r: 100_000 * r, lambda r: r.mask(r.index == 1, -9)]
+)
+def test_rates_that_no_chance_can_have_are_reported(change, scale, rng):
+    poll, table = chances.job_finding(rng)
+    poll = poll.assign(belief=scale * poll.belief)
+    with pytest.warns(rexp.DataWarning, match=f"chances from 0 to {scale}, but"):
+        fit(poll, table.assign(rate=change(table.rate)))
+    assert not fit(poll, table.assign(rate=scale * table.rate, se=scale * table.se)).cautions
+
+
+def test_a_mean_may_fall_where_everyone_expected_a_rise(rng):
+    assert not rexp.BenchmarkTest(rng.uniform(0, 0.05, 500), benchmark=-0.01).fit(19, 0).cautions
