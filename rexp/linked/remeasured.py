@@ -52,6 +52,8 @@ class Remeasured(NamedTuple):
         label, second, terms = str(frame.columns[0]), to_floats(frame.iloc[:, 0]), prepared.terms
         if np.ptp(second) == 0:
             raise Refusal(f"{label!r} is constant, so it is no instrument. Check remeasured.")
+        if np.array_equal(second, pairs.outcomes):
+            raise Refusal(f"{label!r} holds the outcomes. Give a second report of the belief.")
         endog, note = pairs.outcomes, ""
         if pairs.belief_name:
             name, first = pairs.belief_name, pairs.beliefs

@@ -151,3 +151,8 @@ def test_rows_without_a_second_report_are_counted():
 def test_refusals_say_why(call, message):
     with pytest.raises(rexp.Refusal, match=message):
         call()
+
+
+def test_the_outcome_is_no_second_report():
+    with pytest.raises(rexp.Refusal, match="'actual' holds the outcomes"):
+        direct("actual ~ expected", remeasured="actual")
