@@ -21,6 +21,8 @@ _LEAST_ROWS, _MOST_CODES = 30, 5
 _ROWS_OF_A_TABLE = 500
 #: A regression on fewer expected events than this rejects too often.
 _FEW_EVENTS = 50
+#: If so many chances are each given twice, luck gives them all both outcomes once in 256 at most.
+_CHANCES_WITH_BOTH = 8
 #: A column of events has this many or more, and luck alone would give it with this chance at most.
 _FEWEST_EVENTS, _BY_LUCK = 10, 1e-6
 #: Columns are first tried on so many rows. The first few are also tried in twos and threes.
@@ -112,6 +114,27 @@ def rates_as_outcomes(case: Case) -> Caution | None:
         "than rational chances do.",
         "To compare beliefs with a published table, use BenchmarkTest.",
     )
+
+
+def frequency_weights(case: Case) -> Caution | None:
+    """Report weights that count rows: many chances have both outcomes, and no row repeats."""
+    if Claim.CALIBRATION not in case.claims or case.weights is None:
+        return None
+    weights = case.weights[0]
+    if (weights % 1).any() or not np.ptp(weights) or not is_binary(case.outcomes):
+        return None
+    rows = pd.DataFrame({"belief": case.beliefs, "outcome": case.outcomes})
+    if rows.duplicated().any() or rows["belief"].duplicated().sum() < _CHANCES_WITH_BOTH:
+        return None
+    finding = (
+        "The weights look like frequency weights, but count as sampling weights. The test takes "
+        f"these for {len(rows):,} observations and not {weights.sum():,.0f}, and so finds little."
+    )
+    advice = (
+        "Leave out weights, and give a row for each observation, in random order. With counts in "
+        "n: data.loc[data.index.repeat(data.n)].drop(columns='n').sample(frac=1, random_state=0)."
+    )
+    return Caution("frequency weights", finding, advice, DesignWarning)
 
 
 def rare_events(case: Case) -> Caution | None:

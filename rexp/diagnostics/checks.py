@@ -1,6 +1,11 @@
 """The checks, in the order of their cautions. Each takes a `Case`, and returns one or None."""
 
-from rexp.diagnostics.chances import rare_events, rates_as_outcomes, shared_events
+from rexp.diagnostics.chances import (
+    frequency_weights,
+    rare_events,
+    rates_as_outcomes,
+    shared_events,
+)
 from rexp.diagnostics.composition import unlike_covariates
 from rexp.diagnostics.copies import stacked_copies
 from rexp.diagnostics.dates import shared_outcomes
@@ -20,6 +25,7 @@ OF_SAMPLES = (
     shared_outcomes,
     wrong_scale,
     fifty_fifty,
+    frequency_weights,
     small_sample,
     very_uneven_periods,
 )

@@ -134,8 +134,9 @@ def stacked_copies(case: Case) -> Caution | None:
             effect = "The variance between the imputations is left out, which rejects too often."
         else:
             continue
+        name = case.of_beliefs if side == "beliefs" else case.name
         finding = (
-            f"The {side} in {case.name!r} look like several copies of the same people, as stacked "
+            f"The {side} in {name!r} look like several copies of the same people, as stacked "
             f"imputations are. {effect}"
         )
         return Caution("copies", finding, advice, DesignWarning)

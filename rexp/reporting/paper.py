@@ -24,6 +24,7 @@ _FOOTNOTES = {
     "few periods": "There are too few periods for reliable inference.",
     "fixed effects": "The fixed effects can bias the slopes.",
     "focal answer": "Many people give one focal answer, which may not be what they expect.",
+    "frequency weights": "The weights look like counts, but are taken as sampling weights.",
     "heaps": "Beliefs are heaped on round numbers.",
     "ids": "Some identifiers may be misspelt or rounded.",
     "ignored dates": "Errors move together over time, which the inference does not allow for.",

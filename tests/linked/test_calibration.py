@@ -224,3 +224,28 @@ def test_wrong_scales_are_refused_here_and_reported_by_the_other_tests(change, m
             cls.from_formula("y ~ belief", data)
     with pytest.warns(rexp.DataWarning, match=message.replace("'belief'", "'y'")):
         rexp.RETest.from_samples(data.y, data.belief)
+
+
+def test_frequency_weights_are_reported_and_the_advice_restores_the_test():
+    data = drawn(c.weather, curve="extreme").round(2)
+    counts = data.value_counts(["belief", "y"]).rename("n").reset_index()
+    with pytest.warns(rexp.DesignWarning, match="frequency weights"):
+        assert fit(counts, weights="n").pvalue > 0.05
+    rows = counts.loc[counts.index.repeat(counts.n)].drop(columns="n")
+    repeated = fit(rows.sample(frac=1, random_state=0))
+    assert repeated.pvalue == fit(data).pvalue < 0.05
+
+
+def test_copied_beliefs_are_named_by_their_own_column():
+    data = drawn(c.weather).head(300)
+    with pytest.warns(rexp.DesignWarning, match="The beliefs in 'belief' look like"):
+        fit(data.loc[data.index.repeat(3)].assign(y=np.arange(900) % 7 < 3))
+
+
+@pytest.mark.parametrize("digits", [1, 2, 3, 9])
+@pytest.mark.parametrize("size", [30, 100, 2000])
+def test_whole_sampling_weights_are_not_taken_for_frequencies(size, digits):
+    for seed in range(5):
+        data = drawn(c.weather, seed).head(size).round(digits)
+        model = rexp.CalibrationTest(data.y, data.belief, weights=1 + data.index % 7)
+        assert "frequency weights" not in [own.kind for own in model.fit(19, 0).cautions]
