@@ -45,6 +45,12 @@ class Tuning:
         return math.sqrt(self.kappa * math.log(nobs))
 
 
+#: The settings of ``fit`` that override a method's `Tuning`.
+TUNED = "p", "epsilon", "b0", "kappa", "eta"
+#: Those that turn any fit into the adaptive test, with its own tuning.
+ADAPTIVE: dict[str, Any] = {"method": "adaptive"} | dict.fromkeys(TUNED)
+
+
 class Request(NamedTuple):
     """The options of ``fit`` that say where to look, as the user gave them."""
 

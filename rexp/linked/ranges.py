@@ -9,6 +9,7 @@ from rexp._typing import Floats, Ints
 from rexp.errors.groups import Groups, importance
 from rexp.errors.spreads import midranks, pieces_of
 from rexp.frames.columns import row_codes, to_codes
+from rexp.samples.covariates import describe_cell
 
 _PIECES, _MOST_GROUPS = 32, 1000
 #: The halves, quarters, eighths and sixteenths of the ranks, each also shifted by half its width.
@@ -89,9 +90,6 @@ def _levels(covariates: pd.DataFrame) -> list[tuple[str, Ints]]:
         codes, labels = to_codes(table)
         fix = f"Merge levels of {table.columns[-1]!r}, or use fewer covariates."
         check_limit(len(levels) + len(labels), _MOST_GROUPS, "groups", fix)
-        for code, values in enumerate(labels.to_frame().itertuples(index=False)):
-            name = ", ".join(
-                f"{column}={value}" for column, value in zip(table, values, strict=True)
-            )
-            levels.append((name, np.flatnonzero(codes == code)))
+        for code in range(len(labels)):
+            levels.append((describe_cell(labels, code), np.flatnonzero(codes == code)))
     return levels

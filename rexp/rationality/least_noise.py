@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rexp._checks import Refusal
+from rexp.inequalities.interface import ADAPTIVE
 from rexp.inequalities.registry import find_method
 from rexp.recording.noise import Noise, percent_of_variance
 
@@ -15,9 +16,6 @@ _RELATIVE, _ABSOLUTE = 0.005, 1e-4
 #: The adaptive test stands in for one that does not reject, if it does at this share of the level.
 #: At the level itself, the bound would be too high as often as either test rejects.
 _CLEARLY = 0.2
-_ADAPTIVE: dict[str, Any] = {"method": "adaptive"} | dict.fromkeys(
-    ["p", "epsilon", "b0", "kappa", "eta"]
-)
 
 
 def least_noise_of(res: Any, kind: str, alpha: float) -> pd.Series:
@@ -31,11 +29,11 @@ def least_noise_of(res: Any, kind: str, alpha: float) -> pd.Series:
         # A trial hides the reason for a refusal, which a refit then gives.
         return model._tried(settings, changes, ()) or res.refit(**changes)
 
-    method = _ADAPTIVE if res.tuning.method == "centered" else {}
+    method = ADAPTIVE if res.tuning.method == "centered" else {}
     plain = fit(0, method) if method or res.info.noise else res
     name = f"No noise is needed for the {find_method(plain.tuning.method).label} test"
     if plain.pvalue > alpha and plain.tuning.method != "adaptive":
-        other = fit(0, method := _ADAPTIVE)
+        other = fit(0, method := ADAPTIVE)
         if other.pvalue <= _CLEARLY * alpha:
             plain = other
         elif other.pvalue <= alpha:

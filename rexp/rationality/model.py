@@ -29,7 +29,7 @@ from rexp.diagnostics.chances import is_binary
 from rexp.diagnostics.few_rows import one_sided_cells
 from rexp.inequalities.adaptive.change import LeastChange
 from rexp.inequalities.adaptive.statistic import LargestRatio
-from rexp.inequalities.interface import Method, Part, Request, Variable, refuse_gaussian
+from rexp.inequalities.interface import TUNED, Method, Part, Request, Variable, refuse_gaussian
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.intervals import ShockSearch, bound_adjusters
@@ -207,7 +207,7 @@ class RETest(TwoSampleModel):
         """Return the inequalities of each variable, and the description of the sample."""
         method, samples = self._method(settings["method"]), self._samples
         request = Request(settings["grid"], settings["spacing"], settings["r_max"], gaussian)
-        given = {name: settings[name] for name in ("p", "epsilon", "b0", "kappa", "eta")}
+        given = {name: settings[name] for name in TUNED}
         sample, adjustments, info = samples.sample.sorted(), samples.adjustments, samples.info()
 
         def variables_of(adjusters: list[Adjuster]) -> Sequence[Variable]:

@@ -16,7 +16,7 @@ from rexp.base.bootstrap import BootstrapTest
 from rexp.base.info import SampleInfo, TwoSampleResults
 from rexp.diagnostics.transformations import caveat
 from rexp.inequalities.adaptive.change import LeastChange
-from rexp.inequalities.interface import Tuning
+from rexp.inequalities.interface import ADAPTIVE, Tuning
 from rexp.inequalities.registry import find_method
 from rexp.rationality.evidence import Evidence
 from rexp.rationality.least_noise import least_noise_of
@@ -389,10 +389,9 @@ class RETestResults(BootstrapTest, TwoSampleResults):
     @cached_property
     def _adaptive(self) -> "RETestResults | str":
         """Under another method: the adaptive test with the same seed, or why it cannot be had."""
-        tuning = dict.fromkeys(["p", "epsilon", "b0", "kappa", "eta"])
         with collected_warnings():  # its results keep them, and the summary shows them
             try:
-                res = self.model._fit(**self._fit.settings | tuning | {"method": "adaptive"})
+                res = self.model._fit(**self._fit.settings | ADAPTIVE)
             except Refusal as refusal:
                 return str(refusal)
         remove_data_from(res)
